@@ -1,0 +1,95 @@
+"""Distances and turns on the WGS 84 ellipsoid, measured between Earth-centred points.
+
+No map projection is involved, so poles, the antimeridian and ocean-wide tracks need no care.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trackhmm.compiled import compiled
+
+EQUATORIAL_RADIUS = 6378137.0
+ECCENTRICITY_SQUARED = 6.69437999014e-3
+MEAN_RADIUS = 6371008.8
+# Up to here a chord bent to the mean radius is within 0.002% of the geodesic.
+LONGEST_BENT_CHORD = 1e6
+# One place spelled two ways (180° and -180°) must give a step of exactly zero.
+ROUNDING_ERROR = 1e-8
+
+
+@compiled
+def earth_centred(lon: NDArray[np.float64], lat: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Cartesian coordinates in metres, one row a position."""
+    points = np.empty((len(lon), 3))
+    for i in range(len(lon)):
+        longitude, latitude = np.radians(lon[i]), np.radians(lat[i])
+        sine = np.sin(latitude)
+        radius = EQUATORIAL_RADIUS / np.sqrt(1 - ECCENTRICITY_SQUARED * sine * sine)
+        from_axis = radius * np.cos(latitude)
+        points[i, 0] = from_axis * np.cos(longitude)
+        points[i, 1] = from_axis * np.sin(longitude)
+        points[i, 2] = radius * (1 - ECCENTRICITY_SQUARED) * sine
+    return points
+
+
+@compiled
+def distance_between(points: NDArray[np.float64], i: int, j: int) -> float:
+    """Metres along the surface between two rows of `points`."""
+    squared = 0.0
+    for axis in range(3):
+        squared += (points[j, axis] - points[i, axis]) ** 2
+    chord = np.sqrt(squared)
+    if chord < ROUNDING_ERROR:
+        return 0.0
+    if chord < 1e3:
+        return chord
+    return 2 * MEAN_RADIUS * np.arcsin(min(chord / (2 * MEAN_RADIUS), 1.0))
+
+
+@compiled
+def _distances(points: NDArray[np.float64], lag: int) -> NDArray[np.float64]:
+    distances = np.empty(max(len(points) - lag, 0))
+    for i in range(len(distances)):
+        distances[i] = distance_between(points, i, i + lag)
+    return distances
+
+
+def step_lengths(points: NDArray[np.float64], lag: int = 1) -> NDArray[np.float64]:
+    """Geodesic metres from each point to the one `lag` rows on."""
+    lengths = _distances(points, lag)
+    far = np.flatnonzero(lengths > LONGEST_BENT_CHORD)
+    if len(far):
+        from pyproj import Geod
+
+        ends = *_lon_lat(points[far]), *_lon_lat(points[far + lag])
+        lengths[far] = Geod(ellps="WGS84").inv(*ends)[2]
+    return lengths
+
+
+def _lon_lat(points: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    x, y, z = points.T
+    latitude = np.arctan2(z, (1 - ECCENTRICITY_SQUARED) * np.hypot(x, y))
+    return np.degrees(np.arctan2(y, x)), np.degrees(latitude)
+
+
+@compiled
+def turning_angles(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Size of the change of heading at each point, in [0, π]; NaN at the ends or beside a stop."""
+    angles = np.full(len(points), np.nan)
+    for i in range(1, len(points) - 1):
+        up = arriving = leaving = both = arriving_up = leaving_up = 0.0
+        for axis in range(3):
+            here = points[i, axis]
+            before, after = here - points[i - 1, axis], points[i + 1, axis] - here
+            up += here * here
+            arriving += before * before
+            leaving += after * after
+            both += before * after
+            arriving_up += before * here
+            leaving_up += after * here
+        if min(arriving, leaving) > ROUNDING_ERROR**2:
+            # Only the level part of each step counts: long chords dip under the surface.
+            norms = (arriving - arriving_up**2 / up) * (leaving - leaving_up**2 / up)
+            cosine = (both - arriving_up * leaving_up / up) / np.sqrt(norms)
+            angles[i] = np.arccos(min(max(cosine, -1.0), 1.0))
+    return angles

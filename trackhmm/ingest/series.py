@@ -1,0 +1,99 @@
+"""Lay the steps out as evenly spaced series, which is what a hidden Markov model sees."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trackhmm.ingest.fixes import NANOSECONDS, Fixes
+from trackhmm.ingest.geometry import step_lengths, turning_angles
+from trackhmm.ingest.schedule import LATE
+
+
+@dataclass(frozen=True)
+class Series:
+    """One slot for each time step of each segment that has a step, end to end."""
+
+    speed: NDArray[np.float64]
+    """In m/s; NaN for a missed fix."""
+    turn: NDArray[np.float64]
+    """Change of heading at the start of the slot, in [0, π]; NaN where there is none."""
+    lengths: NDArray[np.intp]
+    """Number of slots in each segment."""
+    slot: NDArray[np.intp]
+    """For each fix, the slot that describes it; -1 for a fix that is alone in its segment."""
+
+
+def series_of_steps(fixes: Fixes, joined: NDArray[np.bool_], due: NDArray[np.float64]) -> Series:
+    """A slot for each step that is `joined`, then an empty one for each fix that it missed."""
+    widths = np.where(joined, np.maximum(np.rint(fixes.seconds / due), 1), 0).astype(np.intp)
+    slot = np.concatenate([[0], widths.cumsum()])[: len(fixes)]
+    leaves, arrives = _leaves_and_arrives(joined, len(fixes))
+    speed, turn = np.full((2, widths.sum()), np.nan)
+    speed[slot[leaves]] = fixes.speeds[joined]
+    turn[slot[leaves & arrives]] = turning_angles(fixes.points)[leaves & arrives]
+    last = np.flatnonzero(arrives & ~leaves)
+    lengths = np.diff(slot[last], prepend=0)
+    slot[last] -= 1
+    slot[~leaves & ~arrives] = -1
+    return Series(speed, turn, lengths, slot)
+
+
+def series_on_grid(
+    fixes: Fixes, joined: NDArray[np.bool_], due: NDArray[np.float64], step: float
+) -> Series:
+    """A slot every `step` seconds from the first fix of each segment.
+
+    Positions on the grid are interpolated between successive fixes, but not where fixes were
+    missed: slots that begin or end in such a hole stay empty.
+    """
+    leaves, arrives = _leaves_and_arrives(joined, len(fixes))
+    first, last = np.flatnonzero(leaves & ~arrives), np.flatnonzero(arrives & ~leaves)
+    width = round(step * NANOSECONDS)
+    spans = fixes.time[last] - fixes.time[first]
+    lengths = np.maximum((spans + width // 2) // width, 1)
+
+    # A clock that stops between segments puts all of them on one increasing axis.
+    clock = np.concatenate([[0], np.where(joined, np.diff(fixes.time), 1).cumsum()])
+    segment = np.repeat(np.arange(len(first)), lengths + 1)
+    tick = np.arange(len(segment)) - (np.cumsum(lengths + 1) - lengths - 1)[segment]
+    instant = clock[first][segment] + np.minimum(tick * width, spans[segment])
+    before = np.minimum(np.searchsorted(clock, instant, side="right"), last[segment]) - 1
+    points = _positions_at(fixes, before, (instant - clock[before]) / NANOSECONDS, due, step)
+
+    within = segment[1:] == segment[:-1]
+    speed = step_lengths(points)[within] / (np.diff(instant)[within] / NANOSECONDS)
+    turn = np.where(tick > 0, turning_angles(points), np.nan)[:-1][within]
+
+    inside = np.flatnonzero(leaves | arrives)
+    owner = np.repeat(np.arange(len(first)), last - first + 1)
+    # The middle of the step that leaves a fix picks its slot, so that jitter does not.
+    ahead = np.minimum(np.diff(clock, append=clock[-1]), width)[inside] // 2
+    position = (clock[inside] + ahead - clock[first][owner]) // width
+    slot = np.full(len(fixes), -1, np.intp)
+    slot[inside] = (lengths.cumsum() - lengths)[owner] + np.minimum(position, lengths[owner] - 1)
+    return Series(speed, turn, lengths, slot)
+
+
+def _positions_at(
+    fixes: Fixes,
+    before: NDArray[np.intp],
+    elapsed: NDArray[np.float64],
+    due: NDArray[np.float64],
+    step: float,
+) -> NDArray[np.float64]:
+    """Points `elapsed` seconds after the fixes `before`; NaN well inside a hole."""
+    seconds = fixes.seconds[before]
+    start = fixes.points[before]
+    points = start + (elapsed / seconds)[:, None] * (fixes.points[before + 1] - start)
+    in_hole = seconds > LATE * due[before]
+    points[in_hole & (np.minimum(elapsed, seconds - elapsed) > step / 4)] = np.nan
+    return points
+
+
+def _leaves_and_arrives(
+    joined: NDArray[np.bool_], n_fixes: int
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """For each fix, whether a step leaves it and whether one arrives at it."""
+    padded = np.pad(joined, 1)
+    return padded[1 : n_fixes + 1], padded[:n_fixes]

@@ -1,0 +1,114 @@
+"""What a study's fixes say about its time step, its top speed and its place on Earth.
+
+A survey holds only counts, so the surveys of the parts of a study add up to that of the whole.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trackhmm.compiled import compiled
+from trackhmm.ingest.fixes import NANOSECONDS, Fixes
+from trackhmm.ingest.geometry import distance_between
+from trackhmm.ingest.records import Records
+
+BINS_PER_DECADE = 100
+DECADES = 12
+"""Histograms run from 10**-DECADES to 10**DECADES."""
+SUSTAINED_MARGIN = 3.0
+BRISK_MARGIN = 6.0
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Histograms of a set of whole tracks."""
+
+    intervals: NDArray[np.int64]
+    speeds: NDArray[np.int64]
+    sustained_speeds: NDArray[np.int64]
+    places: NDArray[np.int64]
+    """Fixes by whole degree of latitude (rows) and longitude."""
+
+    @classmethod
+    def of(cls, fixes: Fixes, records: Records) -> "Survey":
+        """Survey `fixes`, which were drawn from `records`."""
+        cell = (records.lat[fixes.row] + 90.5).astype(np.intp) * 361
+        cell += (records.lon[fixes.row] + 180.5).astype(np.intp)
+        return cls(
+            _log_histogram(fixes.seconds, 10 * BINS_PER_DECADE),
+            _log_histogram(fixes.speeds, BINS_PER_DECADE),
+            _log_histogram(
+                _sustained_speeds(fixes.points, fixes.time, fixes.speeds), BINS_PER_DECADE
+            ),
+            np.bincount(cell, minlength=181 * 361).reshape(181, 361),
+        )
+
+    def __add__(self, other: "Survey") -> "Survey":
+        return Survey(*(mine + vars(other)[name] for name, mine in vars(self).items()))
+
+    def interval(self) -> float:
+        """The median time between fixes in seconds, to 0.5%; NaN if there is no step."""
+        median = _ranked(self.intervals, (self.intervals.sum() - 1) // 2)
+        # A logger's setting is a round number: take the roundest one within the bin.
+        for unit in (86400, 3600, 60, 1):
+            if abs(np.round(median / unit) * unit - median) < 0.002 * median:
+                return float(round(median / unit) * unit)
+        return float(f"{median:.3g}")
+
+    def speed_limit(self) -> float:
+        """A speed that real movement in this study should not reach, in m/s.
+
+        It is the larger of two bounds. One is a multiple of the top speed held over four fixes,
+        which spikes can't raise and rare flights do. The other is a multiple of a brisk single
+        step, for fixes so far apart that no journey lasts four of them.
+        """
+        n_held, n_steps = self.sustained_speeds.sum(), self.speeds.sum()
+        if n_steps < 3:
+            return math.inf
+        held = _ranked(self.sustained_speeds, n_held - 1 - n_held // 2000)
+        brisk_rank = max(min(int(0.9 * n_steps), n_steps - 5), (n_steps - 1) // 2)
+        limit = np.fmax(SUSTAINED_MARGIN * held, BRISK_MARGIN * _ranked(self.speeds, brisk_rank))
+        return float(f"{limit:.2g}")
+
+    def centre(self) -> tuple[int, int]:
+        """Longitude and latitude of the middle of the fixes, in whole degrees."""
+        rows, columns = np.nonzero(self.places)
+        lat, lon = np.radians(rows - 90), np.radians(columns - 180)
+        directions = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+        x, y, z = (directions * self.places[rows, columns]).sum(axis=1)
+        return round(math.degrees(math.atan2(y, x))), round(
+            math.degrees(math.atan2(z, math.hypot(x, y)))
+        )
+
+
+def _log_histogram(values: NDArray[np.float64], per_decade: int) -> NDArray[np.int64]:
+    """Counts of the positive values, in bins of equal ratio."""
+    positions = np.log10(values[values > 0]).clip(-DECADES, DECADES)
+    bins = ((positions + DECADES) * per_decade + 0.5).astype(np.intp)
+    return np.bincount(bins, minlength=2 * DECADES * per_decade + 1)
+
+
+def _ranked(histogram: NDArray[np.int64], rank: int) -> float:
+    """The value of a rank (from 0) in a `_log_histogram`; NaN if that is empty."""
+    if not histogram.any():
+        return math.nan
+    position = np.searchsorted(histogram.cumsum(), rank, side="right") / (len(histogram) - 1)
+    return float(10 ** (DECADES * (2 * position - 1)))
+
+
+@compiled
+def _sustained_speeds(
+    points: NDArray[np.float64], time: NDArray[np.int64], speeds: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """The least speed between any two of four successive fixes: two sound fixes bound it."""
+    sustained = np.zeros(max(len(time) - 3, 0))
+    for i in range(len(sustained)):
+        if speeds[i] > 0 and speeds[i + 1] > 0 and speeds[i + 2] > 0:
+            least = min(speeds[i], speeds[i + 1], speeds[i + 2])
+            for start, end in ((i, i + 2), (i + 1, i + 3), (i, i + 3)):
+                seconds = (time[end] - time[start]) / NANOSECONDS
+                least = min(least, distance_between(points, start, end) / seconds)
+            sustained[i] = least
+    return sustained
