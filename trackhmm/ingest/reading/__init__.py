@@ -1,6 +1,21 @@
-"""Any file or table of GPS fixes becomes `Records`."""
+"""Any file or table of GPS fixes becomes `Records`.
 
-from trackhmm.ingest.reading.joining import join_records
-from trackhmm.ingest.reading.sources import list_files, parse_numbers, read_records
+`formats` turns a source into a `Sheet` of named columns, `columns` works out which is which, and
+`values` parses their text. `interpreting` joins these for one sheet, and `sources` for a whole run.
+"""
 
-__all__ = ["join_records", "list_files", "parse_numbers", "read_records"]
+from trackhmm.ingest.reading.folders import list_files
+from trackhmm.ingest.reading.joining import join_records, namesakes_apart
+from trackhmm.ingest.reading.sheet import NoFixesError, NotATrackError
+from trackhmm.ingest.reading.sources import read_records
+from trackhmm.ingest.reading.values.numbers import parse_numbers
+
+__all__ = [
+    "NoFixesError",
+    "NotATrackError",
+    "join_records",
+    "list_files",
+    "namesakes_apart",
+    "parse_numbers",
+    "read_records",
+]

@@ -1,42 +1,99 @@
 """Put the records of several sources end to end."""
 
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pyarrow as pa
 
 from trackhmm.errors import InputError
-from trackhmm.ingest.records import Records
+from trackhmm.ingest.reading.arrays import as_text
+from trackhmm.ingest.records import Records, SourceNote
+
+
+@dataclass(frozen=True)
+class NamingNote(SourceNote):
+    """A note that also says which tracks took their names from the file."""
+
+    folder: tuple[str, ...] | None = None
+    """The parts of the absolute path of the file's folder; None for a table in memory."""
+    own_names: tuple[str, ...] = ()
 
 
 def join_records(parts: list[Records]) -> Records:
-    """Concatenate records. A track name means the same track wherever it occurs."""
+    """Concatenate records. An id means the same track wherever it occurs; a file name does not."""
     if not parts:
         raise InputError("There is nothing to read. Give at least one file or table.")
     if len(parts) == 1:
         return parts[0]
-    names = sorted({name for part in parts for name in part.track_names})
-    index = {name: position for position, name in enumerate(names)}
-    tracks = [np.array([index[n] for n in p.track_names], np.int32)[p.track] for p in parts]
+    renamings = iter(namesakes_apart([note for part in parts for note in part.notes]))
+    notes, names_by_part = [], []
+    for part in parts:
+        renamed: dict[str, str] = {}
+        for note in part.notes:
+            renamed |= (renaming := next(renamings))
+            if renaming and isinstance(note, NamingNote):
+                note = replace(note, own_names=tuple(renaming.get(n, n) for n in note.own_names))
+            notes.append(note)
+        names_by_part.append([renamed.get(name, name) for name in part.track_names])
+    index = {name: place for place, name in enumerate(sorted(set().union(*names_by_part)))}
+    tracks = [
+        np.array([index[name] for name in names], np.int32)[part.track]
+        for part, names in zip(parts, names_by_part, strict=True)
+    ]
     columns = dict.fromkeys(name for part in parts for name in part.other_columns)
     return Records(
         track=np.concatenate(tracks),
-        track_names=names,
+        track_names=list(index),
         time=np.concatenate([part.time for part in parts]),
         lon=np.concatenate([part.lon for part in parts]),
         lat=np.concatenate([part.lat for part in parts]),
         flag=np.concatenate([part.flag for part in parts]),
         other_columns={name: _join_column(name, parts) for name in columns},
-        notes=[note for part in parts for note in part.notes],
+        notes=notes,
     )
+
+
+def namesakes_apart(notes: list[SourceNote]) -> list[dict[str, str]]:
+    """For each note, new names for tracks that share a file's name with one in another folder.
+
+    `2019/gps.csv` and `2020/gps.csv` become `2019/gps` and `2020/gps`. Tables in memory are told
+    apart by their place in the list.
+    """
+    holders: dict[str, dict[int, tuple[str, ...]]] = defaultdict(dict)
+    for place, note in enumerate(notes):
+        if isinstance(note, NamingNote):
+            for name in note.own_names:
+                holders[name][place] = note.folder or (str(place + 1),)
+    renamings: list[dict[str, str]] = [{} for _ in notes]
+    for name, folders in holders.items():
+        distinct = set(folders.values())
+        depth = 1
+        while len({folder[-depth:] for folder in distinct}) < len(distinct):
+            depth += 1
+        for place, folder in folders.items() if len(distinct) > 1 else ():
+            renamings[place][name] = "/".join((*folder[-depth:], name))
+    return renamings
 
 
 def _join_column(name: str, parts: list[Records]) -> pa.ChunkedArray:
     """One column over all parts: null where a part lacks it, text where types disagree."""
-    types = {part.other_columns[name].type for part in parts if name in part.other_columns}
-    common = types.pop() if len(types) == 1 else pa.string()
+    columns = [part.other_columns.get(name) for part in parts]
+    common = _common_type({column.type for column in columns if column is not None})
     chunks = []
-    for part in parts:
-        if name in part.other_columns:
-            chunks += part.other_columns[name].cast(common).chunks
-        else:
+    for part, column in zip(parts, columns, strict=True):
+        if column is None:
             chunks.append(pa.nulls(len(part), common))
+        elif common == pa.string():
+            chunks += as_text(column).chunks
+        else:
+            chunks += column.cast(common, safe=False).chunks
     return pa.chunked_array(chunks, common)
+
+
+def _common_type(types: set[pa.DataType]) -> pa.DataType:
+    schemas = [pa.schema([("column", kind)]) for kind in sorted(types, key=str)]
+    try:
+        return pa.unify_schemas(schemas, promote_options="permissive").field(0).type
+    except pa.ArrowException:
+        return pa.string()

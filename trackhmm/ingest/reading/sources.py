@@ -1,77 +1,110 @@
-"""Read plain CSV, GPX and tables with standard column names."""
+"""Read everything that a user names, and decide what one bad source means for the rest."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.csv
-from numpy.typing import NDArray
 
 from trackhmm.errors import InputError
+from trackhmm.ingest.reading.files import Part, origin_of, parts_of
+from trackhmm.ingest.reading.folders import list_files, printable
+from trackhmm.ingest.reading.formats.encodings import check_encoding
+from trackhmm.ingest.reading.formats.tables import from_memory
+from trackhmm.ingest.reading.interpreting import Origin, interpret
 from trackhmm.ingest.reading.joining import join_records
-from trackhmm.ingest.records import NO_TIME, Flag, ReadOptions, Records, SourceNote
-
-NAMES = {
-    "track": ("track", "individual-local-identifier", "id"),
-    "time": ("time", "timestamp"),
-    "lon": ("lon", "longitude", "location-long"),
-    "lat": ("lat", "latitude", "location-lat"),
-}
-
-
-def list_files(paths: Iterable[str | Path]) -> list[Path]:
-    """Expand folders into their files."""
-    found = [sorted(p.rglob("*.*")) if p.is_dir() else [p] for p in map(Path, paths)]
-    return [path for group in found for path in group]
-
-
-def parse_numbers(column: pa.ChunkedArray) -> NDArray[np.float64]:
-    """A column as floats."""
-    import pandas as pd
-
-    return np.array(pd.to_numeric(column.to_pandas(), errors="coerce"), np.float64)
+from trackhmm.ingest.reading.sheet import NoFixesError, NotATrackError, listed
+from trackhmm.ingest.reading.values.dates import ORDERS
+from trackhmm.ingest.reading.values.zones import parse_zone
+from trackhmm.ingest.records import ReadOptions, Records
+from trackhmm.progress import progress
 
 
 def read_records(source: Any, options: ReadOptions) -> Records:
-    """Read a path, a table or a list of those."""
-    if isinstance(source, list | tuple):
-        return join_records([read_records(item, options) for item in source])
-    if isinstance(source, str | Path):
-        return join_records([_records(_load(p), p.name) for p in list_files([source])])
-    if not isinstance(source, pa.Table):
-        source = pa.table({name: source[name] for name in source if name != "geometry"})
-    return _records(source, "table")
+    """Read a file, a folder, a DataFrame, a GeoDataFrame, an Arrow table, or a list of those.
+
+    A source that holds no fix is left out with a warning if another holds some, and so is a file
+    in a folder, a worksheet or a layer that is not a track. Every other fault raises `InputError`,
+    since going on would lose data that an option or a correction can save.
+    """
+    _check_options(options)
+    items = list(source) if isinstance(source, list | tuple) else [source]
+    run = _Run(options)
+    for number, item in enumerate(items, 1):
+        if isinstance(item, str | os.PathLike):
+            run.read_path(Path(item))
+        else:
+            name = "table" if len(items) == 1 else f"table {number}"
+            stem = "track" if len(items) == 1 else f"track {number}"
+            run.read_part(Part(Origin(name, stem), partial(from_memory, item)), is_named=True)
+    return run.result()
 
 
-def _load(path: Path) -> pa.Table:
-    if path.suffix.lower() == ".gpx":
-        points = ElementTree.parse(path).iterfind(".//{*}trkpt")
-        return pa.Table.from_pylist([{**p.attrib, "time": p.findtext("{*}time")} for p in points])
-    text = dict.fromkeys(pyarrow.csv.open_csv(path).schema.names, pa.string())
-    return pyarrow.csv.read_csv(path, convert_options=pyarrow.csv.ConvertOptions(column_types=text))
+def _check_options(options: ReadOptions) -> None:
+    if options.date_order not in (None, *ORDERS):
+        raise InputError(f"--date-order is {options.date_order!r}, but must be dmy, mdy or ymd.")
+    if options.tz is not None:
+        parse_zone(options.tz)
+    if options.encoding is not None:
+        check_encoding(options.encoding)
 
 
-def _records(table: pa.Table, name: str) -> Records:
-    import pandas as pd
+@dataclass
+class _Run:
+    options: ReadOptions
+    records: list[Records] = field(default_factory=list)
+    left_out: list[InputError] = field(default_factory=list)
+    skipped: list[Path] = field(default_factory=list)
+    seen: set[Path] = field(default_factory=set)
 
-    other = dict(zip(table.column_names, table.columns, strict=True))
-    keys = {key.strip().lower(): key for key in other}
-    used = {role: other.pop(keys[k]) for role, ks in NAMES.items() for k in ks if k in keys}
-    if missing := {"time", "lon", "lat"} - set(used):
-        raise InputError(f"{name}: no column for {', '.join(sorted(missing))}.")
-    text = used["time"].to_pandas()
-    if "date" in keys:
-        text = other.pop(keys["date"]).to_pandas() + " " + text
-    times = pd.to_datetime(text, utc=True, format="mixed", errors="coerce")
-    time = times.dt.tz_localize(None).to_numpy("datetime64[ns]").view(np.int64).copy()
-    lon, lat = parse_numbers(used["lon"]), parse_numbers(used["lat"])
-    ids = used["track"].to_pandas().astype(str) if "track" in used else [name.split(".")[0]]
-    codes, names = pd.factorize(pd.Series(ids), sort=True)
-    flag = np.where(np.isnan(lon + lat), Flag.NO_POSITION, Flag.NONE).astype(np.uint8)
-    flag[time == NO_TIME] = Flag.NO_TIME
-    track = np.broadcast_to(codes, len(time)).astype(np.int32)
-    note = SourceNote(name, len(time), "time, lon and lat by name")
-    return Records(track, list(names), time, lon, lat, flag, other, [note])
+    def read_path(self, path: Path) -> None:
+        files = list_files([path], self.skipped.append)
+        is_named = not Path(os.path.expanduser(path)).is_dir()  # noqa: PTH111
+        for file in progress(files, "Reading files", len(files)) if len(files) > 1 else files:
+            if file.resolve() in self.seen:
+                continue
+            self.seen.add(file.resolve())
+            parts = []
+            with self._reading(origin_of(file), is_named):
+                parts = parts_of(file, self.options)
+            for part in parts:
+                self.read_part(part, is_named and len(parts) == 1)
+
+    def read_part(self, part: Part, is_named: bool) -> None:
+        with self._reading(part.origin, is_named):
+            self.records.append(interpret(part.load(), part.origin, self.options))
+
+    @contextmanager
+    def _reading(self, origin: Origin, is_named: bool) -> Iterator[None]:
+        """Put the source's name on its errors, and hold back those that the run can outlive."""
+        try:
+            yield
+        except InputError as error:
+            named = type(error)(f"{origin.name}: {error}")
+            if not isinstance(error, NoFixesError if is_named else (NoFixesError, NotATrackError)):
+                raise named from error.__cause__
+            self.left_out.append(named)
+        except OSError as error:
+            reason = error.strerror or error
+            raise InputError(f"{origin.name}: it can't be read ({reason}).") from error
+
+    def result(self) -> Records:
+        if self.left_out and not self.records:
+            first, more = self.left_out[0], len(self.left_out) - 1
+            raise (
+                type(first)(f"{first} No fix was found in {more:,} more either.") if more else first
+            )
+        # The text of time and position is no longer needed, and Arrow would keep its memory.
+        pa.default_memory_pool().release_unused()
+        records = join_records(self.records)
+        warnings = [f"left out {error}" for error in self.left_out]
+        if self.skipped:
+            names = (printable(path.name) for path in self.skipped)
+            warnings.append(f"files not named like tracks were skipped: {listed(names, 10)}.")
+        first_note = records.notes[0]
+        records.notes[0] = replace(first_note, warnings=(*first_note.warnings, *warnings))
+        return records

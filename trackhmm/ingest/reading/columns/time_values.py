@@ -1,0 +1,127 @@
+"""Read the columns of one time source."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trackhmm.errors import InputError
+from trackhmm.ingest.reading.columns.time_sources import Content, TimeColumns, TimeSource
+from trackhmm.ingest.reading.values import serials
+from trackhmm.ingest.reading.values.dates import (
+    DAY,
+    ORDERS,
+    Integers,
+    full_year,
+    midnight_of,
+    resolve_dates,
+)
+from trackhmm.ingest.reading.values.numbers import read_numbers
+from trackhmm.ingest.reading.values.timestamps import cast_iso, take_apart
+from trackhmm.ingest.records import NO_TIME, ReadOptions
+
+
+@dataclass
+class ClockTimes:
+    """Times as the file gives them, before any zone is assumed."""
+
+    source: TimeSource
+    time: Integers
+    zoned: NDArray[np.bool_]
+    """Rows that state their own zone and so are already in UTC."""
+    remarks: list[str] = field(default_factory=list)
+    """For the summary: the date order, or the unit of a count."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_source(columns: TimeColumns, source: TimeSource, options: ReadOptions) -> ClockTimes:
+    if len(source.date) > 1:
+        midnight = _date_from_parts(columns, source.date)
+        times = ClockTimes(source, midnight, np.zeros(len(midnight), np.bool_))
+    else:
+        times = _read_dated_column(columns, source, options)
+    if source.clock:
+        clock, times.zoned = _read_clock(columns, source.clock, options)
+        missing = (times.time == NO_TIME) | (clock == NO_TIME)
+        times.time -= times.time % DAY
+        times.time += clock
+        times.time[missing] = NO_TIME
+    return times
+
+
+def _read_dated_column(
+    columns: TimeColumns, source: TimeSource, options: ReadOptions
+) -> ClockTimes:
+    name = source.date[0]
+    column = columns.sheet.columns[name]
+    if count := columns.count(name):
+        time = count.nanoseconds(read_numbers(column).values)
+        return ClockTimes(source, time, np.full(len(time), count.is_utc), [count.description])
+    _check_has_dates(columns, source)
+    if (cast := cast_iso(column)) and not (cast[1] and source.clock):
+        return ClockTimes(source, cast[0], np.full(len(column), cast[1]))
+    written = take_apart(column, options.tz is not None)
+    time, order, warnings = resolve_dates(written.date, column, options.date_order)
+    if not source.clock:
+        np.add(time, written.clock, out=time, where=(time != NO_TIME) & (written.clock != NO_TIME))
+    remarks = [ORDERS[order]] if order else []
+    return ClockTimes(source, time, written.zoned, remarks, list(warnings))
+
+
+def _check_has_dates(columns: TimeColumns, source: TimeSource) -> None:
+    name = source.date[0]
+    content = columns.content(name)
+    if content is Content.CLOCK or (content is Content.NUMBER and not source.clock):
+        raise no_dates_error(columns, name)
+
+
+def no_dates_error(columns: TimeColumns, name: str) -> InputError:
+    """Why a column that should give the time does not, and what to do."""
+    remedies = {
+        Content.CLOCK: "has no date. Add a column of dates, or name both columns, as in "
+        "--time-column Date,Time",
+        Content.NUMBER: "is not a date, a Unix time or a spreadsheet day number. If it counts "
+        "seconds, name the column time_s; if rows are evenly spaced, give --step",
+    }
+    remedy = remedies.get(
+        columns.content(name),
+        "is not a time in a known spelling. Write it like 2020-03-14 10:05:00, or name another "
+        "column with --time-column",
+    )
+    return InputError(f"{name!r} holds {columns.sample(name)[0][:60]!r}, which {remedy}.")
+
+
+def _date_from_parts(columns: TimeColumns, names: tuple[str, ...]) -> Integers:
+    parts = (read_numbers(columns.sheet.columns[name]).values for name in names)
+    year, *rest = (np.where((x >= 0) & (x < 10_000), x, -1).astype(np.int64) for x in parts)
+    year = np.where(year < 0, 0, full_year(year))
+    if len(rest) == 2:
+        return midnight_of(year, *rest)
+    one = np.ones_like(year)
+    new_year, day = midnight_of(year, one, one), rest[0]
+    midnight = new_year + (day - 1) * DAY
+    valid = (new_year != NO_TIME) & (day >= 1) & (midnight < midnight_of(year + 1, one, one))
+    return np.where(valid, midnight, NO_TIME)
+
+
+def _read_clock(
+    columns: TimeColumns, names: tuple[str, ...], options: ReadOptions
+) -> tuple[Integers, NDArray[np.bool_]]:
+    first = columns.sheet.columns[names[0]]
+    if len(names) == 1 and columns.content(names[0]) is not Content.NUMBER:
+        written = take_apart(first, options.tz is not None)
+        return written.clock, written.zoned
+    values = [read_numbers(columns.sheet.columns[name]).values for name in names]
+    unzoned = np.zeros(len(first), np.bool_)
+    if len(names) > 1:
+        return serials.clock_of(*values), unzoned
+    digits = max(len(re.split("[.,]", text)[0]) for text in columns.sample(names[0]))
+    clock = serials.numeric_clock(values[0], digits)
+    impossible = (clock == NO_TIME) & ~np.isnan(values[0])
+    if impossible.mean() > 0.05:
+        raise InputError(
+            f"{names[0]!r} is not a time of day in {columns.sheet.cite(names[0], impossible)}. "
+            "Write it like 10:05:00, or name other columns with --time-column."
+        )
+    return clock, unzoned

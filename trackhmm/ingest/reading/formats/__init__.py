@@ -1,0 +1,1 @@
+"""From the bytes of a file, or a table in memory, to a `Sheet`."""

@@ -1,0 +1,112 @@
+"""Sources whose columns already have types: data frames, Arrow, Parquet and GIS layers."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from trackhmm.errors import InputError
+from trackhmm.ingest.reading.sheet import NotATrackError, Points, Sheet, distinct_names
+
+_POINT_TYPE = 0
+
+
+def from_memory(table: Any) -> Sheet:
+    """A pandas or GeoPandas frame, or anything that can hand itself to Arrow."""
+    if hasattr(table, "iloc") and hasattr(table, "columns"):
+        return _from_frame(table)
+    if isinstance(table, pa.Table):
+        return _from_columns(table.column_names, table.columns, table.num_rows)
+    if hasattr(table, "__arrow_c_stream__") and not hasattr(table, "iloc"):
+        return from_memory(pa.table(table))
+    raise InputError(
+        f"a {type(table).__name__} can't be read. Give a path, a DataFrame, a GeoDataFrame or an "
+        "Arrow table."
+    )
+
+
+def read_parquet(path: Path) -> Sheet:
+    import pyarrow.parquet
+
+    try:
+        with pyarrow.parquet.ParquetFile(path) as file:
+            if b"geo" not in (file.schema_arrow.metadata or {}):
+                return from_memory(file.read())
+        import geopandas
+
+        return _from_frame(geopandas.read_parquet(path, partitioning=None))
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InputError(f"the Parquet file is damaged ({error}). Write it again.") from error
+
+
+def layer_names(path: Path) -> list[str]:
+    """The layers of a GIS file that can hold fixes: not its lines or polygons."""
+    import pyogrio
+
+    try:
+        layers = pyogrio.list_layers(path)
+    except pyogrio.errors.DataSourceError as error:
+        raise NotATrackError("it can't be opened as a GIS file. Export it again.") from error
+    names = [name for name, kind in layers if not kind or kind.startswith(("Point", "Unknown"))]
+    if not names:
+        raise NotATrackError("it has no layer of points. Export the fixes as points with times.")
+    return names
+
+
+def read_layer(path: Path, layer: str) -> Sheet:
+    import pyogrio
+
+    try:
+        return _from_frame(pyogrio.read_dataframe(path, layer=layer))
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        raise InputError(f"its layer can't be read ({error}). Export it again.") from error
+
+
+def _from_frame(frame: Any) -> Sheet:
+    index = frame.index
+    if index.dtype.kind == "M" or any(name is not None for name in index.names):
+        repeats = [name for name in index.names if name in frame.columns]
+        if len(repeats) < index.nlevels:
+            frame = frame.droplevel(repeats).reset_index() if repeats else frame.reset_index()
+    names, columns, points = [], [], None
+    active = getattr(frame, "active_geometry_name", None)
+    for name, series in frame.items():
+        if series.dtype.name == "geometry" and points is None and active in (name, None):
+            points = _points(series.array)
+            if points is not None:
+                continue
+        names.append(str(name))
+        columns.append(_to_arrow(series))
+    sheet = _from_columns(names, columns, len(frame))
+    sheet.points = points
+    return sheet
+
+
+def _to_arrow(series: Any) -> pa.ChunkedArray:
+    try:
+        array = pa.array(series, from_pandas=True)
+    except (pa.ArrowException, OverflowError, TypeError):
+        # Mixed Python objects have no Arrow type, but they all have a text.
+        array = pa.array(list(map(str, series)), pa.string(), mask=series.isna().to_numpy())
+    return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
+
+
+def _points(geometries: Any) -> Points | None:
+    import shapely
+
+    shapes = np.asarray(geometries)
+    present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    if not present.any() or (shapely.get_type_id(shapes[present]) != _POINT_TYPE).any():
+        return None
+    x, y = np.full((2, len(shapes)), np.nan)
+    x[present], y[present] = shapely.get_coordinates(shapes[present]).T
+    return Points(x, y, geometries.crs)
+
+
+def _from_columns(names: list[str], columns: list[pa.ChunkedArray], n_rows: int) -> Sheet:
+    # Arrow can't select rows from string views, which Polars hands over.
+    plain = [c.cast(pa.large_string()) if c.type == pa.string_view() else c for c in columns]
+    return Sheet(dict(zip(distinct_names(names), plain, strict=True)), n_rows)

@@ -1,0 +1,127 @@
+"""From a sheet to records: position, individual, time, and a flag for each row that is no fix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trackhmm.ingest.reading.columns.mixtures import overlapping_sections, refuse_hidden_individuals
+from trackhmm.ingest.reading.columns.positions import read_positions
+from trackhmm.ingest.reading.columns.times import read_times
+from trackhmm.ingest.reading.columns.tracks import (
+    Tracks,
+    lookalike_warnings,
+    read_tracks,
+    sorted_tracks,
+)
+from trackhmm.ingest.reading.columns.validity import marked_invalid, mixed_sensor_warnings
+from trackhmm.ingest.reading.columns.vendors import GPX, recognise
+from trackhmm.ingest.reading.joining import NamingNote
+from trackhmm.ingest.reading.sheet import NoFixesError, Sheet, count_rows
+from trackhmm.ingest.records import NO_TIME, Flag, ReadOptions, Records
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a sheet came from."""
+
+    name: str
+    """For messages."""
+    stem: str
+    """Names the track if no column does."""
+    folder: tuple[str, ...] | None = None
+    """None for a table in memory."""
+
+
+def interpret(sheet: Sheet, origin: Origin, options: ReadOptions) -> Records:
+    if sheet.n_rows == 0:
+        raise NoFixesError("it has column names but no rows. Export it again.")
+    vendor = GPX if sheet.is_gpx else recognise(sheet.columns)
+    positions = read_positions(sheet, options, vendor)
+    placed = ~np.isnan(positions.lon)
+    tracks = read_tracks(sheet, options, vendor, placed)
+    times = read_times(sheet, options, vendor, placed, tracks.codes)
+
+    flag = np.zeros(sheet.n_rows, np.uint8)
+    flag[marked_invalid(sheet, positions.columns)] = Flag.MARKED_INVALID
+    flag[_damaged(sheet, [*positions.columns, *times.columns], placed)] = Flag.MARKED_INVALID
+    flag[_ownerless(sheet, tracks, placed)] = Flag.MARKED_INVALID
+    flag[~placed] = Flag.NO_POSITION
+    flag[times.time == NO_TIME] = Flag.NO_TIME
+    usable = _usable(flag)
+
+    consumed = {*positions.consumed, *times.consumed, None if tracks.within_file else tracks.column}
+    others = {name: column for name, column in sheet.columns.items() if name not in consumed}
+    if tracks.column is None and options.track_column is None:
+        if section := sheet.section_column:
+            tracks = overlapping_sections(sheet, section, times.time, usable) or tracks
+        elif not sheet.is_gpx:
+            spare = [name for name in others if name not in positions.columns]
+            refuse_hidden_individuals(sheet, spare, times.time, positions, usable)
+    named, own_names = _with_file_names(tracks, origin.stem)
+    warnings = [
+        *positions.warnings,
+        *mixed_sensor_warnings(sheet),
+        *lookalike_warnings(named.names),
+    ]
+    track_source = tracks.column or ("the file name" if origin.folder else "nothing (one track)")
+    note = NamingNote(
+        name=origin.name,
+        n_records=sheet.n_rows,
+        reading=f"track from {track_source}; {times.description}; {positions.description}",
+        warnings=(*sheet.warnings, *warnings),
+        timed=bool(times.columns),
+        folder=origin.folder,
+        own_names=own_names,
+    )
+    lon, lat = positions.lon, positions.lat
+    return Records(named.codes, named.names, times.time, lon, lat, flag, others, [note])
+
+
+def _damaged(sheet: Sheet, used: list[str], placed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Rows whose time or position can be read but not trusted."""
+    shifted, cut = np.zeros((2, sheet.n_rows), np.bool_)
+    shifted[sheet.shifted] = True
+    for name in sheet.cut.keys() & used:
+        cut[sheet.cut[name]] = True
+    for rows, cause in (
+        (shifted, "the fields don't match the header"),
+        (cut, "a value is cut short"),
+    ):
+        if (rows & placed).any():
+            sheet.warnings.append(
+                f"{cause} in {count_rows(rows & placed)}. Such rows are flagged marked_invalid."
+            )
+    return shifted | cut
+
+
+def _ownerless(sheet: Sheet, tracks: Tracks, placed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Fixes with an empty id, which may be of several individuals or of a tag on none."""
+    rows = tracks.unnamed() & placed & (tracks.column is not None)
+    if rows.any():
+        sheet.warnings.append(
+            f"{tracks.column!r} is empty in {count_rows(rows)}. Such rows are flagged "
+            "marked_invalid; fill it in, or choose another column with --track-column."
+        )
+    return rows
+
+
+def _usable(flag: NDArray[np.uint8]) -> NDArray[np.bool_]:
+    usable = flag == Flag.NONE
+    if not usable.any():
+        counts = enumerate(np.bincount(flag))
+        reasons = ", ".join(f"{n:,} {Flag(value).name.lower()}" for value, n in counts if n)
+        raise NoFixesError(f"none of its records is a usable fix ({reasons}). Check the export.")
+    return usable
+
+
+def _with_file_names(tracks: Tracks, stem: str) -> tuple[Tracks, tuple[str, ...]]:
+    """Let the file's name stand in for missing ids, and list the names that it is part of."""
+    if not tracks.within_file and tracks.names[0]:
+        return tracks, ()
+    if tracks.within_file:
+        names = own = [f"{stem}/{name}" if name else stem for name in tracks.names]
+    else:
+        own = [f"{stem} (no id)"]
+        names = own + tracks.names[1:]
+    return sorted_tracks(tracks.codes, names, tracks.column), tuple(own)
