@@ -4,7 +4,7 @@ pyarrow's own conversions (`to_numpy`, `pa.array`, `pa.scalar`, and so any compu
 a Python value) import pandas, which takes longer than reading most files.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike, NDArray
 
 PIECE_ROWS = 1 << 17
 """Columns are converted this many rows at a time, which bounds temporary memory."""
+_MOST_THREADS = 4
 
 
 def to_numpy(array: pa.Array, dtype: DTypeLike, missing: float) -> NDArray[Any]:
@@ -74,6 +75,18 @@ def pieces(column: pa.ChunkedArray) -> Iterator[tuple[slice, pa.Array]]:
             piece = chunk.slice(offset, PIECE_ROWS)
             yield slice(start, start + len(piece)), piece
             start += len(piece)
+
+
+def for_each_piece(column: pa.ChunkedArray, work: Callable[[slice, pa.Array], None]) -> None:
+    """Call `work` on every piece, on several cores if the column is long."""
+    if len(column) <= PIECE_ROWS:
+        for rows, piece in pieces(column):
+            work(rows, piece)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS)) as pool:
+        list(pool.map(work, *zip(*pieces(column), strict=True)))
 
 
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -137,7 +137,7 @@ class TimeColumns:
 
     def _complete(self, names: list[str]) -> list[TimeSource]:
         found = [TimeSource((n,), (), self._penalty(n)) for n in names if self._is_instant(n)]
-        clocks = [(name,) for name in names if self._is_clock(name)]
+        clocks: list[tuple[str, ...]] = [(name,) for name in names if self._is_clock(name)]
         if hours := self._parts("hour", "minute", "second"):
             clocks = [clock for clock in clocks if clock[0] != hours[0]] + [hours]
         for date in self._dates(names):

@@ -58,22 +58,22 @@ def read_delimited(blocks: Iterator[bytes], options: ReadOptions, warnings: list
 
 def whole_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
     """The same text, cut only at the ends of rows."""
-    pending = next(blocks, b"")
-    for block in blocks:
-        cut = _last_row_end(pending)
-        if len(pending) - cut > 2 * MAX_LINE_BYTES:
+    carried, block = b"", next(blocks, b"")
+    for following in blocks:
+        if cut := _last_row_end(block, carried.count(b'"')):
+            yield b"".join((carried, memoryview(block)[:cut]))
+            carried = b""
+        carried, block = carried + block[cut:], following
+        if len(carried) > 2 * MAX_LINE_BYTES:
             raise line_too_long()
-        if cut:
-            yield pending[:cut]
-        pending = pending[cut:] + block
-    yield pending
+    yield carried + block
 
 
-def _last_row_end(text: bytes) -> int:
+def _last_row_end(text: bytes, earlier_quotes: int) -> int:
     """After the last line end, or a slightly earlier one if that lies inside quotes."""
-    line_end = b"\n" if b"\n" in text[-2 * MAX_LINE_BYTES :] else b"\r"
+    line_end = b"\n" if text.find(b"\n", -MAX_LINE_BYTES) >= 0 else b"\r"
     last = cut = text.rfind(line_end) + 1
-    quotes = text.count(b'"', 0, cut) if b'"' in text else 0
+    quotes = earlier_quotes + (text.count(b'"', 0, cut) if b'"' in text else 0)
     while quotes % 2 and cut and last - cut < 1 << 14:
         previous = text.rfind(line_end, 0, cut - 1) + 1
         quotes -= text.count(b'"', previous, cut)
@@ -97,7 +97,7 @@ def _split_clean(block: bytes, layout: Layout) -> Rows | None:
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(block),
-            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=MAX_LINE_BYTES),
             pyarrow.csv.ParseOptions(delimiter=character),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()), check_utf8=False
@@ -191,6 +191,6 @@ def _drop_unnamed_empty_columns(sheet: Sheet, layout: Layout) -> None:
             surplus.append(name)
     if surplus:
         sheet.warnings.append(
-            f"rows have more fields than the header has names; the rest are {listed(surplus[::-1])}."
-            " Check that each name is above its own values."
+            f"rows have more fields than the header has names; the rest are "
+            f"{listed(surplus[::-1])}. Check that each name is above its own values."
         )

@@ -81,7 +81,8 @@ def find_layout(block: bytes, options: ReadOptions) -> Layout:
 
 def _by_names(lines: list[_Line], options: ReadOptions) -> Layout | None:
     """The line that names a position and best matches the rows below it."""
-    best, rows_seen = None, 0
+    best: _Header | None = None
+    rows_seen = 0
     for index, line in enumerate(lines):
         fields = _fields(line, best.layout.separator) if best else []
         if sum(bool(_NUMERIC.fullmatch(field)) for field in fields) >= 2:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from trackhmm.ingest.reading.formats.delimited import whole_lines
 from trackhmm.ingest.reading.formats.ragged import split_ragged
@@ -15,7 +16,10 @@ SENTENCE = re.compile(rb"^\$G[A-Z]{4},", re.MULTILINE)
 
 # RMC is the one common sentence that has the date.
 _RMC = re.compile(rb"\$(G[A-Z]RMC,[^$*\r\n]*)(?:\*([0-9A-Fa-f]{2}))?")
-_FIELDS = ["sentence", "utc_time", "valid", "latitude", "N/S", "longitude", "E/W", "speed_knots", "course", "utc_date", "variation"]
+_FIELDS = (
+    *("sentence", "utc_time", "valid", "latitude", "N/S", "longitude", "E/W"),
+    *("speed_knots", "course", "utc_date", "variation"),
+)
 
 
 def read_nmea(blocks: Iterator[bytes], warnings: list[str]) -> Sheet:
@@ -36,7 +40,7 @@ def read_nmea(blocks: Iterator[bytes], warnings: list[str]) -> Sheet:
     return Sheet(columns, len(failed), warnings, shifted=np.flatnonzero(failed))
 
 
-def _fail_checksum(sentences: tuple[bytes, ...], checksums: tuple[bytes, ...]) -> np.ndarray:
+def _fail_checksum(sentences: tuple[bytes, ...], checksums: tuple[bytes, ...]) -> NDArray[np.bool_]:
     starts = np.cumsum([0, *map(len, sentences[:-1])])
     computed = np.bitwise_xor.reduceat(np.frombuffer(b"".join(sentences), np.uint8), starts)
     written = np.array([int(checksum or b"-1", 16) for checksum in checksums])

@@ -101,8 +101,8 @@ def _join_quoted_lines(lines: pa.Array, character: str, width: int) -> pa.Array:
     def is_row(text: str) -> bool:
         return text.count(character) >= width - 1 and bool(re.search(r"\d[.,:]\d", text))
 
-    for start in starts:
-        joined, n_rows = texts[start], is_row(texts[start])
+    for start in starts.tolist():
+        joined, n_rows = texts[start], int(is_row(texts[start]))
         for end in range(start + 1, min(start + _LONGEST_QUOTE_LINES, len(texts))):
             n_rows += is_row(texts[end])
             if n_rows > 1 or not texts[start]:

@@ -7,15 +7,16 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from io import BufferedIOBase
+from typing import Any
 
 from trackhmm.errors import InputError
 
-BLOCK_BYTES = 1 << 24
+BLOCK_BYTES = 1 << 23
 MAX_EXPANSION = 200
 """Tracks compress 5 to 30 times. Beyond `FREE_BYTES`, more than this is a decompression bomb."""
 FREE_BYTES = 1 << 27
 
-_DECOMPRESSORS: dict[bytes, Callable[[BufferedIOBase], BufferedIOBase]] = {
+_DECOMPRESSORS: dict[bytes, Callable[[Any], BufferedIOBase]] = {
     b"\x1f\x8b": lambda raw: gzip.GzipFile(fileobj=raw),
     b"BZh": bz2.BZ2File,
     b"\xfd7zXZ\0": lzma.LZMAFile,

@@ -8,7 +8,7 @@ from trackhmm.ingest.reading.formats.delimited import read_delimited
 from trackhmm.ingest.reading.formats.encodings import utf8_blocks
 from trackhmm.ingest.reading.formats.gpx import read_gpx
 from trackhmm.ingest.reading.formats.nmea import SENTENCE, read_nmea
-from trackhmm.ingest.reading.formats.streams import byte_blocks
+from trackhmm.ingest.reading.formats.streams import BLOCK_BYTES, byte_blocks
 from trackhmm.ingest.reading.sheet import NoFixesError, NotATrackError, Sheet
 from trackhmm.ingest.records import ReadOptions
 from trackhmm.progress import progress
@@ -31,7 +31,8 @@ def read_text(raw: BufferedIOBase, options: ReadOptions) -> Sheet:
             "it is in a binary format that trackhmm does not read. Export it as CSV or GPX with "
             "the logger's software."
         )
-    blocks = chain([first], iter(progress(blocks, "Reading")) if len(first) > 1 << 22 else blocks)
+    is_long = len(first) >= BLOCK_BYTES // 2
+    blocks = chain([first], progress(blocks, "Reading") if is_long else blocks)
     if _XML.match(head):
         return read_gpx(blocks, warnings)
     if len(SENTENCE.findall(head)) > head.count(b"\n") / 3:

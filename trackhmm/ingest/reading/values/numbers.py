@@ -12,8 +12,8 @@ from trackhmm.errors import InputError
 from trackhmm.ingest.reading.arrays import (
     as_text,
     empty_as_null,
+    for_each_piece,
     from_bytes,
-    pieces,
     text_at,
     to_bytes,
     to_numpy,
@@ -91,16 +91,19 @@ def convert(
     unreadable = np.zeros(len(column), np.bool_)
     kind = column.type
     typed = pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind)
-    for rows, piece in pieces(column if typed else as_text(column)):
+
+    def fill(rows: slice, piece: pa.Array) -> None:
         cast = piece.cast(pa.float64(), safe=False) if typed else _cast_plain(piece, either_mark)
         if cast is not None:
             values[rows] = to_numpy(cast, np.float64, np.nan)
-            continue
+            return
         for shape in piece_shapes(piece, rows.start):
             if (parsed := parse(shape)) is not None:
                 values[shape.rows] = parsed
             elif not is_missing(shape.text):
                 unreadable[shape.rows] = True
+
+    for_each_piece(column if typed else as_text(column), fill)
     infinite = np.isinf(values)
     values[infinite] = np.nan
     unreadable |= infinite

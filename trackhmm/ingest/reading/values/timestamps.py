@@ -11,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from trackhmm.errors import InputError
-from trackhmm.ingest.reading.arrays import empty_as_null, pieces, to_numpy
+from trackhmm.ingest.reading.arrays import empty_as_null, for_each_piece, to_numpy
 from trackhmm.ingest.reading.values.dates import SECOND, Integers, full_year
 from trackhmm.ingest.reading.values.shapes import Shape, column_shapes
 from trackhmm.ingest.reading.values.zones import ZONE_HOURS
@@ -120,11 +120,14 @@ def cast_iso(column: pa.ChunkedArray) -> tuple[Integers, bool] | None:
 
 def _cast(column: pa.ChunkedArray, target: pa.DataType) -> Integers:
     time = np.empty(len(column), np.int64)
-    for rows, piece in pieces(column):
+
+    def fill(rows: slice, piece: pa.Array) -> None:
         if not pa.types.is_timestamp(piece.type):
             piece = empty_as_null(piece.cast(pa.string()))
             piece[:8].cast(target)  # Failing on every row of a piece would be slow.
         time[rows] = to_numpy(piece.cast(target), np.int64, NO_TIME)
+
+    for_each_piece(column, fill)
     return time
 
 
