@@ -1,0 +1,118 @@
+"""Suggest a number of states, from the spectrum and with held-out likelihoods beside it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trackhmm.decode import log_likelihood
+from trackhmm.decode.chain import Floats
+from trackhmm.model.basis import cells_for
+from trackhmm.model.cells import equal_mass_bins
+from trackhmm.model.em import histogram_masses, maximise
+from trackhmm.model.series import Series
+from trackhmm.model.settings import MOST_STATES, require_whole
+from trackhmm.model.spectrum import Spectrum, measure_spectrum
+from trackhmm.model.starts import COARSE_BINS, fit_coarsely, patterns_by_bin
+from trackhmm.progress import progress
+
+# An elbow: the last singular value above the noise is this many times the next.
+_ELBOW = 2.5
+# Without an elbow, a state counts if its pattern carries half its variance to the next step.
+_STRONG = np.sqrt(0.5)
+_FEW_STATES = 3
+_MOST_STEPS = 40_000
+_BLOCKS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class StateSuggestion:
+    """A suggested number of states, and the evidence.
+
+    Attributes
+    ----------
+    n_states
+        The suggestion. It is 1 where the data show a single behaviour.
+    reason
+        Why, in a sentence or two.
+    spectrum
+        Singular values of the law of two consecutive observations, scaled to be correlations. The
+        first is always 1, and a model with K states has K that are not zero.
+    noise_level
+        What a singular value that is truly zero very seldom exceeds.
+    held_out : (max_states,) or None
+        For 1, 2, … states, the held-out log-likelihood per observation, less that of one state.
+    """
+
+    n_states: int
+    reason: str
+    spectrum: Floats
+    noise_level: float
+    held_out: Floats | None
+
+
+def suggest_states(
+    y: ArrayLike, lengths: ArrayLike | None = None, *, max_states: int = 6, held_out: bool = True
+) -> StateSuggestion:
+    """Suggest how many hidden states to fit to observations in [0, 1].
+
+    The suggestion is the number of singular values above the noise, where those are few or end in
+    an elbow. Real tracks seldom have one, because speed also varies slowly within a behaviour; the
+    suggestion is then 2 or 3. The held-out likelihoods, of histogram fits to at most 40,000
+    observations, are there for you to weigh and don't change it. They take seconds, and
+    `held_out=False` skips them. Raises `FitError` if the data are too few to say anything.
+
+    Examples
+    --------
+    >>> y = np.random.default_rng(0).random(3000)
+    >>> suggest_states(y, held_out=False).n_states
+    1
+    >>> suggest_states((y + np.arange(3000) // 40 % 3) / 3, held_out=False).n_states
+    3
+    """
+    require_whole("max_states", max_states, 1, MOST_STATES)
+    series = Series.of(y, lengths, cells_for(300))
+    spectrum = measure_spectrum(series)
+    n_states, reason = _read(spectrum)
+    if n_states > max_states:
+        n_states, reason = max_states, f"{reason} The suggestion is limited to {max_states}."
+    scores = _held_out_gains(series, spectrum, max_states) if held_out else None
+    return StateSuggestion(n_states, reason, spectrum.values, spectrum.noise_level, scores)
+
+
+def _read(spectrum: Spectrum) -> tuple[int, str]:
+    rank, values = spectrum.rank, spectrum.values
+    if rank == 1:
+        return 1, (
+            "The data show only one behaviour: consecutive observations are no more alike than "
+            "chance would make them."
+        )
+    if not spectrum.lasting:
+        return 1, (
+            "The data show only one behaviour: observations depend on the one before but not on "
+            "earlier ones, which is the mark of measurement noise."
+        )
+    if rank <= _FEW_STATES or (rank < len(values) and values[rank - 1] > _ELBOW * values[rank]):
+        return rank, f"{rank} singular values stand above the noise."
+    strong = int(np.clip(np.count_nonzero(values > _STRONG), 2, _FEW_STATES))
+    return strong, (
+        f"{rank} singular values stand above the noise, but they fade with no elbow, as when "
+        f"values drift within a behaviour. {strong} states capture the strongest; what you know "
+        "of the behaviours should decide."
+    )
+
+
+def _held_out_gains(series: Series, spectrum: Spectrum, max_states: int) -> Floats:
+    """Fit on every other block and score on the rest, both ways round."""
+    bins = equal_mass_bins(series.counts, COARSE_BINS)
+    patterns = patterns_by_bin(spectrum, series, bins)
+    coarse = series.thinned(_MOST_STEPS).binned(bins)
+    edges = np.arange(_BLOCKS + 1) * len(coarse) // _BLOCKS
+    halves = [coarse.excerpt(edges[half:-1:2], edges[half + 1 :: 2]) for half in (0, 1)]
+    scores = np.zeros(max_states)
+    for states in progress(range(1, max_states + 1), "Comparing numbers of states", max_states):
+        for training, testing in (halves, halves[::-1]):
+            _, run = fit_coarsely(training, states, patterns)
+            chain = maximise(run.counts, histogram_masses)
+            scores[states - 1] += log_likelihood(chain, testing.sequences)
+    return (scores - scores[0]) / max(coarse.n_observed, 1)

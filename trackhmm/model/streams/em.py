@@ -1,0 +1,150 @@
+"""Expectation-maximisation for several streams; each density keeps a dimension of its own."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trackhmm.decode import ExpectedCounts, expected_counts
+from trackhmm.decode.chain import Floats, Integers
+from trackhmm.model.cells import cell_widths
+from trackhmm.model.refinement import SeriesSmoother
+from trackhmm.model.streams.data import MAIN, MEMORY, N_BANDS, StreamData
+from trackhmm.model.streams.logit import fit_logits
+from trackhmm.model.streams.parameters import Emission, StreamModel
+
+# In log-likelihood for each step.
+TOLERANCE = 5e-5
+# Steps' worth of the pooled model behind each state of each group, which keeps them comparable.
+POOLED_PRIOR = 30.0
+_UNSEEN_MOVE = 0.1
+_MEMORY_PRIOR = 5.0
+_ROUNDS_BETWEEN_SELECTIONS = 5
+_LAST_SELECTION = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Where EM stopped."""
+
+    model: StreamModel
+    log_likelihood: float
+    """For each step, of the weighted product of the streams."""
+    rounds: int
+    converged: bool
+
+
+def run_em(
+    model: StreamModel,
+    data: StreamData,
+    smoother: SeriesSmoother,
+    most_rounds: int,
+    *,
+    select: bool = True,
+    label_weight: float = 0.0,
+) -> Fit:
+    """Improve `model`. A step with a known label counts `label_weight` more times than others."""
+    sequences = model.sequences(data)
+    labelled = None
+    if label_weight and data.known is not None:
+        labelled = model.sequences(data.excerpt(np.flatnonzero(data.known)))
+    level, calm, rounds = -np.inf, 0, 0
+    while rounds < most_rounds and calm < 2:
+        chain = model.chain(data)
+        counts = expected_counts(chain, sequences)
+        before, level = level, counts.log_likelihood / len(data)
+        calm = calm + 1 if abs(level - before) < TOLERANCE else 0
+        if labelled is not None:
+            extra = expected_counts(chain, labelled)
+            counts = replace(counts, rows=counts.rows + label_weight * extra.rows)
+        # Selection stops in the end, or a dimension that wavers would never let EM settle.
+        due = select and rounds % _ROUNDS_BETWEEN_SELECTIONS == 0 and rounds <= _LAST_SELECTION
+        model = _maximise(model, counts, data, smoother, due)
+        rounds += 1
+    return Fit(model, level, rounds, calm == 2)
+
+
+def model_from(
+    probabilities: Floats, data: StreamData, weights: dict[str, float], smoother: SeriesSmoother
+) -> StreamModel:
+    """The pooled model that a guess at each step's state implies."""
+    emissions = {}
+    for name, weight in weights.items():
+        size = (N_BANDS + 1) ** 2 if name == MEMORY else data.n_cells + 1
+        counts = [np.bincount(data.rows[name], column, size + 1)[:-1] for column in probabilities.T]
+        emissions[name] = _estimate(name, np.column_stack(counts)[None], None, weight, smoother)
+    follows = data.previous_rows()[1:] <= data.n_cells
+    moves = np.einsum("ti,tj->ij", probabilities[:-1][follows], probabilities[1:][follows])
+    return StreamModel(
+        _normalised(probabilities.sum(axis=0) + 1)[None],
+        _normalised(moves + 1)[None],
+        emissions,
+        np.zeros(probabilities.shape[1], np.int64),
+    )
+
+
+def _maximise(
+    model: StreamModel,
+    counts: ExpectedCounts,
+    data: StreamData,
+    smoother: SeriesSmoother,
+    select: bool,
+) -> StreamModel:
+    by_stream = model.counts_by_stream(counts.rows)
+    emissions = {
+        name: _estimate(
+            name, by_stream[name], None if select else old.dimensions, old.weight, smoother
+        )
+        for name, old in model.emissions.items()
+    }
+    moves, logits = counts.transitions, model.logits
+    if logits is not None and data.design is not None:
+        logits = fit_logits(logits, data.design, moves)
+        moves = moves.sum(axis=0, keepdims=True).repeat(len(model.transitions), axis=0)
+    transitions = _normalised(_pooled(moves.swapaxes(1, 2)).swapaxes(1, 2) + _UNSEEN_MOVE)
+    time = by_stream[MAIN].sum(axis=1)
+    time[0] = time.sum(axis=0)
+    return StreamModel(_normalised(time + 1), transitions, emissions, model.labels, logits)
+
+
+def _estimate(
+    name: str, counts: Floats, dimensions: Integers | None, weight: float, smoother: SeriesSmoother
+) -> Emission:
+    counts = _pooled(counts)
+    if name == MEMORY:
+        ratios = np.stack([_memory_ratios(group) for group in counts])
+        return Emission(ratios, np.full(counts.shape[::2], N_BANDS), weight)
+    if dimensions is None:
+        dimensions = np.stack([smoother.select(group).dimensions for group in counts])
+    masses = np.stack([smoother.masses(*pair) for pair in zip(counts, dimensions, strict=True)])
+    densities = (
+        masses / masses.sum(axis=1, keepdims=True) / cell_widths(len(masses[0]) - 1)[:, None]
+    )
+    return Emission(densities, dimensions, weight)
+
+
+def _pooled(counts: Floats) -> Floats:
+    """Counts (groups, rows, K) with the total as group 0, and a little of it in every other."""
+    total = counts.sum(axis=0)
+    pooled = counts + POOLED_PRIOR * total / (total.sum(axis=0) + 1e-9)
+    pooled[0] = total
+    return pooled
+
+
+def _memory_ratios(counts: Floats) -> Floats:
+    """P(band | previous band, state) / P(band | state), from counts by pair of bands.
+
+    Counts leak into neighbouring bands, and a previous band that is seldom seen tells nothing.
+    """
+    band = np.arange(N_BANDS + 1)
+    leak = np.exp(-0.5 * ((band[:, None] - band) / 0.6) ** 2)
+    leak[0, 1:] = leak[1:, 0] = 0
+    leak = _normalised(leak)
+    pairs = counts.reshape(N_BANDS + 1, N_BANDS + 1, -1)
+    pairs = np.einsum("ak,abs->kbs", leak, np.einsum("bl,abs->als", leak, pairs))
+    marginal = _normalised(pairs.sum(axis=0) + 0.1, axis=0)
+    conditional = _normalised(pairs + _MEMORY_PRIOR * marginal, axis=1)
+    return (conditional / marginal).reshape(counts.shape)
+
+
+def _normalised(values: Floats, axis: int = -1) -> Floats:
+    return values / values.sum(axis=axis, keepdims=True)
