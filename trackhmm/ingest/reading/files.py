@@ -50,9 +50,11 @@ def parts_of(path: Path, options: ReadOptions) -> list[Part]:
         head = file.read(1024)
     if head.startswith(_PARQUET):
         return [Part(origin, lambda: _with_partitions(tables.read_parquet(path), path))]
-    if head.startswith(_GIS) or head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
-        layers = tables.layer_names(path)
-        return _named_parts(origin, {n: partial(tables.read_layer, path, n) for n in layers})
+    is_json = head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+    if head.startswith(_GIS) or is_json:
+        source = f"GeoJSON:{path.absolute()}" if is_json else str(path.absolute())
+        layers = tables.layer_names(source)
+        return _named_parts(origin, {n: partial(tables.read_layer, source, n) for n in layers})
     if head.startswith(_ZIP):
         with _open_archive(path) as archive:
             members = archive.namelist()
@@ -118,6 +120,6 @@ def _read_member(path: Path, name: str, options: ReadOptions) -> Sheet:
         check_archive(archive)
         try:
             with archive.open(name) as member:
-                return read_text(io.BufferedReader(member), options)  # type: ignore[type-var]
+                return read_text(member, options)
         except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError) as error:
             raise InputError(f"it can't be unpacked ({error}). Unpack it yourself.") from error

@@ -30,10 +30,7 @@ def list_files(
     """
     found: dict[Path, Path] = {}
     for path in map(Path, paths):
-        path = Path(os.path.expanduser(path))  # noqa: PTH111 - Path's raises on an unknown user
-        if not os.path.exists(path):  # noqa: PTH110 - Path's raises on an impossible name
-            raise InputError(f"{path}: there is no such file or folder.")
-        files = list(_track_files(path, on_skip)) if path.is_dir() else [path]
+        files = _files_at(path, on_skip)
         if not files:
             raise InputError(
                 f"{path}: the folder has no track files, such as .csv, .gpx, .xlsx or .parquet. "
@@ -44,12 +41,18 @@ def list_files(
     return list(found.values())
 
 
-def _track_files(folder: Path, on_skip: Callable[[Path], object] | None) -> Iterator[Path]:
+def _files_at(path: Path, on_skip: Callable[[Path], object] | None) -> list[Path]:
+    path = path.expanduser() if path.parts[:1] == ("~",) else path
     try:
-        entries = sorted(folder.iterdir(), key=lambda entry: entry.name)
+        if not path.exists():
+            raise InputError(f"{path}: there is no such file or folder.")
+        return list(_track_files(path, on_skip)) if path.is_dir() else [path]
     except OSError as error:
-        raise InputError(f"{folder}: the folder can't be read ({error.strerror}).") from error
-    for entry in entries:
+        raise InputError(f"{error.filename}: it can't be read ({error.strerror}).") from error
+
+
+def _track_files(folder: Path, on_skip: Callable[[Path], object] | None) -> Iterator[Path]:
+    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
         if is_hidden(entry.name) or entry.suffix.lower() in _SHAPEFILE_PARTS:
             continue
         # A link back to an enclosing folder would never end.

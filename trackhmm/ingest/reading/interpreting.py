@@ -1,5 +1,6 @@
 """From a sheet to records: position, individual, time, and a flag for each row that is no fix."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,23 +53,24 @@ def interpret(sheet: Sheet, origin: Origin, options: ReadOptions) -> Records:
 
     consumed = {*positions.consumed, *times.consumed, None if tracks.within_file else tracks.column}
     others = {name: column for name, column in sheet.columns.items() if name not in consumed}
-    if tracks.column is None and options.track_column is None:
-        if section := sheet.section_column:
-            tracks = overlapping_sections(sheet, section, times.time, usable) or tracks
-        elif not sheet.is_gpx:
-            spare = [name for name in others if name not in positions.columns]
-            refuse_hidden_individuals(sheet, spare, times.time, positions, usable)
+    if sheet.section_column and not options.track_column:
+        tracks = overlapping_sections(sheet, sheet.section_column, times.time, usable) or tracks
+    elif vendor.track is None and not options.track_column:
+        spare = [name for name in others if name not in positions.columns]
+        one_track = usable & (tracks.codes == tracks.codes[usable.argmax()])
+        refuse_hidden_individuals(sheet, spare, times.time, positions, one_track)
     named, own_names = _with_file_names(tracks, origin.stem)
     warnings = [
         *positions.warnings,
         *mixed_sensor_warnings(sheet),
         *lookalike_warnings(named.names),
     ]
-    track_source = tracks.column or ("the file name" if origin.folder else "nothing (one track)")
     note = NamingNote(
         name=origin.name,
         n_records=sheet.n_rows,
-        reading=f"track from {track_source}; {times.description}; {positions.description}",
+        reading="; ".join(
+            [*_describe_source(sheet, origin, tracks), times.description, positions.description]
+        ),
         warnings=(*sheet.warnings, *warnings),
         timed=bool(times.columns),
         folder=origin.folder,
@@ -76,6 +78,15 @@ def interpret(sheet: Sheet, origin: Origin, options: ReadOptions) -> Records:
     )
     lon, lat = positions.lon, positions.lat
     return Records(named.codes, named.names, times.time, lon, lat, flag, others, [note])
+
+
+def _describe_source(sheet: Sheet, origin: Origin, tracks: Tracks) -> Iterator[str]:
+    if sheet.named_like:
+        yield f"no header, so columns as in a {sheet.named_like} export"
+    if tracks.column:
+        yield f"track from {tracks.column}"
+    else:
+        yield "one track, named after the file" if origin.folder else "one track"
 
 
 def _damaged(sheet: Sheet, used: list[str], placed: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -1,9 +1,9 @@
 """What every file format is turned into: named columns whose meaning is not yet known."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +13,9 @@ from trackhmm.errors import InputError
 from trackhmm.ingest.reading.arrays import text_at
 
 MAX_COLUMNS = 5_000
+
+Choice = TypeVar("Choice")
+Result = TypeVar("Result")
 
 
 class NoFixesError(InputError):
@@ -40,6 +43,8 @@ class Sheet:
     n_rows: int
     warnings: list[str] = field(default_factory=list)
     points: Points | None = None
+    named_like: str | None = None
+    """The export whose column names were assumed, for a file with no header."""
     is_gpx: bool = False
     """GPX fixes what `lon`, `lat` and `time` are; its other elements name no individual."""
     section_column: str | None = None
@@ -65,6 +70,19 @@ class Sheet:
         """How many rows are at fault and the first of them, for a message."""
         row = int(rows.argmax())
         return f"{count_rows(rows)}: {shortened(text_at(self.columns[name], row))!r}"
+
+
+def those_that_read(choices: Iterable[Choice], read: Callable[[Choice], Result]) -> list[Result]:
+    """Read equally likely choices of columns. It is an error only if none can be read."""
+    results, errors = [], []
+    for choice in choices:
+        try:
+            results.append(read(choice))
+        except InputError as error:
+            errors.append(error)
+    if not results:
+        raise errors[0]
+    return results
 
 
 def count_rows(rows: NDArray[np.bool_]) -> str:

@@ -63,7 +63,7 @@ class _Run:
 
     def read_path(self, path: Path) -> None:
         files = list_files([path], self.skipped.append)
-        is_named = not Path(os.path.expanduser(path)).is_dir()  # noqa: PTH111
+        is_named = [file.name for file in files] == [path.name]
         for file in progress(files, "Reading files", len(files)) if len(files) > 1 else files:
             if file.resolve() in self.seen:
                 continue

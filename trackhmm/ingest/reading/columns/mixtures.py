@@ -1,4 +1,4 @@
-"""Notice several individuals in a file that has no column named for them."""
+"""Notice several individuals in what was taken for one track."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,5 +53,6 @@ def refuse_hidden_individuals(
         if n_jumps >= max(_FEWEST_ROWS, len(rows) / 20) and together.sum() > 3 * apart.sum() > 0:
             raise InputError(
                 f"the fixes jump between the groups of {name!r}, as if each were an individual. "
-                f"Give --track-column {name!r}, or --track-column {BY_FILE} if it is one track."
+                f"Give --track-column {name!r} or another column, or --track-column {BY_FILE} "
+                "if all is one track."
             )

@@ -16,6 +16,7 @@ _CASE_CHANGE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 _COPY_NUMBER = re.compile(r" \(\d+\)$")
 _LONGEST_NAME = 200
+_MOST_PAIRS = 20
 
 
 class Pair(NamedTuple):
@@ -86,12 +87,11 @@ def _pairs(names: list[str], x_role: frozenset[str], y_role: frozenset[str]) -> 
         for role in (x_role, y_role)
     )
     both = xs.keys() & ys.keys()
-    pairs = [
-        Pair(penalty(xs[x] | ys[y]) or 0, x, y)
-        for x in xs
-        for y in ys
-        if not both & {x, y} and _subject(xs[x]) == _subject(ys[y])
-    ]
+    pairs = []
+    for x in list(xs)[:_MOST_PAIRS]:
+        partners = [y for y in ys if not both & {x, y} and _subject(xs[x]) == _subject(ys[y])]
+        exact = [y for y in partners if xs[x] == ys[y]]
+        pairs += [Pair(penalty(xs[x] | ys[y]) or 0, x, y) for y in (exact or partners)[:2]]
     return sorted(pairs, key=lambda pair: pair.penalty)
 
 

@@ -1,5 +1,6 @@
 """Choose the columns that hold the position, and decide which rows have one."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from trackhmm.errors import InputError
-from trackhmm.ingest.reading.arrays import as_text, spread, texts_at
+from trackhmm.ingest.reading.arrays import as_text, spread, text_at
 from trackhmm.ingest.reading.columns import projected, vocabulary
 from trackhmm.ingest.reading.columns.degrees import Positions, check_readable, read_degrees
 from trackhmm.ingest.reading.columns.names import (
@@ -28,6 +29,7 @@ from trackhmm.ingest.reading.sheet import (
     Sheet,
     count_rows,
     listed,
+    those_that_read,
 )
 from trackhmm.ingest.reading.values.numbers import read_numbers
 from trackhmm.ingest.records import ReadOptions
@@ -58,12 +60,12 @@ def _choose(sheet: Sheet, options: ReadOptions, vendor: Vendor) -> Positions:
     if sheet.points is not None and (sheet.points.crs or not pairs):
         return _from_geometry(sheet, sheet.points, pairs, options)
     if pairs:
-        return _best_of([_from_degrees(sheet, p.x, p.y, options) for p in _tied(sheet, pairs)])
+        return _best_of(sheet, pairs, lambda pair: _from_degrees(sheet, pair.x, pair.y, options))
     if pairs := planar_pairs(sheet.columns):
-        return _best_of([_from_planar(sheet, p.x, p.y, options) for p in _tied(sheet, pairs)])
+        return _best_of(sheet, pairs, lambda pair: _from_planar(sheet, pair.x, pair.y, options))
     if points := _well_known_text(sheet):
         return _from_geometry(sheet, points, [], options)
-    first_row = [texts_at(column, np.array([0]))[0] for column in sheet.columns.values()]
+    first_row = [text_at(column, 0) for column in sheet.columns.values()]
     raise NotATrackError(
         f"no columns are named as longitude and latitude, or x and y. The columns are "
         f"{listed(sheet.columns)}, and the first row is {listed(first_row, 12)}. Give their names "
@@ -102,7 +104,8 @@ def _tied(sheet: Sheet, pairs: list[Pair]) -> list[Pair]:
     return [pair for pair in pairs if pair.penalty == pairs[0].penalty]
 
 
-def _best_of(readings: list[Positions]) -> Positions:
+def _best_of(sheet: Sheet, pairs: list[Pair], read: Callable[[Pair], Positions]) -> Positions:
+    readings = those_that_read(_tied(sheet, pairs), read)
     best = max(readings, key=lambda one: np.count_nonzero(~np.isnan(one.lat)))
     for other in readings:
         if other is not best and not _agree(best, other):
@@ -138,7 +141,7 @@ def _from_degrees(sheet: Sheet, x: str, y: str, options: ReadOptions) -> Positio
                 f"{example}, but a latitude is at most 90. If the columns are swapped, give "
                 f"--lon-column {y!r} --lat-column {x!r}."
             )
-    elif share > 0.5 and (varied or abs(lat[sample[0]]) > 1000):
+    elif (varied and share > 0.5) or (share == 1 and np.hypot(lon, lat)[sample].max() > 20_000):
         if options.crs:
             return _from_planar(sheet, x, y, options)
         raise _needs_crs(example)

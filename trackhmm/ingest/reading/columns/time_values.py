@@ -55,7 +55,9 @@ def _read_dated_column(
 ) -> ClockTimes:
     name = source.date[0]
     column = columns.sheet.columns[name]
-    if count := columns.count(name):
+    # Beside hhmmss, five digits are a ddmmyy that has lost its zero, and not a day number.
+    is_packed = len(source.clock) == 1 and _digits(columns, source.clock[0]) > 4
+    if not is_packed and (count := columns.count(name)):
         time = count.nanoseconds(read_numbers(column).values)
         return ClockTimes(source, time, np.full(len(time), count.is_utc), [count.description])
     _check_has_dates(columns, source)
@@ -67,6 +69,11 @@ def _read_dated_column(
         np.add(time, written.clock, out=time, where=(time != NO_TIME) & (written.clock != NO_TIME))
     remarks = [ORDERS[order]] if order else []
     return ClockTimes(source, time, written.zoned, remarks, list(warnings))
+
+
+def _digits(columns: TimeColumns, name: str) -> int:
+    """The most digits that a column's values begin with."""
+    return max(len(re.split(r"\D", text)[0]) for text in columns.sample(name))
 
 
 def _check_has_dates(columns: TimeColumns, source: TimeSource) -> None:
@@ -116,8 +123,7 @@ def _read_clock(
     unzoned = np.zeros(len(first), np.bool_)
     if len(names) > 1:
         return serials.clock_of(*values), unzoned
-    digits = max(len(re.split("[.,]", text)[0]) for text in columns.sample(names[0]))
-    clock = serials.numeric_clock(values[0], digits)
+    clock = serials.numeric_clock(values[0], _digits(columns, names[0]))
     impossible = (clock == NO_TIME) & ~np.isnan(values[0])
     if impossible.mean() > 0.05:
         raise InputError(

@@ -1,6 +1,5 @@
 """Choose the time of the fix among a sheet's columns, and bring it to UTC."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,20 +16,30 @@ from trackhmm.ingest.reading.columns.names import (
     key_of,
     penalty,
     qualifiers,
-    words_of,
+)
+from trackhmm.ingest.reading.columns.time_extras import (
+    add_half_day,
+    add_milliseconds,
+    hints_at_local_time,
+    zone_in_name,
 )
 from trackhmm.ingest.reading.columns.time_sources import Content, TimeColumns
 from trackhmm.ingest.reading.columns.time_values import ClockTimes, no_dates_error, read_source
 from trackhmm.ingest.reading.columns.vendors import Vendor
-from trackhmm.ingest.reading.sheet import NoFixesError, NotATrackError, Sheet, count_rows, listed
-from trackhmm.ingest.reading.values.dates import SECOND, Integers
-from trackhmm.ingest.reading.values.numbers import read_numbers
+from trackhmm.ingest.reading.sheet import (
+    NoFixesError,
+    NotATrackError,
+    Sheet,
+    count_rows,
+    listed,
+    those_that_read,
+)
+from trackhmm.ingest.reading.values.dates import DAY, SECOND, Integers
 from trackhmm.ingest.reading.values.shapes import column_shapes, is_missing
-from trackhmm.ingest.reading.values.zones import ZONE_HOURS, parse_zone, to_utc
+from trackhmm.ingest.reading.values.zones import parse_zone, to_utc
 from trackhmm.ingest.records import NO_TIME, ReadOptions
 
 _SAMPLE_ROWS = 100
-_OFFSET_IN_NAME = re.compile(r"(?:utc|gmt)\s*[+-][01]?\d(?::?[0-5]\d)?(?!\d)", re.IGNORECASE)
 
 
 @dataclass
@@ -58,25 +67,40 @@ def read_times(
         sources = columns.candidates()
     if not sources:
         return _count_steps(columns, options, track)
-    options = replace(options, date_order=vendor.date_order or options.date_order)
-    readings, errors = [], []
-    for source in sources:
-        try:
-            readings.append(read_source(columns, source, options))
-        except InputError as error:
-            errors.append(error)
-    if not readings:
-        raise errors[0]
+    options = _with_conventions(options, vendor, sheet.warnings)
+    readings = those_that_read(sources, lambda source: read_source(columns, source, options))
     times = _best_of(readings, columns.rows)
     sheet.warnings += times.warnings
     if not options.time_column:
         _check_choice(columns, times)
     used = times.source.columns
     is_whole = _check_readable(sheet, times)
-    used += _add_milliseconds(sheet, times.time)
-    zone = _apply_zone(sheet, times, options, vendor, track)
+    used += add_half_day(sheet, times.time, used[-1], columns.rows)
+    used += add_milliseconds(sheet, times.time)
+    zone = _apply_zone(sheet, times, options, track)
     description = f"time from {' + '.join(used)} ({', '.join([*times.remarks, zone])})"
     return Times(times.time, description, used, used if is_whole else ())
+
+
+def _with_conventions(options: ReadOptions, vendor: Vendor, warnings: list[str]) -> ReadOptions:
+    """Options are meant for the files that need them, so an export's own convention goes first."""
+    if options.time_column:
+        return replace(
+            options, date_order=options.date_order or vendor.date_order, tz=options.tz or vendor.tz
+        )
+    fixed = {
+        "--date-order": (options.date_order, vendor.date_order),
+        "--tz": (options.tz, vendor.tz),
+    }
+    warnings += [
+        f"{vendor.name} exports use {own}, so {option} was not applied. To apply it, also give "
+        "--time-column."
+        for option, (given, own) in fixed.items()
+        if given and own and given != own
+    ]
+    return replace(
+        options, date_order=vendor.date_order or options.date_order, tz=vendor.tz or options.tz
+    )
 
 
 def _best_of(readings: list[ClockTimes], rows: NDArray[np.intp]) -> ClockTimes:
@@ -113,7 +137,7 @@ def _plainly_time(columns: TimeColumns) -> list[str]:
 def _check_choice(columns: TimeColumns, times: ClockTimes) -> None:
     """Don't settle silently for a bare date, or for a time that may not be the fix's."""
     source = times.source
-    dates_only = not source.clock and (times.time[columns.rows] % (86_400 * SECOND) == 0).all()
+    dates_only = not source.clock and (times.time[columns.rows] % DAY == 0).all()
     doubtful = source.penalty >= SECOND_BEST_PENALTY - 1
     if dates_only or doubtful:
         for name in _plainly_time(columns):
@@ -150,31 +174,17 @@ def _check_readable(sheet: Sheet, times: ClockTimes) -> bool:
     return False
 
 
-def _add_milliseconds(sheet: Sheet, time: Integers) -> tuple[str, ...]:
-    """Loggers faster than 1 Hz often give the fraction of the second a column of its own."""
-    for name in sheet.columns:
-        if key_of(name) in vocabulary.MILLISECONDS and "/" not in name:
-            known = time != NO_TIME
-            values, unreadable = read_numbers(sheet.columns[name])
-            values = np.nan_to_num(values[known])
-            is_fraction = not unreadable.any() and np.isin(values, np.arange(1000)).all()
-            if is_fraction and values.any() and not (time[known] % SECOND).any():
-                time[known] += values.astype(np.int64) * 1_000_000
-                return (name,)
-    return ()
-
-
 def _apply_zone(
-    sheet: Sheet, times: ClockTimes, options: ReadOptions, vendor: Vendor, track: NDArray[np.int32]
+    sheet: Sheet, times: ClockTimes, options: ReadOptions, track: NDArray[np.int32]
 ) -> str:
     """Bring the times that state no zone to UTC, and say which zone that took."""
     local = ~times.zoned & (times.time != NO_TIME)
     if not local.any():
         return "zone as written"
     names = " ".join(times.source.columns)
-    zone = _zone_in_name(names) or ("UTC" if vendor.is_utc else options.tz)
+    zone = zone_in_name(names) or options.tz
     if zone is None:
-        if vocabulary.LOCAL & set(words_of(names)) or times.zoned.any():
+        if hints_at_local_time(sheet, names) or times.zoned.any():
             sheet.warnings.append(
                 f"{listed(times.source.columns)} may be local time, but states no zone in "
                 f"{count_rows(local)}, so UTC was assumed. Give the zone with --tz."
@@ -193,18 +203,6 @@ def _apply_zone(
             "rows does not settle which is meant. Such times may be an hour out."
         )
     return zone
-
-
-def _zone_in_name(name: str) -> str | None:
-    if offset := _OFFSET_IN_NAME.search(name):
-        return offset[0].upper()
-    words = set(words_of(name))
-    if words & vocabulary.UTC:
-        return "UTC"
-    hours = [
-        ZONE_HOURS[word] for word in sorted(words - {"est", "wet", "west"}) if word in ZONE_HOURS
-    ]
-    return f"UTC{hours[0]:+d}" if hours else None
 
 
 def _count_steps(columns: TimeColumns, options: ReadOptions, track: NDArray[np.int32]) -> Times:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Set
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import IntEnum, auto
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,15 +29,16 @@ _SAMPLE_ROWS = 1000
 class Rank(IntEnum):
     """What a column's name says that it identifies, best first."""
 
-    INDIVIDUAL = 0
-    INDIVIDUAL_NAME = 1
-    TRACK = 2
-    BARE_ID = 3
-    DEVICE = 4
-    DEVICE_NAME = 5
-    OTHER_ID = 6
-    TRIP = 7
-    BARE_NAME = 8
+    INDIVIDUAL = auto()
+    BARE_ID = auto()
+    BARE_INDIVIDUAL = auto()
+    INDIVIDUAL_NAME = auto()
+    TRACK = auto()
+    DEVICE = auto()
+    DEVICE_NAME = auto()
+    OTHER_ID = auto()
+    TRIP = auto()
+    BARE_NAME = auto()
 
 
 _WEAK_RANKS = (Rank.BARE_ID, Rank.OTHER_ID, Rank.BARE_NAME)
@@ -73,13 +74,16 @@ def read_tracks(
             tracks = group_by(sheet, name, {""} if vendor.has_standard_names else _NO_ID)
             if tracks.names != [""]:
                 return tracks
-    ranked = list(_candidates(sheet, placed)) if vendor.track != "" else []
+    ranked = (
+        sorted(_candidates(sheet, placed), key=lambda one: one[0]) if vendor.track != "" else []
+    )
     if not ranked:
         return whole_file
-    best = min(rank for rank, _ in ranked)
-    tracks = _finest([group_by(sheet, name) for rank, name in ranked if rank == best], placed)
+    # `animal_id`, `id` and `animal` are about equally likely.
+    best = max(ranked[0][0], Rank.BARE_INDIVIDUAL)
+    tracks = _finest([group_by(sheet, name) for rank, name in ranked if rank <= best], placed)
     tracks.within_file = best == Rank.TRIP and all(n.isdecimal() for n in tracks.names if n)
-    for rank, name in sorted(ranked):
+    for rank, name in ranked:
         if best < rank <= Rank.DEVICE_NAME and (tracks.unnamed() & placed).any():
             tracks = _fill_unnamed(tracks, group_by(sheet, name), sheet.warnings)
     return tracks
@@ -105,7 +109,10 @@ def _rank(name: str) -> Rank | None:
         is_id = any(word.startswith(("id", "kennung")) for word in words)
         return Rank.BARE_ID if is_id else Rank.BARE_NAME if is_label else None
     if words == {"track"} or subject <= vocabulary.INDIVIDUAL:
-        return Rank.INDIVIDUAL_NAME if is_label else Rank.INDIVIDUAL
+        is_id = words != subject or bool(words & {"track", "mmsi", "individual"})
+        return (
+            Rank.INDIVIDUAL_NAME if is_label else Rank.INDIVIDUAL if is_id else Rank.BARE_INDIVIDUAL
+        )
     if subject <= vocabulary.DEVICE | vocabulary.INDIVIDUAL:
         return Rank.DEVICE_NAME if is_label else Rank.DEVICE
     if subject <= vocabulary.TRACK:

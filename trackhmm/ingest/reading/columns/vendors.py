@@ -13,7 +13,7 @@ class Vendor:
     name: str = ""
     signature: str = ""
     date_order: str | None = None
-    is_utc: bool = False
+    tz: str | None = None
     track: str | None = None
     """The key of the only column that may name the track; "" if none does."""
     has_standard_names: bool = False
@@ -26,7 +26,7 @@ VENDORS = (
     Vendor(
         "Movebank",
         "timestamp locationlong locationlat individuallocalidentifier taglocalidentifier",
-        is_utc=True,
+        tz="UTC",
         track="individuallocalidentifier",
     ),
     Vendor("Danish AIS", "timestamp typeofmobile mmsi", date_order="dmy"),
@@ -38,28 +38,29 @@ VENDORS = (
 
 _DECIMAL = r"\s*-?\d+\.\d+"
 HEADERLESS = {
-    # PathTrack
     rf"(?:\d\d?,){{6}}[\d.]+,\d+,{_DECIMAL},{_DECIMAL},": (
+        "PathTrack",
         ",",
         "day month year hour minute second second_of_day satellites latitude longitude altitude "
         "clock_offset accuracy battery",
     ),
-    # Technosmart, with date and time in one field or in two
     rf"[\d./-]{{10}},[\d:.]{{8,}}\t{_DECIMAL}\t{_DECIMAL}(?:\t[^\t]*){{5}}$": (
+        "Technosmart",
         "\t",
         "timestamp latitude longitude altitude speed satellites hdop signal",
     ),
     rf"[\d./-]{{10}}\t[\d:.]{{8,}}\t{_DECIMAL}\t{_DECIMAL}(?:\t[^\t]*){{5}}$": (
+        "Technosmart",
         "\t",
         "date time latitude longitude altitude speed satellites hdop signal",
     ),
-    # GeoLife and OziExplorer
     r"(?:\s*-?[\d.]+,){2}\s*[01],\s*-?[\d.]+,\s*\d{5}(?:\.\d+)?,[^,]*,[^,]*$": (
+        "GeoLife",
         ",",
         "latitude longitude new_section altitude_ft days date_gmt time_gmt",
     ),
 }
-"""For exports with no header: the pattern of a row, then its separator and column names."""
+"""For exports with no header: the pattern of a row, then the maker, separator and columns."""
 
 
 def recognise(names: Iterable[str]) -> Vendor:

@@ -43,7 +43,7 @@ def read_delimited(blocks: Iterator[bytes], options: ReadOptions, warnings: list
         for at, name in enumerate(names)
     }
     n_fields = np.concatenate([np.empty(0, np.int32), *(part.n_fields for part in parts)])
-    sheet = Sheet(columns, len(n_fields), warnings)
+    sheet = Sheet(columns, len(n_fields), warnings, named_like=layout.maker)
     if remarks := [remark for part in parts for remark in part.remarks]:
         warnings.append(
             f"lines that are not records were passed over ({len(remarks):,} in all), such as "

@@ -31,8 +31,8 @@ def read_gpx(blocks: Iterator[bytes], warnings: list[str]) -> Sheet:
     collector.store_points()
     if not collector.n_stored:
         raise NoFixesError(
-            f"it has no track points, only {collector.seen['wpt']:,} waypoints and "
-            f"{collector.seen['rtept']:,} route points. Export the recorded track from the device."
+            f"it has no track points (waypoints: {collector.seen['wpt']:,}, route points: "
+            f"{collector.seen['rtept']:,}). Export the recorded track from the device."
         )
     columns = {name: pa.chunked_array(chunks) for name, chunks in collector.chunks.items()}
     sheet = Sheet(columns, collector.n_stored, warnings, is_gpx=True)

@@ -39,6 +39,8 @@ class Layout:
     """The byte at which the rows begin."""
     is_padded: bool
     has_header: bool = True
+    maker: str | None = None
+    """Whose export the rows look like, where that gave the names."""
 
 
 @dataclass(frozen=True)
@@ -177,13 +179,15 @@ def _is_padded(lines: list[_Line], separator: Separator) -> bool:
 
 def _by_vendor(lines: list[_Line]) -> Layout | None:
     for index, line in enumerate(lines[:_JUDGED_ROWS]):
-        for pattern, (character, text) in HEADERLESS.items():
+        for pattern, (maker, character, text) in HEADERLESS.items():
             if re.match(pattern, line.text):
                 separator, names = by_character(character), text.split()
                 rows = [_fields(one, separator) for one in lines[index : index + _JUDGED_ROWS]]
                 width = _usual_width(rows)
                 names = names[:width] + [""] * (width - len(names))
-                return Layout(separator, names, line.start, is_padded=True, has_header=False)
+                return Layout(
+                    separator, names, line.start, is_padded=True, has_header=False, maker=maker
+                )
     return None
 
 

@@ -37,7 +37,8 @@ def unquoted(field: str) -> str:
     return text[1:-1].replace('""', '"').strip() if is_quoted else text
 
 
-_WORD = r"[^ \t]+"
+# A unit in brackets belongs to the name before it.
+_WORD = r"[^ \t]+(?: [(\[][^ \t]*)?"
 SEPARATORS = (
     *map(by_character, "\t;|,"),
     Separator(None, rf"{QUOTED}|{_WORD}"),

@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from io import BufferedIOBase
-from typing import Any
+from typing import IO
 
 from trackhmm.errors import InputError
 
@@ -16,7 +16,7 @@ MAX_EXPANSION = 200
 """Tracks compress 5 to 30 times. Beyond `FREE_BYTES`, more than this is a decompression bomb."""
 FREE_BYTES = 1 << 27
 
-_DECOMPRESSORS: dict[bytes, Callable[[Any], BufferedIOBase]] = {
+_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], BufferedIOBase]] = {
     b"\x1f\x8b": lambda raw: gzip.GzipFile(fileobj=raw),
     b"BZh": bz2.BZ2File,
     b"\xfd7zXZ\0": lzma.LZMAFile,
@@ -37,7 +37,7 @@ def check_archive(archive: zipfile.ZipFile) -> None:
     check_expansion(sum(m.compress_size for m in members), sum(m.file_size for m in members))
 
 
-def byte_blocks(raw: BufferedIOBase, warnings: list[str]) -> Iterator[bytes]:
+def byte_blocks(raw: IO[bytes], warnings: list[str]) -> Iterator[bytes]:
     """The content in large blocks. An archive that was cut short gives what it has."""
     block = raw.read(BLOCK_BYTES)
     for magic, decompressor in _DECOMPRESSORS.items():
@@ -50,9 +50,7 @@ def byte_blocks(raw: BufferedIOBase, warnings: list[str]) -> Iterator[bytes]:
         block = raw.read(BLOCK_BYTES)
 
 
-def _decompressed(
-    stream: BufferedIOBase, raw: BufferedIOBase, warnings: list[str]
-) -> Iterator[bytes]:
+def _decompressed(stream: BufferedIOBase, raw: IO[bytes], warnings: list[str]) -> Iterator[bytes]:
     block, total = bytearray(), 0
     try:
         # Unlike `read`, `read1` does not discard what came before the cut.

@@ -1,5 +1,8 @@
 """Sources whose columns already have types: data frames, Arrow, Parquet and GIS layers."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from trackhmm.errors import InputError
-from trackhmm.ingest.reading.sheet import NotATrackError, Points, Sheet, distinct_names
+from trackhmm.ingest.reading.sheet import NotATrackError, Points, Sheet, distinct_names, shortened
 
 _POINT_TYPE = 0
 
@@ -42,27 +45,35 @@ def read_parquet(path: Path) -> Sheet:
         raise InputError(f"the Parquet file is damaged ({error}). Write it again.") from error
 
 
-def layer_names(path: Path) -> list[str]:
+def layer_names(source: str) -> list[str]:
     """The layers of a GIS file that can hold fixes: not its lines or polygons."""
-    import pyogrio
-
-    try:
-        layers = pyogrio.list_layers(path)
-    except pyogrio.errors.DataSourceError as error:
-        raise NotATrackError("it can't be opened as a GIS file. Export it again.") from error
+    with _gdal() as pyogrio:
+        layers = pyogrio.list_layers(source)
     names = [name for name, kind in layers if not kind or kind.startswith(("Point", "Unknown"))]
     if not names:
         raise NotATrackError("it has no layer of points. Export the fixes as points with times.")
     return names
 
 
-def read_layer(path: Path, layer: str) -> Sheet:
+def read_layer(source: str, layer: str) -> Sheet:
+    with _gdal() as pyogrio:
+        frame = pyogrio.read_dataframe(source, layer=layer)
+    return _from_frame(frame)
+
+
+@contextmanager
+def _gdal() -> Iterator[Any]:
     import pyogrio
+    from shapely.errors import ShapelyError
 
     try:
-        return _from_frame(pyogrio.read_dataframe(path, layer=layer))
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-        raise InputError(f"its layer can't be read ({error}). Export it again.") from error
+        # GDAL remarks on harmless things, such as rows that share an id.
+        with warnings.catch_warnings(action="ignore"):
+            yield pyogrio
+    except (RuntimeError, ValueError, ShapelyError) as error:
+        raise NotATrackError(
+            f"it can't be read as a GIS file ({shortened(str(error), 120)}). Export it again."
+        ) from error
 
 
 def _from_frame(frame: Any) -> Sheet:

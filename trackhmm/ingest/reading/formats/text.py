@@ -1,8 +1,8 @@
 """Tell the text formats apart by their content, whatever the file is called."""
 
 import re
-from io import BufferedIOBase
 from itertools import chain
+from typing import IO
 
 from trackhmm.ingest.reading.formats.delimited import read_delimited
 from trackhmm.ingest.reading.formats.encodings import utf8_blocks
@@ -18,7 +18,7 @@ _CONTROL_CHARACTER = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _HEAD_BYTES = 4096
 
 
-def read_text(raw: BufferedIOBase, options: ReadOptions) -> Sheet:
+def read_text(raw: IO[bytes], options: ReadOptions) -> Sheet:
     """GPX, NMEA or delimited text, compressed or not."""
     warnings: list[str] = []
     blocks = utf8_blocks(byte_blocks(raw, warnings), options.encoding, warnings)
