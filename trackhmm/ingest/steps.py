@@ -19,6 +19,7 @@ class StepRules:
     interval: float
     """Median seconds between fixes."""
     max_speed: float
+    max_speed_given: bool
     crs: str
     step: float | None = None
     """Seconds between grid points, if tracks are to be put on a grid."""

@@ -6,8 +6,7 @@ import numpy as np
 
 from trackhmm.decode import ExpectedCounts, expected_counts
 from trackhmm.decode.chain import Floats, Integers
-from trackhmm.model.cells import cell_widths
-from trackhmm.model.refinement import SeriesSmoother
+from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.streams.data import MAIN, MEMORY, N_BANDS, StreamData
 from trackhmm.model.streams.logit import fit_logits
 from trackhmm.model.streams.parameters import Emission, StreamModel
@@ -40,9 +39,13 @@ def run_em(
     most_rounds: int,
     *,
     select: bool = True,
+    emissions: bool = True,
     label_weight: float = 0.0,
 ) -> Fit:
-    """Improve `model`. A step with a known label counts `label_weight` more times than others."""
+    """Improve `model`: all of it, or with its dimensions or all its `emissions` left alone.
+
+    A step with a known label counts `label_weight` more times than the others.
+    """
     sequences = model.sequences(data)
     labelled = None
     if label_weight and data.known is not None:
@@ -58,7 +61,9 @@ def run_em(
             counts = replace(counts, rows=counts.rows + label_weight * extra.rows)
         # Selection stops in the end, or a dimension that wavers would never let EM settle.
         due = select and rounds % _ROUNDS_BETWEEN_SELECTIONS == 0 and rounds <= _LAST_SELECTION
-        model = _maximise(model, counts, data, smoother, due)
+        model = _with_best_chain(model, counts, data)
+        if emissions:
+            model = _with_best_emissions(model, counts, smoother, due)
         rounds += 1
     return Fit(model, level, rounds, calm == 2)
 
@@ -82,12 +87,8 @@ def model_from(
     )
 
 
-def _maximise(
-    model: StreamModel,
-    counts: ExpectedCounts,
-    data: StreamData,
-    smoother: SeriesSmoother,
-    select: bool,
+def _with_best_emissions(
+    model: StreamModel, counts: ExpectedCounts, smoother: SeriesSmoother, select: bool
 ) -> StreamModel:
     by_stream = model.counts_by_stream(counts.rows)
     emissions = {
@@ -96,14 +97,18 @@ def _maximise(
         )
         for name, old in model.emissions.items()
     }
+    return replace(model, emissions=emissions)
+
+
+def _with_best_chain(model: StreamModel, counts: ExpectedCounts, data: StreamData) -> StreamModel:
     moves, logits = counts.transitions, model.logits
     if logits is not None and data.design is not None:
         logits = fit_logits(logits, data.design, moves)
         moves = moves.sum(axis=0, keepdims=True).repeat(len(model.transitions), axis=0)
     transitions = _normalised(_pooled(moves.swapaxes(1, 2)).swapaxes(1, 2) + _UNSEEN_MOVE)
-    time = by_stream[MAIN].sum(axis=1)
+    time = model.counts_by_stream(counts.rows)[MAIN].sum(axis=1)
     time[0] = time.sum(axis=0)
-    return StreamModel(_normalised(time + 1), transitions, emissions, model.labels, logits)
+    return replace(model, initial=_normalised(time + 1), transitions=transitions, logits=logits)
 
 
 def _estimate(
@@ -115,11 +120,8 @@ def _estimate(
         return Emission(ratios, np.full(counts.shape[::2], N_BANDS), weight)
     if dimensions is None:
         dimensions = np.stack([smoother.select(group).dimensions for group in counts])
-    masses = np.stack([smoother.masses(*pair) for pair in zip(counts, dimensions, strict=True)])
-    densities = (
-        masses / masses.sum(axis=1, keepdims=True) / cell_widths(len(masses[0]) - 1)[:, None]
-    )
-    return Emission(densities, dimensions, weight)
+    densities = [smoother.densities(*pair) for pair in zip(counts, dimensions, strict=True)]
+    return Emission(np.stack(densities), dimensions, weight)
 
 
 def _pooled(counts: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from trackhmm.decode.chain import Floats
 from trackhmm.model.cells import cell_centres
-from trackhmm.model.refinement import SeriesSmoother
+from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.streams.data import MAIN, MEMORY, PEAK, StreamData
 from trackhmm.model.streams.em import Fit, model_from, run_em
 from trackhmm.progress import progress

@@ -1,6 +1,6 @@
 """The parameters of a model of several streams, and how they meet data in a decoder."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -58,11 +58,6 @@ class StreamModel:
             None if self.logits is None else self.logits[order][:, order],
         )
 
-    def weighted(self, weights: dict[str, float]) -> "StreamModel":
-        """The same model with some of the streams weighted anew."""
-        changed = {name: replace(self.emissions[name], weight=weights[name]) for name in weights}
-        return replace(self, emissions=self.emissions | changed)
-
     def chain(self, data: StreamData) -> Chain:
         """The tables of all streams and groups stacked, then that of the known labels."""
         tables = [
@@ -108,7 +103,7 @@ class StreamModel:
 
     def likeliest_path(self, data: StreamData) -> Integers:
         """The single most probable sequence of states."""
-        return viterbi(self.chain(data), self.sequences(data))[0]
+        return viterbi(self.chain(data), self.sequences(data))
 
 
 def _table(name: str, values: Floats) -> Floats:

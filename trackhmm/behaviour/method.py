@@ -1,0 +1,83 @@
+"""Which estimator a study gets, and the pooled fit that it gives."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from trackhmm.behaviour.encoding import Encoding
+from trackhmm.behaviour.settings import TURN, FitSettings
+from trackhmm.decode.chain import Floats
+from trackhmm.model import PRESETS, Basis, Estimate, SeriesSmoother, Settings, cell_centres
+from trackhmm.model.streams.data import MAIN, StreamData
+from trackhmm.model.streams.em import Fit
+from trackhmm.model.streams.fitting import Choice, Start, clusters_start, fit_streams
+from trackhmm.model.streams.parameters import Emission, StreamModel
+
+DEFAULT_ESTIMATOR = "streams"
+_CHOICES = ("estimator", "selection", "calibration", "basis", "max_dimension")
+_LARGEST_DIMENSION = 100
+
+
+def choose_method(settings: FitSettings, n_states: int) -> dict[str, Any]:
+    """The user's choices over those of their preset, or over the defaults for tracks."""
+    method: dict[str, Any] = {
+        "estimator": "spectral" if settings.selection == "cross-validation" else DEFAULT_ESTIMATOR,
+        "basis": "cosine",
+        # With more, the spectral method finds narrow bands of speed instead of behaviours.
+        "moment_dimension": n_states,
+        "max_dimension": None if settings.estimator == "histogram" else _LARGEST_DIMENSION,
+        "selection": "max",
+        "calibration": "eachjump",
+    }
+    given = {name: getattr(settings, name) for name in _CHOICES}
+    preset = PRESETS[settings.preset] if settings.preset else {}
+    return method | preset | {name: value for name, value in given.items() if value is not None}
+
+
+def speed_settings(method: dict[str, Any], n_states: int) -> Settings:
+    """Settings for the estimate from speed alone, which the default method takes as one start."""
+    if method["estimator"] == DEFAULT_ESTIMATOR:
+        method = method | {"estimator": "spectral"}
+    return Settings(n_states, **method)
+
+
+def smoother_for(method: dict[str, Any], n_cells: int) -> SeriesSmoother:
+    """The M-step of the densities. It has no folds, so MAX stands in for cross-validation."""
+    selection = "max" if method["selection"] == "cross-validation" else method["selection"]
+    basis = Basis(method["basis"], n_cells)
+    return SeriesSmoother(basis, method["max_dimension"], selection, method["calibration"])
+
+
+def speed_only(estimate: Estimate) -> Choice:
+    """An estimate from speed alone, as it stands."""
+    model = StreamModel(
+        estimate.initial[None],
+        estimate.transitions[None],
+        {MAIN: Emission(estimate.densities[None], estimate.dimensions[None], 1.0)},
+        np.zeros(len(estimate.initial), np.int64),
+    )
+    fit = Fit(model, np.nan, len(estimate.log_likelihoods), estimate.converged)
+    return Choice(fit, estimate.start or "spectral", 0.0)
+
+
+def with_streams(
+    data: StreamData,
+    encoding: Encoding,
+    estimate: Estimate | None,
+    settings: FitSettings,
+    method: dict[str, Any],
+) -> Choice:
+    """Fit all the streams from the `estimate`, and by default from clusters of speed too."""
+    speeds: Floats = encoding.scales[MAIN].invert(cell_centres(encoding.n_cells))
+    speeds[0] = 0
+    # The root evens out the spread of slow and fast behaviours, and keeps zero in its place.
+    sizes = np.sqrt(speeds)
+    starts: dict[str, Start] = {}
+    if estimate is not None:
+        starts["spectral"] = speed_only(estimate).fit.model.probabilities
+    if method["estimator"] == DEFAULT_ESTIMATOR:
+        starts["speed clusters"] = clusters_start(sizes, settings.n_states or 0)
+    discounted = {TURN} & set(encoding.scales) - set(settings.streams)
+    pooled = replace(data, group=None, known=None)
+    return fit_streams(pooled, starts, sizes, discounted, smoother_for(method, encoding.n_cells))

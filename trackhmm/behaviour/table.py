@@ -1,0 +1,109 @@
+"""The table that users get: one row for each input record, in input order."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from trackhmm.decode.threads import in_threads
+from trackhmm.ingest.projection import project
+from trackhmm.ingest.records import NO_TIME, Flag, Records
+from trackhmm.ingest.steps import Steps
+
+MEASURED = ("x", "y", "segment", "speed_ms", "flag")
+GRID_SPEED = "step_speed_ms"
+METADATA_KEY = b"trackhmm"
+_ROWS_PER_CHUNK = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """The state of each slot of a series, from 0, and the probabilities of all states."""
+
+    states: NDArray[np.integer[Any]]
+    probabilities: NDArray[np.float64]
+
+
+def derived_columns(
+    steps: Steps, decoded: Decoded | None = None, first_segment: int = 1
+) -> pa.Table:
+    """What was worked out for each record, with `flag` and `state` as numbers."""
+    records = steps.records
+    fix_of_row = np.full(len(records), -1, np.intp)
+    fix_of_row[steps.row] = np.arange(len(steps.row))
+
+    def chunk(start: int) -> pa.Table:
+        rows = slice(start, start + _ROWS_PER_CHUNK)
+        fix = fix_of_row[rows]
+        slot = _pick(steps.series.slot, fix, -1)
+        x, y = project(records.lon[rows], records.lat[rows], steps.rules.crs)
+        columns = {
+            "x": _floats(x),
+            "y": _floats(y),
+            "segment": pa.array(_pick(steps.segment, fix, 0) + first_segment, mask=fix < 0),
+            "speed_ms": _floats(_pick(steps.speed, fix, np.nan)),
+            "flag": pa.array(steps.flag[rows]),
+        }
+        if decoded is not None:
+            states = _pick(decoded.states, slot, 0).astype(np.int8) + 1
+            columns["state"] = pa.array(states, mask=slot < 0)
+            for state, chances in enumerate(decoded.probabilities.T, 1):
+                columns[f"p_{state}"] = _floats(_pick(chances, slot, np.nan))
+        if steps.rules.step:
+            columns[GRID_SPEED] = _floats(_pick(steps.series.speed, slot, np.nan))
+        return pa.table(columns)
+
+    return pa.concat_tables(in_threads(chunk, range(0, len(records), _ROWS_PER_CHUNK)))
+
+
+def result_table(
+    records: Records, derived: pa.Table, crs: str, names: tuple[str, ...] = ()
+) -> pa.Table:
+    """Join the records to their `derived_columns`. The metadata holds `crs` and `names`."""
+    columns = {
+        "track": pa.DictionaryArray.from_arrays(records.track, records.track_names),
+        "time": pa.array(records.time, pa.timestamp("ns", "UTC"), mask=records.time == NO_TIME),
+        "lon": _floats(records.lon),
+        "lat": _floats(records.lat),
+    }
+    for name in derived.column_names:
+        columns[name] = derived[name]
+        if name == "flag":
+            columns[name] = _named(
+                derived[name].to_numpy(), [flag.name.lower() for flag in Flag][1:]
+            )
+        elif name == "state":
+            columns["behaviour"] = _named(derived[name].fill_null(0).to_numpy(), list(names))
+    others = dict(records.other_columns)
+    if {"x", "y", "segment", "speed_ms"} <= others.keys():
+        # The input is a table of ours, and these columns have just been measured again.
+        others = {name: others[name] for name in others if name not in (*MEASURED, GRID_SPEED)}
+    # GeoPackage and spreadsheets ignore case, so `State` clashes with `state`.
+    ours = {*columns, "geometry"}
+    for name, column in others.items():
+        renamed = name
+        while renamed.lower() in ours or (renamed != name and renamed in others):
+            renamed += "_input"
+        columns[renamed] = column
+    return pa.table(columns, metadata={METADATA_KEY: json.dumps({"crs": crs, "names": names})})
+
+
+def _pick(values: NDArray[Any], index: NDArray[np.intp], missing: float) -> NDArray[Any]:
+    """`values[index]`, with `missing` where the index is -1."""
+    picked = values[index] if len(values) else np.empty(len(index), values.dtype)
+    picked[index < 0] = missing
+    return picked
+
+
+def _floats(values: NDArray[np.float64]) -> pa.Array:
+    return pa.array(values, from_pandas=True)
+
+
+def _named(numbers: NDArray[np.integer[Any]], names: list[str]) -> pa.DictionaryArray:
+    """Numbers from 1 as their names, and 0 as null. Several numbers may share a name."""
+    distinct = list(dict.fromkeys(names))
+    code = np.array([0, *map(distinct.index, names)], np.int8)
+    return pa.DictionaryArray.from_arrays(pa.array(code[numbers], mask=numbers == 0), distinct)

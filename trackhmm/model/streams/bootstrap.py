@@ -1,0 +1,33 @@
+"""Refit a model to resampled blocks of its data."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from trackhmm.model.smoothing import SeriesSmoother
+from trackhmm.model.streams.data import StreamData
+from trackhmm.model.streams.em import run_em
+from trackhmm.model.streams.parameters import StreamModel
+
+_BOUTS_PER_BLOCK = 8
+_FEWEST_BLOCKS = 15
+_ROUNDS = 10
+
+
+def block_length(model: StreamModel, n_steps: int) -> int:
+    """Long enough for the chain to forget its state, yet leaving blocks enough to resample."""
+    slowest = np.sort(np.abs(np.linalg.eigvals(model.transitions[0])))[-2]
+    return int(max(min(_BOUTS_PER_BLOCK / max(1 - slowest, 1e-9), n_steps / _FEWEST_BLOCKS), 3))
+
+
+def refits(
+    model: StreamModel, data: StreamData, smoother: SeriesSmoother, replicates: int, seed: int
+) -> Iterator[StreamModel]:
+    """A circular block bootstrap. Each refit starts from `model`, so its states keep their order."""
+    random, length = np.random.default_rng(seed), block_length(model, len(data))
+    model = replace(model, logits=None)
+    for _ in range(replicates):
+        starts = random.integers(len(data), size=-(-len(data) // length))
+        steps = (starts[:, None] + np.arange(length)).ravel()[: len(data)] % len(data)
+        yield run_em(model, data.excerpt(steps), smoother, _ROUNDS, select=False).model
