@@ -14,9 +14,6 @@ from trackhmm.model.basis import Basis
 from trackhmm.model.family import Family
 from trackhmm.model.series import Series
 
-# So few columns at a time that their values on all cells stay in the processor's cache.
-_COLUMNS_AT_ONCE = 8
-
 
 def factors(coefficients: Floats, initial: Floats, transitions: Floats) -> Floats:
     """(3, ..., size, K): the functions of the first, second and third observation."""
@@ -28,15 +25,11 @@ def contrasts(family: Family, series: Series, basis: Basis) -> Floats:
     """The contrast of each estimate of a family."""
     functions = factors(family.coefficients, family.initial, family.transitions)
     squared_norms = (functions.mT @ functions).prod(axis=0).sum(axis=(1, 2))
-    _, estimates, size, states = functions.shape
-    columns = functions.swapaxes(1, 2).reshape(3, size, estimates * states)
-    sums = np.zeros(estimates * states)
-    for start in range(0, len(sums), _COLUMNS_AT_ONCE):
-        block = slice(start, start + _COLUMNS_AT_ONCE)
-        _add_products(
-            series.rows, series.starts_triple, _on_cells(columns[..., block], basis), sums[block]
-        )
-    return squared_norms - 2 * sums.reshape(estimates, states).sum(axis=1) / series.n_triples
+    sums = [
+        _sum_over_triples(series.rows, series.starts_triple, _on_cells(estimate, basis))
+        for estimate in functions.swapaxes(0, 1)
+    ]
+    return squared_norms - 2 * np.array(sums) / series.n_triples
 
 
 def contract_series(series: Series, basis: Basis, functions: Floats) -> Floats:
@@ -66,14 +59,18 @@ def _on_cells(functions: Floats, basis: Basis) -> Floats:
 
 
 @compiled
-def _add_products(
-    rows: Integers, complete: NDArray[np.bool_], values: Floats, sums: Floats
-) -> None:
-    for step in range(len(complete)):
-        if complete[step]:
-            first, middle, last = rows[step], rows[step + 1], rows[step + 2]
-            for k in range(len(sums)):
-                sums[k] += values[0, first, k] * values[1, middle, k] * values[2, last, k]
+def _sum_over_triples(rows: Integers, complete: NDArray[np.bool_], values: Floats) -> float:
+    total = 0.0
+    for k in range(values.shape[2]):
+        # One state at a time, its three functions stay in the processor's cache.
+        first, middle, last = values[0, :, k].copy(), values[1, :, k].copy(), values[2, :, k].copy()
+        before, here = np.uint32(rows[0]), np.uint32(rows[1])
+        for step in range(len(complete)):
+            after = np.uint32(rows[step + 2])
+            if complete[step]:
+                total += first[before] * middle[here] * last[after]
+            before, here = here, after
+    return total
 
 
 @compiled

@@ -5,6 +5,8 @@ added up by the cell of the middle observation, for n m², and the basis is appl
 """
 
 from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import iadd
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +18,9 @@ from trackhmm.model.basis import Basis
 from trackhmm.model.series import Series
 
 TRIPLES_PER_PIECE = 2**19
+# The outer products of a block add up in one matrix product, too small for BLAS to use threads.
+_BLOCK = 48
+_BLOCKS_AT_ONCE = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,22 +40,22 @@ class Moments:
     def __sub__(self, other: "Moments") -> "Moments":
         return Moments(self.sums - other.sums, self.count - other.count)
 
-    @property
+    @cached_property
     def triples(self) -> Floats:
         """The paper's M."""
         return self.sums / self.count
 
-    @property
+    @cached_property
     def neighbours(self) -> Floats:
         """The paper's N: first and second observations."""
         return self.sums[:, :, :2].sum(axis=2) / self.count
 
-    @property
+    @cached_property
     def ends(self) -> Floats:
         """The paper's P: first and third observations."""
         return self.sums[:, :2].sum(axis=1) / self.count
 
-    @property
+    @cached_property
     def singles(self) -> Floats:
         """The paper's L: the first observation."""
         return self.ends[:, :2].sum(axis=1)
@@ -58,63 +63,55 @@ class Moments:
 
 def measure_moments(series: Series, basis: Basis, outer: int, dimension: int) -> Moments:
     """Moments up to `outer` (the paper's m) for the neighbours and `dimension` for the middle."""
-    # The kernel is faster on a multiple of four functions, and without an atom that never occurs.
-    first = 0 if series.counts[0] else 1
-    size = outer + 1 - first
-    functions = np.zeros((basis.n_cells + 1, size + -size % 4))
-    functions[:, :size] = basis.values(np.eye(outer + 1))[:, first:]
-    complete = series.starts_triple
+    first = 0 if series.counts[0] else 1  # No work for an atom that never occurs.
+    size, complete = outer + 1 - first, series.starts_triple
+    # The last row, of zeros, is for padding.
+    functions = np.pad(basis.values(np.eye(outer + 1))[:, first:], [(0, 1), (0, 0)])
+    functions = np.ascontiguousarray(functions)
 
     def work(start: int) -> Floats:
         piece = complete[start : start + TRIPLES_PER_PIECE]
-        by_cell = np.zeros((len(functions), size, functions.shape[1]))
-        _add_by_middle_cell(series.rows[start:], piece, functions, by_cell)
+        cells, before, after = _blocks_by_middle_cell(
+            series.rows[start:], piece, len(functions) - 1
+        )
+        by_cell = np.zeros((len(functions) - 1, size * size))
+        for block in range(0, len(cells), _BLOCKS_AT_ONCE):
+            few = slice(block, block + _BLOCKS_AT_ONCE)
+            products = functions.take(before[few], axis=0).mT @ functions.take(after[few], axis=0)
+            _add_rows(products.reshape(-1, size * size), cells[few], by_cell)
         return by_cell
 
-    by_cell = np.zeros((len(functions), size, size))
-    for part in in_threads(work, range(0, len(complete), TRIPLES_PER_PIECE)):
-        by_cell += part[:, :, :size]
-    transformed = basis.coefficients(by_cell.reshape(len(functions), -1), dimension)
+    by_cell = reduce(iadd, in_threads(work, range(0, len(complete), TRIPLES_PER_PIECE)))
+    transformed = basis.coefficients(by_cell, dimension)
     sums = np.zeros((outer + 1, dimension + 1, outer + 1))
     sums[first:, :, first:] = transformed.reshape(-1, size, size).swapaxes(0, 1)
     return Moments(sums, series.n_triples)
 
 
+def _blocks_by_middle_cell(
+    rows: Integers, complete: NDArray[np.bool_], n_rows: int
+) -> tuple[Integers, Integers, Integers]:
+    """Deal the triples into blocks of one middle cell: each block's cell, and its neighbours."""
+    counts = np.bincount(rows[1 : len(complete) + 1][complete], minlength=n_rows)
+    blocks = -(-counts // _BLOCK)
+    sides = np.full((2, blocks.sum() * _BLOCK), n_rows, np.int32)
+    _deal(rows, complete, (np.cumsum(blocks) - blocks) * _BLOCK, sides)
+    before, after = sides.reshape(2, -1, _BLOCK)
+    return np.repeat(np.arange(n_rows), blocks), before, after
+
+
 @compiled
-def _add_by_middle_cell(
-    rows: Integers, complete: NDArray[np.bool_], functions: Floats, sums: Floats
-) -> None:
-    """Sort the triples by middle cell, so that each cell's sum stays in cache while it grows."""
-    cells = len(functions)
-    ends = np.zeros(cells + 1, np.int64)
+def _deal(rows: Integers, complete: NDArray[np.bool_], places: Integers, sides: Integers) -> None:
     for step in range(len(complete)):
         if complete[step]:
-            ends[rows[step + 1] + 1] += 1
-    for cell in range(cells):
-        ends[cell + 1] += ends[cell]
-    sides = np.empty((len(complete), 2), np.uint32)
-    for step in range(len(complete)):
-        if complete[step]:
-            place = ends[rows[step + 1]]
-            sides[place, 0], sides[place, 1] = rows[step], rows[step + 2]
-            ends[rows[step + 1]] += 1
-    place = 0
-    for cell in range(cells):
-        while place + 4 <= ends[cell]:
-            right0, right1 = functions[sides[place, 1]], functions[sides[place + 1, 1]]
-            right2, right3 = functions[sides[place + 2, 1]], functions[sides[place + 3, 1]]
-            for a in range(sums.shape[1]):
-                left0, left1 = functions[sides[place, 0], a], functions[sides[place + 1, 0], a]
-                left2, left3 = functions[sides[place + 2, 0], a], functions[sides[place + 3, 0], a]
-                for c in range(sums.shape[2]):
-                    sums[cell, a, c] += (left0 * right0[c] + left1 * right1[c]) + (
-                        left2 * right2[c] + left3 * right3[c]
-                    )
-            place += 4
-        while place < ends[cell]:
-            for a in range(sums.shape[1]):
-                for c in range(sums.shape[2]):
-                    sums[cell, a, c] += (
-                        functions[sides[place, 0], a] * functions[sides[place, 1], c]
-                    )
-            place += 1
+            place = places[rows[step + 1]]
+            sides[0, place], sides[1, place] = rows[step], rows[step + 2]
+            places[rows[step + 1]] += 1
+
+
+@compiled
+def _add_rows(values: Floats, targets: Integers, sums: Floats) -> None:
+    for row in range(len(values)):
+        target = targets[row]
+        for column in range(values.shape[1]):
+            sums[target, column] += values[row, column]

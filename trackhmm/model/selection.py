@@ -167,17 +167,23 @@ def _pairwise_rule(distances: Floats, shape: Floats, positive: bool) -> Rule:
 
     def choose(constant: float) -> int:
         penalty = constant * shape
-        # A smaller model is compared with itself, so its distance is zero.
-        bias = (distances - penalty).max(axis=1)
-        return int(((np.maximum(bias, 0) if positive else bias) + 2 * penalty).argmin())
+        # A smaller model is compared with itself: the smallest gives the least possible bias.
+        least = 0 if positive else -penalty[0]
+        # The largest model alone gives a lower bound, which rules out most of the candidates.
+        bounds = np.maximum(distances[:, -1] - penalty[-1], least) + 2 * penalty
+        guess = bounds.argmin()
+        to_beat = max((distances[guess] - penalty).max(), least) + 2 * penalty[guess]
+        rivals = np.flatnonzero(bounds <= to_beat)
+        biases = np.maximum((distances[rivals] - penalty).max(axis=1), least)
+        return int(rivals[(biases + 2 * penalty[rivals]).argmin()])
 
     return lambda constants: np.array([choose(constant) for constant in constants])
 
 
 def _distances(estimates: Floats) -> Floats:
     """[i, j]: the distance between estimates j and min(i, j)."""
-    # Centring spares the subtraction below from rounding; einsum, unlike BLAS, uses no threads.
+    # Centring spares the subtraction below from rounding; vecdot, unlike @, uses no threads.
     centred = estimates - estimates[-1]
-    products = np.einsum("ib,jb->ij", centred, centred)
+    products = np.vecdot(centred[:, None], centred)
     squares = np.diag(products)
     return np.triu(np.sqrt(np.maximum(squares[:, None] + squares - 2 * products, 0)), 1)

@@ -27,13 +27,13 @@ def draw_observations(masses: Floats, states: Integers, random: np.random.Genera
     for state, law in enumerate(masses.T):
         visits = states == state
         rows[visits] = random.choice(len(law), np.count_nonzero(visits), p=law)
-    return np.divide(np.maximum(rows - random.random(len(rows)), 0), len(masses) - 1)
+    return np.maximum(rows - random.random(len(rows)), 0) / (len(masses) - 1)
 
 
 def stationary_law(transitions: Floats) -> Floats:
     """The law that an irreducible chain leaves unchanged."""
     states = len(transitions)
-    return np.linalg.solve((np.eye(states) - transitions + 1).T, np.ones(states))
+    return np.linalg.inv(np.eye(states) - transitions + 1).sum(axis=0)
 
 
 def simulate_paper(n: int, seed: int | list[int] = 0) -> tuple[Floats, Integers]:

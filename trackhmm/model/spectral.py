@@ -8,12 +8,14 @@ import numpy as np
 
 from trackhmm.decode import project_on_simplex
 from trackhmm.decode.chain import Floats, Integers
+from trackhmm.decode.threads import in_threads
 from trackhmm.model.family import Family, aligned
 from trackhmm.model.moments import Moments
 
 # No coefficient of a probability density exceeds √2; the rest is room for noise.
 LARGEST_COEFFICIENT = 3.0
 _SINGULAR = 1e-7
+_MODELS_PER_PIECE = 50
 
 
 def spectral_family(moments: Moments, n_states: int, seed: int = 0) -> Family:
@@ -23,14 +25,22 @@ def spectral_family(moments: Moments, n_states: int, seed: int = 0) -> Family:
     result is far from any density, is left out. The family can thus be empty.
     """
     dimensions = np.arange(n_states, moments.sums.shape[1])
-    left, right = _singular_vectors(moments.neighbours, dimensions, n_states)
-    operators = _operators(moments, left, right)
     attempts = np.ceil(2 * np.log(moments.count) + 2 * np.log(dimensions)).astype(int)
-    coefficients = right @ _diagonalise(operators, attempts, np.random.default_rng(seed))
-    sound = np.abs(coefficients).max(axis=(1, 2)) < LARGEST_COEFFICIENT
-    coefficients = coefficients[sound]
-    initial, transitions = _chain(moments, left[sound], right[sound], coefficients)
-    return aligned(Family(dimensions[sound], coefficients, initial, transitions))
+    # All models try the same rotations, so that they differ by their data and not by luck.
+    normals = np.random.default_rng(seed).normal(size=(attempts[-1], n_states, n_states))
+    rotations = np.linalg.qr(normals).Q
+
+    def work(first: int) -> tuple[Integers, Floats, Floats, Floats]:
+        models = slice(first, first + _MODELS_PER_PIECE)
+        left, right = _singular_vectors(moments.neighbours, dimensions[models], n_states)
+        operators = _operators(moments, left, right[:, : dimensions[models][-1] + 1])
+        coefficients = right @ _diagonalise(operators, rotations, attempts[models])
+        sound = np.abs(coefficients).max(axis=(1, 2)) < LARGEST_COEFFICIENT
+        chain = _chain(moments, left[sound], right[sound], coefficients[sound])
+        return dimensions[models][sound], coefficients[sound], *chain
+
+    pieces = in_threads(work, range(0, len(dimensions), _MODELS_PER_PIECE))
+    return aligned(Family(*map(np.concatenate, zip(*pieces, strict=True))))
 
 
 def _singular_vectors(
@@ -40,7 +50,8 @@ def _singular_vectors(
     outer, size = neighbours.shape
     within = np.arange(size) <= dimensions[:, None]
     # N Nᵀ grows by one outer product from each model to the next.
-    grams = np.cumsum(neighbours.T[:, :, None] * neighbours.T[:, None], axis=0)[dimensions]
+    columns = neighbours.T[: dimensions[-1] + 1]
+    grams = np.cumsum(columns[:, :, None] * columns[:, None], axis=0)[dimensions]
     squares, vectors = np.linalg.eigh(grams * within[:, :outer, None] * within[:, None, :outer])
     squares, left = squares[:, : -states - 1 : -1], vectors[:, :, : -states - 1 : -1]
     squares = np.where(squares > _SINGULAR**2 * squares[:, :1], squares, np.nan)
@@ -49,17 +60,16 @@ def _singular_vectors(
 
 def _operators(moments: Moments, left: Floats, right: Floats) -> Floats:
     """Step 3, already combined along V: Σ_b V(b, k) B(b), indexed [model, k, :, :]."""
-    combined = (right.mT[:, None] @ moments.triples).swapaxes(1, 2)
+    combined = (right.mT[:, None] @ moments.triples[:, : right.shape[1]]).swapaxes(1, 2)
     inverse = _inverse(left.mT @ moments.ends @ left)
     return (inverse @ left.mT)[:, None] @ combined @ left[:, None]
 
 
-def _diagonalise(operators: Floats, attempts: Integers, random: np.random.Generator) -> Floats:
+def _diagonalise(operators: Floats, rotations: Floats, attempts: Integers) -> Floats:
     """Steps 4 to 6: Θ Λ of the attempt with the best separated eigenvalues, or NaN if none."""
     models, states = operators.shape[:2]
     usable = np.isfinite(operators.sum(axis=(1, 2, 3)))
-    # All models try the same rotations, so that they differ by their data and not by luck.
-    rotations = np.linalg.qr(random.normal(size=(attempts.max(), states, states))).Q
+    rotations = rotations[: attempts.max()]
     flat = np.where(usable[:, None, None], operators.reshape(models, states, -1), 0)
     rotated = (rotations.mT @ flat[:, None]).reshape(models, -1, states, states, states)
     values, vectors = np.linalg.eig(rotated[:, :, 0])
