@@ -54,6 +54,12 @@ def test_extensions_become_columns_and_are_never_the_fix(read):
     assert result.flags == ["", "marked_invalid"]
 
 
+def test_column_options_meant_for_tables_do_not_stop_a_gpx(read):
+    text = gpx(track([point(0)], "Tern"))
+    assert read(text, "a.gpx", track_column="boat", time_column="when").tracks == ["a"]
+    assert read(text, "a.gpx", track_column="trk").tracks == ["Tern"]
+
+
 def test_prefixed_tags(read):
     text = gpx(track([point(0)])).replace("<", "<g:").replace("<g:/", "</g:")
     assert read(text).times == ["2020-01-01 00:00:00"]

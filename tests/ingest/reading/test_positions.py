@@ -70,6 +70,7 @@ def test_zero_zero_is_a_place_for_a_track_around_it(read):
         ("Fix Status", "3D-V Fix", "No Fix"),
         ("VALID", "SPS", "NO FIX"),
         ("fix", "3", "0"),
+        ("status", "A", "V"),
         ("lc", "0", "Z"),
         ("flag", "too_fast", "marked_invalid"),
     ],
@@ -79,7 +80,7 @@ def test_marks_of_an_invalid_fix(read, header, good, bad):
     assert read(table(*rows, header=f"lon;lat;{header}")).flags == ["", "marked_invalid", ""]
 
 
-@pytest.mark.parametrize("header", ["x;y", "Easting;Northing", "lon;lat"])
+@pytest.mark.parametrize("header", ["x;y", "Easting;Northing", "UTM_E;UTM_N", "lon;lat"])
 def test_metres_need_a_crs(read, header):
     text = table("500000;0", "0;0", "500000;110530.1588", header=header)
     with pytest.raises(InputError, match=r"500000.*--crs"):
@@ -95,6 +96,8 @@ def test_degrees_are_not_taken_for_metres(read):
     assert read(table(*places), crs="EPSG:32631").places[0] == (5.5, 50.5)
     with pytest.raises(InputError, match="look like degrees"):
         read(table(*places, header="x;y"), crs="EPSG:32631")
+    with pytest.raises(InputError, match="kilometres"):
+        read(table("434.561;6451.52", header="x;y"), crs="EPSG:32630")
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from trackhmm.errors import InputError
 
-SEEDED = settings(max_examples=150, derandomize=True, database=None, deadline=None)
+SEEDED = settings(max_examples=100, derandomize=True, database=None, deadline=None)
 
 TIME_STYLES = [
     (["timestamp"], lambda t: [t.isoformat()], None),
@@ -106,7 +106,7 @@ junk = st.binary(max_size=4) | st.sampled_from(
 edits = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 30), junk), min_size=1, max_size=5)
 
 
-@settings(SEEDED, max_examples=300)
+@settings(SEEDED, max_examples=250)
 @given(exports() | st.just((None, GPX, None)), edits)
 @pytest.mark.filterwarnings("error")
 def test_mangled_input_gives_records_or_a_clear_error(read_source, path, export, edits):

@@ -49,6 +49,12 @@ def test_frames(read_source, frame, change):
     assert_is_the_frame(read_source(change(frame)))
 
 
+def test_a_date_and_a_duration(read_source):
+    day, clock = pd.to_datetime(["2020-06-01"]), pd.to_timedelta(["10:00:30"])
+    frame = pd.DataFrame({"date": day, "time": clock, "lon": 1.5, "lat": 2.5})
+    assert read_source(frame).times == ["2020-06-01 10:00:30"]
+
+
 def test_the_input_is_left_alone(read_source, frame):
     frame["lon"] += 300
     before = frame.copy(deep=True)

@@ -118,6 +118,11 @@ def test_the_stated_order_is_used(read, order, date):
     assert read(table("01/02/03 10:00"), date_order=order).times == [f"{date} 10:00:00"]
 
 
+def test_a_header_may_state_the_order(read):
+    result = read(table("01/02/2020;10:00", header="Date (mm/dd/yyyy);Time (hh:mm)"))
+    assert result.times == ["2020-01-02 10:00:00"]
+
+
 def test_days_are_not_taken_for_years(read):
     assert read(table("24/06/16 23:00", "25/06/16 01:00")).times[1] == "2016-06-25 01:00:00"
     assert read(table("16/06/24 23:00", "16/06/25 01:00")).times[1] == "2016-06-25 01:00:00"
@@ -206,7 +211,9 @@ def test_an_export_that_is_always_utc_ignores_tz_and_says_so(read):
 
 
 def test_local_time_without_tz_is_pointed_out(read):
-    assert "--tz" in read(table("2020-01-01 10:00", header="Local time")).warnings
+    warnings = read(table("2020-01-01 10:00", header="Local time")).warnings
+    assert "bird.csv: 'Local time'" in warnings
+    assert "--tz" in warnings
 
 
 @pytest.mark.parametrize(

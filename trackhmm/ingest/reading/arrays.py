@@ -95,6 +95,8 @@ def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
         # Spelling out a named zone would need a zone database, which Arrow lacks on Windows.
         column = column.cast(pa.timestamp(column.type.unit))
     try:
+        if pa.types.is_duration(column.type):
+            column = column.cast(pa.duration("ns")).cast(pa.int64()).cast(pa.time64("ns"))
         return column.cast(pa.string())
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
         return pa.chunked_array([pa.nulls(len(column), pa.string())])

@@ -1,7 +1,7 @@
 """From a sheet to records: position, individual, time, and a flag for each row that is no fix."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from trackhmm.ingest.reading.columns.mixtures import overlapping_sections, refus
 from trackhmm.ingest.reading.columns.positions import read_positions
 from trackhmm.ingest.reading.columns.times import read_times
 from trackhmm.ingest.reading.columns.tracks import (
+    BY_FILE,
     Tracks,
     lookalike_warnings,
     read_tracks,
@@ -38,6 +39,7 @@ def interpret(sheet: Sheet, origin: Origin, options: ReadOptions) -> Records:
     if sheet.n_rows == 0:
         raise NoFixesError("it has column names but no rows. Export it again.")
     vendor = GPX if sheet.is_gpx else recognise(sheet.columns)
+    options = _for_gpx(options, sheet) if sheet.is_gpx else options
     positions = read_positions(sheet, options, vendor)
     placed = ~np.isnan(positions.lon)
     tracks = read_tracks(sheet, options, vendor, placed)
@@ -71,13 +73,19 @@ def interpret(sheet: Sheet, origin: Origin, options: ReadOptions) -> Records:
         reading="; ".join(
             [*_describe_source(sheet, origin, tracks), times.description, positions.description]
         ),
-        warnings=(*sheet.warnings, *warnings),
+        warnings=tuple(f"{origin.name}: {text}" for text in (*sheet.warnings, *warnings)),
         timed=bool(times.columns),
         folder=origin.folder,
         own_names=own_names,
     )
     lon, lat = positions.lon, positions.lat
     return Records(named.codes, named.names, times.time, lon, lat, flag, others, [note])
+
+
+def _for_gpx(options: ReadOptions, sheet: Sheet) -> ReadOptions:
+    """Column options are meant for the tables of a run, and must not stop its GPX files."""
+    track = options.track_column if options.track_column in (*sheet.columns, BY_FILE) else None
+    return replace(options, track_column=track, time_column=None, lon_column=None, lat_column=None)
 
 
 def _describe_source(sheet: Sheet, origin: Origin, tracks: Tracks) -> Iterator[str]:

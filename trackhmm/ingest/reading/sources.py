@@ -101,10 +101,10 @@ class _Run:
         # The text of time and position is no longer needed, and Arrow would keep its memory.
         pa.default_memory_pool().release_unused()
         records = join_records(self.records)
-        warnings = [f"left out {error}" for error in self.left_out]
+        warnings = [f"Left out {error}" for error in self.left_out]
         if self.skipped:
             names = (printable(path.name) for path in self.skipped)
-            warnings.append(f"files not named like tracks were skipped: {listed(names, 10)}.")
+            warnings.append(f"Files not named like tracks were skipped: {listed(names, 10)}.")
         first_note = records.notes[0]
         records.notes[0] = replace(first_note, warnings=(*first_note.warnings, *warnings))
         return records

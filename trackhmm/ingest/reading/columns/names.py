@@ -14,6 +14,7 @@ SECOND_BEST_PENALTY = 10
 
 _CASE_CHANGE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _WORD = re.compile(r"[^\W\d_]+|\d+")
+_UTM_AXIS = re.compile(r"utm[\W_]?([en])(?![a-z])")
 _COPY_NUMBER = re.compile(r" \(\d+\)$")
 _LONGEST_NAME = 200
 _MOST_PAIRS = 20
@@ -35,7 +36,10 @@ def words_of(name: str) -> tuple[str, ...]:
     """
     decomposed = unicodedata.normalize("NFKD", _COPY_NUMBER.sub("", name[:_LONGEST_NAME]))
     plain = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
-    found = _WORD.findall(_CASE_CHANGE.sub(" ", plain).lower())
+    spaced = _CASE_CHANGE.sub(" ", plain).lower()
+    found = _WORD.findall(
+        _UTM_AXIS.sub(lambda axis: "utm x" if axis[1] == "e" else "utm y", spaced)
+    )
     return tuple(part for word in found for part in _unfuse(word) or (word,))
 
 

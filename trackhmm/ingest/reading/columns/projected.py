@@ -62,6 +62,11 @@ def to_degrees(x: Floats, y: Floats, crs: "CRS", warnings: list[str]) -> tuple[F
             f"x and y, such as {x[present][0]:g}, {y[present][0]:g}, look like degrees, but "
             f"{crs.name} is a projection. If they are degrees, give --crs EPSG:4326."
         )
+    if crs.utm_zone and (np.abs(x[present]) < 1000).all():
+        raise InputError(
+            f"x, such as {x[present][0]:g}, is too small for {crs.name}, which is in metres. "
+            "If it is in kilometres, multiply x and y by 1000."
+        )
     # 0, 0 is a failed fix, unless the track really passes near the origin.
     if failed.any() and np.median(np.hypot(x, y)[present]) > 50_000:
         lon[failed] = lat[failed] = np.nan

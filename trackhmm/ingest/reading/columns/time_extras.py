@@ -9,7 +9,7 @@ from trackhmm.ingest.reading.arrays import factorize, texts_at
 from trackhmm.ingest.reading.columns import vocabulary
 from trackhmm.ingest.reading.columns.names import key_of, words_of
 from trackhmm.ingest.reading.sheet import Sheet
-from trackhmm.ingest.reading.values.dates import DAY, SECOND, Integers
+from trackhmm.ingest.reading.values.dates import DAY, ORDERS, SECOND, Integers
 from trackhmm.ingest.reading.values.numbers import read_numbers
 from trackhmm.ingest.reading.values.zones import ZONE_HOURS
 from trackhmm.ingest.records import NO_TIME
@@ -63,6 +63,16 @@ def zone_in_name(name: str) -> str | None:
         return "UTC"
     zones = sorted(words & ZONE_HOURS.keys() - _ORDINARY_WORDS)
     return f"UTC{ZONE_HOURS[zones[0]]:+d}" if zones else None
+
+
+def date_order_in_name(name: str) -> str | None:
+    """
+    >>> date_order_in_name("Date (MM/DD/YYYY)"), date_order_in_name("Date")
+    ('mdy', None)
+    """
+    match = re.search(r"(dd|mm|yy)(?:yy)?[\W_]?(dd|mm)[\W_]?(dd|yy)", name.lower())
+    order = "".join(field[0] for field in match.groups()) if match else None
+    return order if order in ORDERS else None
 
 
 def hints_at_local_time(sheet: Sheet, name: str) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackhmm.errors import InputError
+from trackhmm.ingest.reading.columns.time_extras import date_order_in_name
 from trackhmm.ingest.reading.columns.time_sources import Content, TimeColumns, TimeSource
 from trackhmm.ingest.reading.values import serials
 from trackhmm.ingest.reading.values.dates import (
@@ -64,7 +65,8 @@ def _read_dated_column(
     if (cast := cast_iso(column)) and not (cast[1] and source.clock):
         return ClockTimes(source, cast[0], np.full(len(column), cast[1]))
     written = take_apart(column, options.tz is not None)
-    time, order, warnings = resolve_dates(written.date, column, options.date_order)
+    stated = options.date_order or date_order_in_name(name)
+    time, order, warnings = resolve_dates(written.date, column, stated)
     if not source.clock:
         np.add(time, written.clock, out=time, where=(time != NO_TIME) & (written.clock != NO_TIME))
     remarks = [ORDERS[order]] if order else []

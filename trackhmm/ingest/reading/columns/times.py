@@ -180,7 +180,7 @@ def _apply_zone(
     """Bring the times that state no zone to UTC, and say which zone that took."""
     local = ~times.zoned & (times.time != NO_TIME)
     if not local.any():
-        return "zone as written"
+        return "own zone"
     names = " ".join(times.source.columns)
     zone = zone_in_name(names) or options.tz
     if zone is None:

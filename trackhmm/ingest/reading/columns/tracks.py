@@ -109,7 +109,7 @@ def _rank(name: str) -> Rank | None:
         is_id = any(word.startswith(("id", "kennung")) for word in words)
         return Rank.BARE_ID if is_id else Rank.BARE_NAME if is_label else None
     if words == {"track"} or subject <= vocabulary.INDIVIDUAL:
-        is_id = words != subject or bool(words & {"track", "mmsi", "individual"})
+        is_id = words != subject or bool(words & {"track", "mmsi", "ssvid", "individual"})
         return (
             Rank.INDIVIDUAL_NAME if is_label else Rank.INDIVIDUAL if is_id else Rank.BARE_INDIVIDUAL
         )
@@ -155,6 +155,8 @@ def _is_something_else(sheet: Sheet, name: str, rank: Rank, values: list[str]) -
 
 def _finest(tied: list[Tracks], placed: NDArray[np.bool_]) -> Tracks:
     """Of equally well named columns, the one that keeps apart whatever the others do."""
+    # A column with a new value every row or two numbers something smaller than a track.
+    tied = [one for one in tied if 2 * len(one.names) <= len(one.codes)] or tied
     if len(tied) == 1:
         return tied[0]
     best = max(tied, key=lambda one: (np.count_nonzero(placed & ~one.unnamed()), len(one.names)))

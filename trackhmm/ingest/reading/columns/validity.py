@@ -19,7 +19,7 @@ _FAILED = (
 _MARKS = (
     (r"flag", r"marked_invalid"),
     (r"visible", _FALSE),
-    (r"(gps|fix|is|position)?valid(ity)?(fix)?", rf"{_FALSE}|{_FAILED}|v"),
+    (r"(gps|fix|is|position)?valid(ity)?(fix)?", rf"{_FALSE}|{_FAILED}"),
     (r"(.*marked|is)?outlier|(is)?invalid", _TRUE),
     (r"(gps)?fix(type|status|mode|quality|attempt)?|gpsstatus", _FAILED),
     (r"status", r"no ?fix|invalid( fix)?|not ?enough ?sats"),
@@ -40,6 +40,8 @@ def marked_invalid(sheet: Sheet, position_columns: list[str]) -> NDArray[np.bool
         codes, texts = factorize(sheet.columns[name])
         if _QUALITY_COLUMN.fullmatch(key) and _is_quality_code(texts, sheet.n_rows):
             patterns.append("0")
+        if "A" in texts or "sentence" in sheet.columns:  # NMEA marks a fix A or V, for void
+            patterns.append("v")
         marked = _matching(texts, "|".join(patterns))[codes]
         if key.endswith("outlier"):
             marked &= ~_overruled(sheet)

@@ -13,8 +13,8 @@ LONGITUDE = _words(
     "lon long lng longi lons longitude longitud longitudine longtitude lange laenge langengrad "
     "laengengrad lengdegrad lengtegraad долгота 经度 経度"
 )
-EASTING = _words("x easting east utme rechtswert ostwert este")
-NORTHING = _words("y northing north utmn hochwert nordwert norte")
+EASTING = _words("x easting east rechtswert ostwert este")
+NORTHING = _words("y northing north hochwert nordwert norte")
 GEOMETRY = _words("geometry geom wkt")
 
 DATE = _words("date fecha data datum dato day jour dia дата 日期")
@@ -23,7 +23,7 @@ CLOCK = _words(
 )
 INSTANT = _words(
     "timestamp datetime stamp horodatage zeitstempel zeitpunkt epoch unix posix t ts dt utc gmt "
-    "seconds elapsed"
+    "seconds elapsed yyyy"
 )
 TIME_PARTS = {
     "year": _words("year yr yyyy yy annee an ano anio jahr"),
@@ -64,7 +64,7 @@ INDIVIDUAL = _words(
     "individual indiv ind animal bird vessel boat ship fisher person subject participant user "
     "vehicle deploy deployment organism individu oiseau navire bateau pirogue pecheur individuo "
     "ave barco buque embarcacion embarcacao pescador individuum tier vogel schiff boot ring band "
-    "seal turtle deer elk bear wolf cow fish shark whale bat mmsi cfr ve"
+    "seal turtle deer elk bear wolf cow fish shark whale bat mmsi ssvid cfr ve"
 )
 DEVICE = _words(
     "tag device logger collar ptt transmitter tracker platform unit serial imei uuid node ctn "

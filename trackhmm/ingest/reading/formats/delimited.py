@@ -91,7 +91,7 @@ def _split(block: bytes, layout: Layout) -> Rows:
 
 def _split_clean(block: bytes, layout: Layout) -> Rows | None:
     character, has_quotes = layout.separator.character, b'"' in block
-    if character is None or (has_quotes and f'{character} "'.encode() in block):
+    if not layout.separator.always_splits or (has_quotes and f'{character} "'.encode() in block):
         return None
     names = [str(place) for place in range(len(layout.names))]
     try:

@@ -12,6 +12,7 @@ from trackhmm.errors import InputError
 from trackhmm.ingest.reading.arrays import from_numpy, from_strings
 from trackhmm.ingest.reading.formats.gpx_points import Collector
 from trackhmm.ingest.reading.sheet import NoFixesError, Sheet
+from trackhmm.ingest.records import ReadOptions
 
 SECTION_COLUMN = "trk"
 FEED_BYTES = 1 << 17
@@ -24,7 +25,7 @@ _VALUE = re.compile(r'(?<==")[^"<]*(?=")|(?<=>)[^<>\s][^<>]*(?=<)')
 _LONGEST_TEMPLATE = 10_000
 
 
-def read_gpx(blocks: Iterator[bytes], warnings: list[str]) -> Sheet:
+def read_gpx(blocks: Iterator[bytes], options: ReadOptions, warnings: list[str]) -> Sheet:
     """One row per `trkpt`, with a column for each kind of element in it. `blocks` are UTF-8."""
     collector = Collector()
     _parse(_feeds(blocks), collector, warnings)
@@ -36,7 +37,8 @@ def read_gpx(blocks: Iterator[bytes], warnings: list[str]) -> Sheet:
         )
     columns = {name: pa.chunked_array(chunks) for name, chunks in collector.chunks.items()}
     sheet = Sheet(columns, collector.n_stored, warnings, is_gpx=True)
-    if len(collector.sections) > 1:
+    is_wanted = options.track_column == SECTION_COLUMN
+    if len(collector.sections) >= (1 if is_wanted else 2):
         sheet.section_column = SECTION_COLUMN
         columns[SECTION_COLUMN] = _section_names(collector.sections, sheet.n_rows)
     return sheet

@@ -104,7 +104,7 @@ def _headers(line: _Line, below: list[_Line], options: ReadOptions) -> Iterator[
     """The ways in which a line could be the header."""
     for separator in SEPARATORS:
         names = _fields(line, separator)
-        if separator.character is None and names[:1] in (["#"], ["%"]):
+        if not separator.character and names[:1] in (["#"], ["%"]):
             names = names[1:]
         if len(names) < 2 or not (places := _position_places(names, options)):
             continue

@@ -65,7 +65,7 @@ def _lines(block: bytes) -> pa.Array:
 
 
 def _mark_fields(lines: pa.Array, separator: Separator, has_quotes: bool) -> pa.Array:
-    if separator.character and not has_quotes:
+    if separator.always_splits and not has_quotes:
         return pc.replace_substring(lines, separator.character, _BREAK)
     if not separator.character:
         lines = pc.utf8_ltrim(lines, " \t")

@@ -11,6 +11,8 @@ class Separator:
     character: str | None
     """None where fields are set apart by runs of blanks."""
     field: str
+    always_splits: bool = False
+    """Whether `character` ends a field wherever it stands outside quotes."""
 
     @property
     def pattern(self) -> str:
@@ -28,7 +30,7 @@ class Separator:
 
 
 def by_character(character: str) -> Separator:
-    return Separator(character, rf" *{QUOTED} *|[^{character}]*")
+    return Separator(character, rf" *{QUOTED} *|[^{character}]*", always_splits=True)
 
 
 def unquoted(field: str) -> str:
@@ -41,6 +43,8 @@ def unquoted(field: str) -> str:
 _WORD = r"[^ \t]+(?: [(\[][^ \t]*)?"
 SEPARATORS = (
     *map(by_character, "\t;|,"),
+    # A comma and a blank, between numbers with decimal commas.
+    Separator(",", r"(?:[^,]|,\d)*"),
     Separator(None, rf"{QUOTED}|{_WORD}"),
     # The blank inside a timestamp does not split it.
     Separator(None, rf"{QUOTED}|\d+[-/.]\d+[-/.]\d+ \d+:{_WORD}|{_WORD}"),

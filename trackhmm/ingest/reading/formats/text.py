@@ -34,7 +34,7 @@ def read_text(raw: IO[bytes], options: ReadOptions) -> Sheet:
     is_long = len(first) >= BLOCK_BYTES // 2
     blocks = chain([first], progress(blocks, "Reading") if is_long else blocks)
     if _XML.match(head):
-        return read_gpx(blocks, warnings)
+        return read_gpx(blocks, options, warnings)
     if len(SENTENCE.findall(head)) > head.count(b"\n") / 3:
         return read_nmea(blocks, warnings)
     return read_delimited(blocks, options, warnings)
