@@ -18,6 +18,13 @@ def progress(items: Iterable[Item], description: str, total: int | None = None) 
 
 
 @contextmanager
+def stage(description: str) -> Iterator[None]:
+    """Show that a piece of work of unknown length is under way."""
+    for _ in progress([None], description):
+        yield
+
+
+@contextmanager
 def showing_progress(display: Display) -> Iterator[None]:
     """Pass every `progress` loop in the block through `display`."""
     token = _display.set(display)

@@ -16,7 +16,7 @@ from trackhmm.model.streams.parameters import Emission, StreamModel
 
 DEFAULT_ESTIMATOR = "streams"
 _CHOICES = ("estimator", "selection", "calibration", "basis", "max_dimension")
-_LARGEST_DIMENSION = 100
+_LARGEST_DIMENSION = 50
 
 
 def choose_method(settings: FitSettings, n_states: int) -> dict[str, Any]:

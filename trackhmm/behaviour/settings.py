@@ -33,9 +33,7 @@ class FitSettings:
     def __post_init__(self) -> None:
         object.__setattr__(self, "names", as_names(self.names))
         for name in ("streams", "covariates"):
-            given = getattr(self, name)
-            given = [given] if isinstance(given, str) else given or ()
-            object.__setattr__(self, name, tuple(dict.fromkeys(given)))
+            object.__setattr__(self, name, as_tuple(getattr(self, name)))
         if self.names and self.n_states is None:
             object.__setattr__(self, "n_states", len(self.names))
         self._check()
@@ -73,6 +71,11 @@ def as_names(names: str | Sequence[str] | None) -> tuple[str, ...]:
     return tuple(
         name.strip() for name in (names.split(",") if isinstance(names, str) else names or ())
     )
+
+
+def as_tuple(columns: str | Sequence[str] | None) -> tuple[str, ...]:
+    """One column's name or several, each once."""
+    return (columns,) if isinstance(columns, str) else tuple(dict.fromkeys(columns or ()))
 
 
 def check_names(names: Sequence[str], n_states: int) -> None:

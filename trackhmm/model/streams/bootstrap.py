@@ -8,6 +8,7 @@ import numpy as np
 from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.streams.data import StreamData
 from trackhmm.model.streams.em import run_em
+from trackhmm.model.streams.extensions import label_weight
 from trackhmm.model.streams.parameters import StreamModel
 
 _BOUTS_PER_BLOCK = 8
@@ -23,11 +24,20 @@ def block_length(model: StreamModel, n_steps: int) -> int:
 
 def refits(
     model: StreamModel, data: StreamData, smoother: SeriesSmoother, replicates: int, seed: int
-) -> Iterator[StreamModel]:
-    """A circular block bootstrap. Each refit starts from `model`, so its states keep their order."""
+) -> tuple[StreamModel, Iterator[StreamModel]]:
+    """The refit to `data` as they are, and those of a circular block bootstrap.
+
+    Each refit starts from `model` and keeps its dimensions, so its states keep their order.
+    """
     random, length = np.random.default_rng(seed), block_length(model, len(data))
     model = replace(model, logits=None)
-    for _ in range(replicates):
+
+    def refit(sample: StreamData) -> StreamModel:
+        weight = label_weight(sample)
+        return run_em(model, sample, smoother, _ROUNDS, select=False, label_weight=weight).model
+
+    def resampled() -> StreamData:
         starts = random.integers(len(data), size=-(-len(data) // length))
-        steps = (starts[:, None] + np.arange(length)).ravel()[: len(data)] % len(data)
-        yield run_em(model, data.excerpt(steps), smoother, _ROUNDS, select=False).model
+        return data.excerpt((starts[:, None] + np.arange(length)).ravel()[: len(data)] % len(data))
+
+    return refit(data), (refit(resampled()) for _ in range(replicates))

@@ -12,7 +12,7 @@ from trackhmm.model.streams.logit import fit_logits
 from trackhmm.model.streams.parameters import Emission, StreamModel
 
 # In log-likelihood for each step.
-TOLERANCE = 5e-5
+TOLERANCE = 1e-4
 # Steps' worth of the pooled model behind each state of each group, which keeps them comparable.
 POOLED_PRIOR = 30.0
 _UNSEEN_MOVE = 0.1
@@ -116,8 +116,7 @@ def _estimate(
 ) -> Emission:
     counts = _pooled(counts)
     if name == MEMORY:
-        ratios = np.stack([_memory_ratios(group) for group in counts])
-        return Emission(ratios, np.full(counts.shape[::2], N_BANDS), weight)
+        return Emission.of_memory(np.stack([_memory_ratios(group) for group in counts]), weight)
     if dimensions is None:
         dimensions = np.stack([smoother.select(group).dimensions for group in counts])
     densities = [smoother.densities(*pair) for pair in zip(counts, dimensions, strict=True)]

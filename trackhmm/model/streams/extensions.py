@@ -13,8 +13,10 @@ from trackhmm.model.streams.fitting import MOST_ROUNDS
 from trackhmm.model.streams.logit import constant_logits, free_coefficients, logit_score
 from trackhmm.model.streams.parameters import Emission, StreamModel
 
-# The share of the evidence on each density that comes from labelled steps, however few they are.
-LABELLED_SHARE = 0.5
+# Labelled steps weigh more than their count, or EM drifts away from them. Their share of the
+# evidence on each density grows with their number, as a few stretches show only part of a behaviour.
+_STEPS_FOR_HALF = 1000
+_LARGEST_SHARE = 0.35
 # Few rounds: left to converge, a group that never shows a behaviour would give its state another.
 GROUP_ROUNDS = 5
 
@@ -25,9 +27,14 @@ def with_labels(model: StreamModel, data: StreamData, smoother: SeriesSmoother) 
     probabilities = model.probabilities(replace(data, known=None))
     overlap = np.column_stack([np.bincount(data.known, column) for column in probabilities.T])
     model = replace(model, labels=_match_labels(overlap))
-    labelled = np.count_nonzero(data.known)
-    weight = LABELLED_SHARE / (1 - LABELLED_SHARE) * (len(data) - labelled) / labelled
-    return run_em(model, data, smoother, MOST_ROUNDS, label_weight=max(weight - 1, 0))
+    return run_em(model, data, smoother, MOST_ROUNDS, select=False, label_weight=label_weight(data))
+
+
+def label_weight(data: StreamData) -> float:
+    """How many more times than the others a labelled step counts."""
+    labelled = 0 if data.known is None else int(np.count_nonzero(data.known))
+    share = min(labelled / (labelled + _STEPS_FOR_HALF), _LARGEST_SHARE)
+    return max(share / (1 - share) * (len(data) - labelled) / max(labelled, 1) - 1, 0)
 
 
 def with_covariates(model: StreamModel, data: StreamData, smoother: SeriesSmoother) -> Fit:

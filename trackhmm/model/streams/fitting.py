@@ -50,20 +50,21 @@ def fit_streams(
     """
     sample = data.thinned(SCOUTING_STEPS)
     weights = {name: 1.0 for name in data.rows if name not in (PEAK, MEMORY)}
-    guesses = {}
-    for name, start in progress(starts.items(), "Trying the starts", len(starts)):
-        first = model_from(start(sample), sample, weights, smoother)
-        guesses[name] = run_em(first, sample, smoother, _SCOUTING_ROUNDS).model.probabilities(
-            sample
-        )
+    guesses = {name: start(sample) for name, start in starts.items()}
 
+    def refined(guess: Floats, rounds: int) -> Fit:
+        return run_em(model_from(guess, sample, weights, smoother), sample, smoother, rounds)
+
+    plain = [refined(guess, _SCOUTING_ROUNDS).model for guess in guesses.values()]
     # A poor fit leaves persistence of its own making, so the least is the data's.
-    persistence = min(measure_persistence(sample, guess) for guess in guesses.values())
-    if persistence > _NEGLIGIBLE_PERSISTENCE:
-        weights |= dict.fromkeys(discounted, 1 - persistence)
-        weights |= dict.fromkeys((PEAK, MEMORY), min(1.0, 2 * persistence))
+    persistence = min(measure_persistence(sample, model.probabilities(sample)) for model in plain)
+    echo = min(1.0, 2 * persistence) if persistence > _NEGLIGIBLE_PERSISTENCE else 0.0
+    if echo:
+        # What one value of an autoregressive series is worth, in independent values.
+        weights |= dict.fromkeys(discounted, (1 - persistence) / (1 + persistence))
+        weights |= dict.fromkeys((PEAK, MEMORY), echo)
     fits = {
-        name: run_em(model_from(guess, sample, weights, smoother), sample, smoother, MOST_ROUNDS)
+        name: refined(guess, MOST_ROUNDS)
         for name, guess in progress(guesses.items(), "Refining the starts", len(guesses))
     }
     best = max(fits, key=lambda name: _merit(fits[name], sample, sizes))
@@ -71,7 +72,9 @@ def fit_streams(
     if len(sample) < len(data):
         final = run_em(fit.model, data, smoother, MOST_ROUNDS)
         fit = replace(final, rounds=fit.rounds + final.rounds)
-    return Choice(fit, best, persistence)
+    # The peak counts each speed a second time, which would make the probabilities too sure.
+    tempered = replace(fit.model, temper=1 / (1 + echo))
+    return Choice(replace(fit, model=tempered), best, persistence)
 
 
 def clusters_start(sizes: Floats, n_states: int) -> Start:

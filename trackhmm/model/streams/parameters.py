@@ -7,7 +7,7 @@ import numpy as np
 from trackhmm.decode import Chain, Sequences, posteriors, viterbi
 from trackhmm.decode.chain import Floats, Integers
 from trackhmm.model.cells import likelihood_table
-from trackhmm.model.streams.data import MEMORY, StreamData
+from trackhmm.model.streams.data import MEMORY, N_BANDS, StreamData
 from trackhmm.model.streams.logit import transition_matrices
 
 # A known label all but rules out the other states, without making any sequence impossible.
@@ -25,6 +25,11 @@ class Emission:
     weight: float
     """The power to which the likelihood is raised."""
 
+    @classmethod
+    def of_memory(cls, ratios: Floats, weight: float) -> "Emission":
+        """The memory, whose resolution is fixed and not selected."""
+        return cls(ratios, np.full(ratios.shape[::2], N_BANDS), weight)
+
 
 @dataclass(frozen=True, eq=False)
 class StreamModel:
@@ -39,6 +44,8 @@ class StreamModel:
     """(K,): the known label that each state stands for, from 1; 0 for none."""
     logits: Floats | None = None
     """(K, K, P): where covariates drive the transitions, their coefficients."""
+    temper: float = 1.0
+    """A factor on every stream's weight when labelling, though not when fitting."""
 
     @property
     def n_states(self) -> int:
@@ -56,12 +63,13 @@ class StreamModel:
             emissions,
             self.labels[order],
             None if self.logits is None else self.logits[order][:, order],
+            self.temper,
         )
 
-    def chain(self, data: StreamData) -> Chain:
+    def chain(self, data: StreamData, temper: float = 1.0) -> Chain:
         """The tables of all streams and groups stacked, then that of the known labels."""
         tables = [
-            _table(name, values) ** emission.weight
+            _table(name, values) ** (emission.weight * temper)
             for name, emission in self.emissions.items()
             for values in emission.values
         ]
@@ -99,11 +107,11 @@ class StreamModel:
 
     def probabilities(self, data: StreamData) -> Floats:
         """(n, K): the law of each step's state, given all of its sequence."""
-        return posteriors(self.chain(data), self.sequences(data))[0]
+        return posteriors(self.chain(data, self.temper), self.sequences(data))[0]
 
     def likeliest_path(self, data: StreamData) -> Integers:
         """The single most probable sequence of states."""
-        return viterbi(self.chain(data), self.sequences(data))
+        return viterbi(self.chain(data, self.temper), self.sequences(data))
 
 
 def _table(name: str, values: Floats) -> Floats:

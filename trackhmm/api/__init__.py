@@ -1,0 +1,1 @@
+"""The functions and classes that `trackhmm` exports for work on tracks."""

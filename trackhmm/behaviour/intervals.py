@@ -1,0 +1,66 @@
+"""Confidence intervals for densities, transitions and budgets, by a block bootstrap."""
+
+import numpy as np
+import pandas as pd
+
+from trackhmm.behaviour.fitted import Fitted
+from trackhmm.behaviour.method import smoother_for
+from trackhmm.decode.chain import Floats
+from trackhmm.errors import InputError
+from trackhmm.model.streams.bootstrap import refits
+from trackhmm.model.streams.data import StreamData
+from trackhmm.model.streams.parameters import StreamModel
+from trackhmm.progress import progress
+
+_N_BINS = 16
+_FEWEST_REPLICATES = 20
+
+
+def interval_table(
+    fitted: Fitted, data: StreamData, replicates: int, level: float, seed: int
+) -> pd.DataFrame:
+    """One row for each quantity of the pooled model; `BehaviourModel.intervals` describes them."""
+    check_level(level)
+    if replicates < _FEWEST_REPLICATES:
+        raise InputError(f"--replicates is {replicates}, but must be {_FEWEST_REPLICATES} or more.")
+    levels = np.linspace(0, 1, _N_BINS + 1)
+    edges = {
+        name: np.unique(scale.invert(levels)) for name, scale in fitted.encoding.scales.items()
+    }
+
+    def quantities(model: StreamModel) -> Floats:
+        masses = [fitted.masses(bins, name, model).T.ravel() for name, bins in edges.items()]
+        return np.concatenate([model.initial[0], model.transitions[0].ravel(), *masses])
+
+    smoother = smoother_for(fitted.method, fitted.encoding.n_cells)
+    centre, models = refits(fitted.parameters, data, smoother, replicates, seed)
+    draws = np.array([quantities(model) for model in progress(models, "Resampling", replicates)])
+    estimate = quantities(centre)
+    low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    table = _index(len(fitted.names), edges).assign(
+        estimate=estimate, low=np.minimum(low, estimate), high=np.maximum(high, estimate)
+    )
+    table.insert(2, "behaviour", np.array(fitted.names)[table["state"] - 1])
+    return table
+
+
+def check_level(level: float) -> None:
+    """A confidence level is a probability, not a percentage."""
+    if not 0 < level < 1:
+        raise InputError(f"--level is {level}, but must be between 0 and 1, such as 0.95.")
+
+
+def _index(n_states: int, edges: dict[str, Floats]) -> pd.DataFrame:
+    states = range(1, n_states + 1)
+    rows: list[dict[str, object]] = [{"quantity": "share", "state": state} for state in states]
+    rows += [
+        {"quantity": "transition", "state": i, "next_state": j} for i in states for j in states
+    ]
+    for stream, bins in edges.items():
+        spans = [(0.0, 0.0), *zip(bins[:-1], bins[1:], strict=True)]
+        rows += [
+            {"quantity": "density", "state": k, "stream": stream, "bin_from": a, "bin_to": b}
+            for k in states
+            for a, b in spans
+        ]
+    return pd.DataFrame(rows).astype({"next_state": "Int64"})
