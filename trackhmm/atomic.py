@@ -8,13 +8,15 @@ from pathlib import Path
 
 from trackhmm.errors import InputError
 
+_DRAFT = ".trackhmm-draft-"
+
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a hidden path beside `path` to write to; it takes the name only on success."""
     path = Path(path)
     check_destination(path)
-    draft = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name[-100:]}")
+    draft = path.with_name(f"{_DRAFT}{uuid.uuid4().hex[:8]}.{path.name[-100:]}")
     try:
         yield draft
         draft.replace(path)
@@ -24,6 +26,12 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             "open, free some space, or write somewhere else."
         ) from error
     finally:
+        draft.unlink(missing_ok=True)
+
+
+def remove_drafts(folder: Path) -> None:
+    """Clear away what writers that were killed left behind."""
+    for draft in folder.glob(f"{_DRAFT}*"):
         draft.unlink(missing_ok=True)
 
 

@@ -64,14 +64,14 @@ class Covariate:
         if self.name == HOUR:
             return observations.numbers[HOUR]
         column = observations.texts[self.name]
-        return codes(column, self.levels) - 1.0 if self.levels else _numbers(column)
+        return codes(column, self.levels).astype(float) - 1 if self.levels else _numbers(column)
 
     def terms(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """One column a term. A missing value counts as the mean, or as the first level."""
         if self.name == HOUR:
             return np.column_stack([wave(values * np.pi / 12) for wave in (np.sin, np.cos)])
         if self.levels:
-            return 1.0 * (values[:, None] == np.arange(1, len(self.levels)))
+            return (values[:, None] == np.arange(1, len(self.levels))).astype(float)
         return np.nan_to_num((values - self.mean) / self.deviation).clip(-10, 10)[:, None]
 
     def grid(self) -> NDArray[np.float64]:

@@ -9,11 +9,9 @@ from trackhmm.ingest.options import format_duration
 def method_lines(fitted: Fitted) -> list[str]:
     """Sentences on how the model was fitted."""
     evidence, method, settings = fitted.evidence, fitted.method, fitted.settings
+    weights = {name: fitted.parameters.emissions[name].weight for name in fitted.encoding.scales}
     streams = ", ".join(
-        name
-        if fitted.parameters.emissions[name].weight == 1
-        else f"{name} (weight {fitted.parameters.emissions[name].weight:.2f})"
-        for name in fitted.encoding.scales
+        name if weight == 1 else f"{name} (weight {weight:.2f})" for name, weight in weights.items()
     )
     how = f"{method['estimator']} estimator, {method['selection']} selection"
     lines = [

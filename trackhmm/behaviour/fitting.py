@@ -64,7 +64,7 @@ def fit_observations(observations: Observations, rules: StepRules, given: FitSet
     if first is not None and not streams:
         choice = speed_only(first.estimate)
     else:
-        choice = with_streams(data, encoding, first and first.estimate, settings, method)
+        choice = with_streams(data, encoding, first.estimate if first else None, settings, method)
     choice = _extended(choice, data, encoding, method)
     order = _slowest_first(choice.fit.model, encoding)
     parameters = choice.fit.model.reordered(order)
@@ -139,7 +139,7 @@ def _extended(
     fit, pooled = choice.fit, replace(data, group=None)
     smoother = smoother_for(method, encoding.n_cells)
     if encoding.labels:
-        fit = with_labels(fit.model, pooled, smoother)
+        fit = with_labels(fit.model, pooled, smoother, len(encoding.labels))
     if encoding.covariates:
         fit = with_covariates(fit.model, pooled, smoother)
     if encoding.groups:

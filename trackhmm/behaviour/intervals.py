@@ -1,5 +1,7 @@
 """Confidence intervals for densities, transitions and budgets, by a block bootstrap."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -57,7 +59,7 @@ def _index(n_states: int, edges: dict[str, Floats]) -> pd.DataFrame:
         {"quantity": "transition", "state": i, "next_state": j} for i in states for j in states
     ]
     for stream, bins in edges.items():
-        spans = [(0.0, 0.0), *zip(bins[:-1], bins[1:], strict=True)]
+        spans = [(0.0, 0.0), *pairwise(bins)]
         rows += [
             {"quantity": "density", "state": k, "stream": stream, "bin_from": a, "bin_to": b}
             for k in states

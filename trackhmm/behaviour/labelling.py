@@ -30,7 +30,7 @@ class Labeller:
     def names(self) -> tuple[str, ...]:
         return self.fitted.names if self.fitted else ()
 
-    def __call__(self, steps: Steps, first_segment: int = 1) -> tuple[pa.Table, Tally]:
+    def __call__(self, steps: Steps) -> tuple[pa.Table, Tally]:
         """The `derived_columns` of the records, and their tally."""
         decoded = None
         if self.fitted is not None:
@@ -38,7 +38,7 @@ class Labeller:
                 steps, settings_with(self.fitted, self.known), self.viterbi
             )
         tally = Tally.of(steps, decoded)
-        return derived_columns(steps, decoded, first_segment), tally
+        return derived_columns(steps, decoded), tally
 
 
 def settings_with(fitted: Fitted, known: str | None) -> FitSettings:

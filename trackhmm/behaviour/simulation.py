@@ -80,9 +80,8 @@ def simulate(
     ]
     table = pd.concat(made, ignore_index=True)
     names = [f"{kind}_{number:0{len(str(tracks))}}" for number in range(1, tracks + 1)]
-    table.insert(
-        0, "track", pd.Categorical.from_codes(np.arange(tracks).repeat(fixes), pd.Index(names))
-    )
+    codes = np.arange(tracks).repeat(fixes)
+    table.insert(0, "track", pd.Series(pd.Categorical.from_codes(codes, pd.Index(names))))
     return table
 
 

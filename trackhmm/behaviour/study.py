@@ -10,6 +10,7 @@ from trackhmm.behaviour.encoding import observe_for
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.fitting import fit_observations
 from trackhmm.behaviour.settings import PAPER_MAX_SPEED, FitSettings
+from trackhmm.behaviour.tally import Tally
 from trackhmm.ingest.observations import Observations, draw_sample
 from trackhmm.ingest.options import TrackOptions
 from trackhmm.ingest.part import Part, choose_rules
@@ -51,7 +52,7 @@ class InMemory:
 def rules_of(study: Study, options: TrackOptions, fitted: Fitted | None = None) -> StepRules:
     """Survey the study and settle its time step, speed limit and projection."""
     survey = reduce(operator.add, study.each(Part.survey))
-    return choose_rules(survey, options, fitted and fitted.rules)
+    return choose_rules(survey, options, fitted.rules if fitted else None)
 
 
 def sample_of(study: Study, rules: StepRules, settings: FitSettings) -> Observations:
@@ -67,6 +68,12 @@ def fit_study(study: Study, options: TrackOptions, settings: FitSettings) -> Fit
         options = replace(options, max_speed=PAPER_MAX_SPEED)
     rules = rules_of(study, options)
     return fit_observations(sample_of(study, rules, settings), rules, settings)
+
+
+def tally_part(part: Part, fitted: Fitted) -> Tally:
+    """What a model finds in a part of the study that it was fitted to."""
+    steps = part.steps(fitted.rules)
+    return Tally.of(steps, fitted.decode(steps, fitted.settings))
 
 
 def _sample(part: Part, rules: StepRules, settings: FitSettings, share: float) -> Observations:

@@ -106,7 +106,7 @@ class Summary:
     def _interval_warnings(self) -> list[str]:
         found, intervals = [], self.tally.track_intervals
         dense, sparse = (pick(intervals, key=intervals.__getitem__) for pick in (min, max))
-        slowest = format_duration(intervals[sparse])
+        fastest, slowest = (format_duration(intervals[track]) for track in (dense, sparse))
         if self.rules.step:
             if intervals[sparse] > DIFFERENT_INTERVALS * self.rules.step:
                 found.append(
@@ -115,8 +115,8 @@ class Summary:
                 )
         elif intervals[sparse] > DIFFERENT_INTERVALS * intervals[dense]:
             found.append(
-                f"The tracks have very different intervals, from {format_duration(intervals[dense])} "
-                f"({dense}) to {slowest} ({sparse}), and measured speed depends on the interval. "
+                f"The tracks have very different intervals, from {fastest} ({dense}) to {slowest} "
+                f"({sparse}), and measured speed depends on the interval. "
                 f"Give --step {slowest.replace(' ', '')}, or fit them apart."
             )
         if (

@@ -27,9 +27,7 @@ class Decoded:
     probabilities: NDArray[np.float64]
 
 
-def derived_columns(
-    steps: Steps, decoded: Decoded | None = None, first_segment: int = 1
-) -> pa.Table:
+def derived_columns(steps: Steps, decoded: Decoded | None = None) -> pa.Table:
     """What was worked out for each record, with `flag` and `state` as numbers."""
     records = steps.records
     fix_of_row = np.full(len(records), -1, np.intp)
@@ -43,7 +41,7 @@ def derived_columns(
         columns = {
             "x": _floats(x),
             "y": _floats(y),
-            "segment": pa.array(_pick(steps.segment, fix, 0) + first_segment, mask=fix < 0),
+            "segment": pa.array(_pick(steps.segment, fix, 0) + 1, mask=fix < 0),
             "speed_ms": _floats(_pick(steps.speed, fix, np.nan)),
             "flag": pa.array(steps.flag[rows]),
         }

@@ -1,5 +1,6 @@
 """The commands that start from tracks."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,18 +29,35 @@ _FORMATS = ".csv, .parquet, .gpkg, .geojson, .gpx or .kml; - is CSV on standard 
     cls=options.Grouped,
     heading="Method",
 )
-def label(output: Path, report: Path | None, **given: Any) -> None:
+@options.cluster
+def label(
+    output: Path, report: Path | None, workers: int | None, scheduler: str | None, **given: Any
+) -> None:
     """Label each fix with a behaviour.
 
     FILE is a logger's file (CSV, GPX, xlsx, Parquet, GeoPackage) or a folder of them. The output
-    has one row for each input record, in input order.
+    has one row for each input record, in input order. With --workers or --scheduler, OUT is a
+    folder that gets one file for each input.
     """
     from trackhmm.runs import tracks
     from trackhmm.runs.requests import Request
 
     request = Request.of(**given)
-    print_summary(tracks.label(request, output, report), new_model=request.saved is None)
-    _wrote(output, report)
+    failures: list[str] = []
+    if not (workers or scheduler):
+        summary = tracks.label(request, output, report)
+    elif report:
+        raise click.ClickException(
+            "--report is not made on a cluster. Run `fit` there, then label a few of the files "
+            "with --model and --report."
+        )
+    else:
+        from trackhmm.runs.fleet import cluster, run
+
+        with cluster.connect(workers, scheduler) as connected:
+            summary, failures = run.label(request, output, connected)
+    print_summary(summary, new_model=request.saved is None)
+    _wrote(output, report, failures=failures)
 
 
 @click.command(cls=Command)
@@ -49,13 +67,23 @@ def label(output: Path, report: Path | None, **given: Any) -> None:
 @options.preparing
 @options.modelling
 @options.method
-def fit(output: Path, **given: Any) -> None:
+@options.cluster
+def fit(output: Path, workers: int | None, scheduler: str | None, **given: Any) -> None:
     """Fit a model and save it, for `label --model`."""
     from trackhmm.runs import tracks
     from trackhmm.runs.requests import Request
 
-    print_summary(tracks.fit(Request.of(**given), output))
-    _wrote(output)
+    request = Request.of(**given)
+    failures: list[str] = []
+    if workers or scheduler:
+        from trackhmm.runs.fleet import cluster, run
+
+        with cluster.connect(workers, scheduler) as connected:
+            summary, failures = run.fit(request, output, connected)
+    else:
+        summary = tracks.fit(request, output)
+    print_summary(summary)
+    _wrote(output, failures=failures)
 
 
 @click.command(cls=Command)
@@ -96,9 +124,12 @@ def simulate(output: Path, **given: Any) -> None:
     _wrote(output)
 
 
-def _wrote(*paths: Path | None) -> None:
+def _wrote(*paths: Path | None, failures: Sequence[str] = ()) -> None:
     if written := [str(path) for path in paths if path is not None and str(path) != "-"]:
         say(f"Wrote {' and '.join(written)}.")
+    if failures:
+        heading = f"The result leaves out {len(failures):,} of the files, which can't be read:"
+        raise click.ClickException("\n".join([heading, *failures]))
 
 
 COMMANDS = [label, fit, prepare, states, simulate]

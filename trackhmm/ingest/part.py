@@ -38,8 +38,8 @@ def choose_rules(
         interval=survey.interval(),
         max_speed=options.max_speed or survey.speed_limit(),
         max_speed_given=options.max_speed is not None,
-        crs=choose_crs(survey.centre(), options.crs, fitted and fitted.crs),
-        step=options.step_seconds or (fitted and fitted.step),
+        crs=choose_crs(survey.centre(), options.crs, fitted.crs if fitted else None),
+        step=options.step_seconds or (fitted.step if fitted else None),
     )
     if fitted is None or rules.max_speed_given:
         return rules

@@ -4,9 +4,8 @@ from pathlib import Path
 
 from trackhmm.atomic import replacing
 from trackhmm.behaviour.labelling import Labeller, label_in_memory
-from trackhmm.behaviour.study import InMemory, fit_study
+from trackhmm.behaviour.study import InMemory, fit_study, tally_part
 from trackhmm.behaviour.summary import Summary
-from trackhmm.behaviour.tally import Tally
 from trackhmm.errors import InputError
 from trackhmm.ingest.reading import read_records
 from trackhmm.output.exports import check_format, write_fixes
@@ -38,10 +37,9 @@ def fit(request: Request, output: Path) -> Summary:
     study = open_study(request)
     with stage("Fitting"):
         fitted = fit_study(study, request.options, request.settings)
-    steps = study.part.steps(fitted.rules)
-    tally = Tally.of(steps, fitted.decode(steps, request.settings))
+    tally = tally_part(study.part, fitted)
     storage.save(fitted, output)
-    return Summary(steps.records.notes, fitted.rules, tally, fitted)
+    return Summary(study.part.records.notes, fitted.rules, tally, fitted)
 
 
 def label(request: Request, output: Path, report: Path | None = None) -> Summary:

@@ -75,8 +75,8 @@ def model_from(
     emissions = {}
     for name, weight in weights.items():
         size = (N_BANDS + 1) ** 2 if name == MEMORY else data.n_cells + 1
-        counts = [np.bincount(data.rows[name], column, size + 1)[:-1] for column in probabilities.T]
-        emissions[name] = _estimate(name, np.column_stack(counts)[None], None, weight, smoother)
+        counts = counts_by_row(data.rows[name], probabilities, size + 1)[None, :-1]
+        emissions[name] = _estimate(name, counts, None, weight, smoother)
     follows = data.previous_rows()[1:] <= data.n_cells
     moves = np.einsum("ti,tj->ij", probabilities[:-1][follows], probabilities[1:][follows])
     return StreamModel(
@@ -85,6 +85,11 @@ def model_from(
         emissions,
         np.zeros(probabilities.shape[1], np.int64),
     )
+
+
+def counts_by_row(rows: Integers, probabilities: Floats, size: int) -> Floats:
+    """(size, K): the expected number of steps on each row in each state."""
+    return np.array([np.bincount(rows, column, size) for column in probabilities.T], float).T
 
 
 def _with_best_emissions(

@@ -8,24 +8,26 @@ from trackhmm.decode import expected_counts
 from trackhmm.decode.chain import Floats, Integers
 from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.streams.data import StreamData
-from trackhmm.model.streams.em import Fit, run_em
+from trackhmm.model.streams.em import Fit, counts_by_row, run_em
 from trackhmm.model.streams.fitting import MOST_ROUNDS
 from trackhmm.model.streams.logit import constant_logits, free_coefficients, logit_score
 from trackhmm.model.streams.parameters import Emission, StreamModel
 
 # Labelled steps weigh more than their count, or EM drifts away from them. Their share of the
-# evidence on each density grows with their number, as a few stretches show only part of a behaviour.
+# evidence on each density grows with their number, as a few stretches are no fair sample.
 _STEPS_FOR_HALF = 1000
 _LARGEST_SHARE = 0.35
 # Few rounds: left to converge, a group that never shows a behaviour would give its state another.
 GROUP_ROUNDS = 5
 
 
-def with_labels(model: StreamModel, data: StreamData, smoother: SeriesSmoother) -> Fit:
+def with_labels(
+    model: StreamModel, data: StreamData, smoother: SeriesSmoother, n_labels: int
+) -> Fit:
     """Give each state the known label that suits it, and refit with those steps pinned."""
     assert data.known is not None
     probabilities = model.probabilities(replace(data, known=None))
-    overlap = np.column_stack([np.bincount(data.known, column) for column in probabilities.T])
+    overlap = counts_by_row(data.known, probabilities, n_labels + 1)
     model = replace(model, labels=_match_labels(overlap))
     return run_em(model, data, smoother, MOST_ROUNDS, select=False, label_weight=label_weight(data))
 

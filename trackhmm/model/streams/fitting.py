@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trackhmm.decode.chain import Floats
+from trackhmm.decode.chain import Floats, Integers
 from trackhmm.model.cells import cell_centres
 from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.streams.data import MAIN, MEMORY, PEAK, StreamData
@@ -115,7 +115,7 @@ def _merit(fit: Fit, data: StreamData, sizes: Floats) -> float:
     return fit.log_likelihood - 0.5 * float(np.log(spread / values.var() + 1e-3))
 
 
-def _cluster(sizes: Floats, counts: Floats, n_clusters: int) -> Floats:
+def _cluster(sizes: Floats, counts: Integers, n_clusters: int) -> Integers:
     """The cluster of each of the increasing `sizes` that minimises the weighted squared error."""
     cuts = np.unique(np.r_[0, np.linspace(1, len(sizes), 257).astype(int)])
     weight, total = (np.r_[0, np.cumsum(terms)][cuts] for terms in (counts, counts * sizes))

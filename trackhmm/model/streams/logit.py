@@ -61,4 +61,5 @@ def fit_logits(logits: Floats, design: Floats, moves: Floats) -> Floats:
 def stationary_law(matrices: Floats) -> Floats:
     """The long-run share of each state, for transition matrices (..., K, K)."""
     system = np.eye(matrices.shape[-1]) - matrices + 1
-    return np.linalg.solve(np.swapaxes(system, -1, -2), np.ones((*matrices.shape[:-1], 1)))[..., 0]
+    law = np.linalg.solve(np.swapaxes(system, -1, -2), np.ones((*matrices.shape[:-1], 1)))
+    return np.asarray(law[..., 0], float)
