@@ -15,7 +15,7 @@ from trackhmm.decode.chain import Floats, Integers
 # A fraction of an observation in every count keeps each outcome and each move possible.
 PSEUDOCOUNT = 0.01
 # In log-likelihood, where a difference of 1/2 is one standard error.
-TOLERANCE = 0.01
+TOLERANCE = 0.03
 _CALM_CYCLES = 3
 
 Smoother = Callable[[Floats], Floats]

@@ -128,7 +128,7 @@ def _minimise(
         jac=True,
         method="L-BFGS-B",
         bounds=Bounds(low.ravel(), high.ravel()),
-        options={"maxiter": budget, "ftol": 1e-7, "maxcor": 30},
+        options={"maxiter": budget, "ftol": 1e-4, "maxcor": 15},
     )
     return Parameters.unpacked(result.x.reshape(free.shape)), bool(result.success)
 

@@ -5,7 +5,6 @@ from fitting the noise of the others while they are still poorly told apart. The
 extended, for the detail that has become visible.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,14 +13,17 @@ import numpy as np
 from trackhmm.decode import ExpectedCounts
 from trackhmm.decode.chain import Floats, Integers
 from trackhmm.model.cells import cell_masses, likelihood_table
-from trackhmm.model.em import Run, run_em
+from trackhmm.model.em import TOLERANCE, Run, run_em
 from trackhmm.model.selection import Selection
 from trackhmm.model.series import Series
 from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.starts import COARSE_BINS
 from trackhmm.progress import progress
 
-_MOST_ROUNDS = 12
+_MOST_SELECTIONS = 8
+_EXTENSIONS_PER_STATE = 2
+# Enough to choose the next dimensions by.
+_ROUGH_TOLERANCE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,29 +41,27 @@ def refine(
     """Refine from an E-step, spending at most `budget` more."""
     run = Run(counts, [], converged=False)
     dimensions = np.full(counts.rows.shape[1], COARSE_BINS)
+
+    def resume(run: Run, dimensions: Integers, tolerance: float) -> Run:
+        spent, smooth = run.log_likelihoods, partial(_masses, smoother, dimensions)
+        run = run_em(run.counts, series.sequences, smooth, budget - len(spent), tolerance)
+        return Run(run.counts, spent + run.log_likelihoods, run.converged)
+
     tried: list[Integers] = []
-    selections: list[Selection] = []
-
-    def select(rows: Floats, fitted: Integers) -> Integers:
-        selections.append(smoother.select(rows, fitted))
-        return selections[-1].dimensions
-
-    stages: dict[str, Callable[[Floats, Integers], Integers]] = {
-        "Selecting dimensions": select,
-        "Adding detail": smoother.extend,
-    }
-    for description, propose in stages.items():
-        for _ in progress(range(_MOST_ROUNDS), description):
-            proposal = propose(run.counts.rows[:-1], dimensions)
-            if any(np.array_equal(proposal, earlier) for earlier in tried):
-                break
-            dimensions, spent = proposal, run.log_likelihoods
-            tried.append(dimensions)
-            smooth = partial(_masses, smoother, dimensions)
-            run = run_em(run.counts, series.sequences, smooth, budget - len(spent))
-            run = Run(run.counts, spent + run.log_likelihoods, run.converged)
-        tried = [dimensions]
-    return Refinement(run, dimensions, selections[-1])
+    for _ in progress(range(_MOST_SELECTIONS), "Selecting dimensions"):
+        selection = smoother.select(run.counts.rows[:-1], dimensions)
+        if any(np.array_equal(selection.dimensions, earlier) for earlier in tried):
+            break
+        dimensions = selection.dimensions
+        tried.append(dimensions)
+        run = resume(run, dimensions, _ROUGH_TOLERANCE)
+    for _ in progress(range(_EXTENSIONS_PER_STATE * len(dimensions)), "Adding detail"):
+        extended = smoother.extend(run.counts.rows[:-1], dimensions)
+        if np.array_equal(extended, dimensions):
+            break
+        dimensions = extended
+        run = resume(run, dimensions, _ROUGH_TOLERANCE)
+    return Refinement(resume(run, dimensions, TOLERANCE), dimensions, selection)
 
 
 def _masses(smoother: SeriesSmoother, dimensions: Integers, counts: Floats) -> Floats:

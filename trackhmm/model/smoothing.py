@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trackhmm.decode import project_on_simplex
 from trackhmm.decode.chain import Floats, Integers
 from trackhmm.model.basis import Basis
 from trackhmm.model.em import PSEUDOCOUNT
@@ -40,8 +41,16 @@ class SeriesSmoother:
         return self.densities(counts, selection.dimensions), selection
 
     def densities(self, counts: Floats, dimensions: Integers) -> Floats:
-        """Projected densities by cell, for dimensions already selected."""
-        return self.basis.densities(_truncated(self.coefficients(counts), dimensions))
+        """Projected densities by cell, for dimensions already selected.
+
+        The share of zeros is kept as counted. Projected along with the rest, it would pay for the
+        ripples of a spiky series, and could vanish.
+        """
+        positive = np.vstack([np.zeros(counts.shape[1]), counts[1:]])
+        values = self.basis.values(_truncated(self.coefficients(positive), dimensions))
+        shape = project_on_simplex(values[1:], 1 / self.basis.n_cells)
+        zeros = counts[0] / np.maximum(counts.sum(axis=0), np.finfo(float).tiny)
+        return np.vstack([zeros, (1 - zeros) * shape])
 
     def coefficients(self, counts: Floats) -> Floats:
         """The weighted mean of each basis function in each state."""
@@ -62,12 +71,18 @@ class SeriesSmoother:
         return select_among(family, dimensions, self.selection, self.calibration, latest)
 
     def extend(self, counts: Floats, fitted: Integers) -> Integers:
-        """Raise each dimension as far as the coefficients beyond it stand out from their noise."""
+        """Raise one dimension, as far as the coefficients beyond it stand out from their noise.
+
+        Detail that one state lacks shows in the samples of all that overlap it. Only the state that
+        gains most takes it up.
+        """
         coefficients, sizes = self.coefficients(counts), counts.sum(axis=0) + PSEUDOCOUNT
         gains = np.cumsum(coefficients[1:] ** 2, axis=0) * sizes / _information(coefficients, sizes)
         dimensions = np.arange(1, self.max_dimension + 1)[:, None]
         criterion = 2 * dimensions + _SEARCH_PENALTY * np.log(dimensions) - gains
-        return 1 + np.where(dimensions >= fitted, criterion, np.inf).argmin(axis=0)
+        states = np.arange(len(fitted))
+        change = np.where(dimensions >= fitted, criterion - criterion[fitted - 1, states], np.inf)
+        return np.where(states == change.min(axis=0).argmin(), 1 + change.argmin(axis=0), fitted)
 
 
 def _information(coefficients: Floats, sizes: Floats) -> Floats:

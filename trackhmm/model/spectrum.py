@@ -25,7 +25,7 @@ class Spectrum:
     values: Floats
     noise_level: float
     lasting: bool
-    """False if the strongest dependence is gone after two steps, as no hidden chain's would be."""
+    """Whether any dependence is still seen two steps later, as that of a behaviour would be."""
     patterns: Floats
     """(cells + 1, len(values)): the right singular vectors, as functions of an observation."""
 
@@ -52,11 +52,11 @@ def measure_spectrum(series: Series, n_states: int = 1) -> Spectrum:
     centred = pairs - np.outer(pairs.sum(axis=1), pairs.sum(axis=0))
     left, values, right = np.linalg.svd(first[:, None] * centred * second)
     left, right = first[:, None] * left, second[:, None] * right.T
-    two_apart = abs(left[:, 0] @ triples.sum(axis=1) @ right[:, 0])
+    two_apart = np.abs(np.diag(left.T @ triples.sum(axis=1) @ right))
     # Under independence the rest is a square Gaussian matrix, whose norm is near 2 √size.
     noise_level = (2 * np.sqrt(len(values) - 1) + 1.5) / np.sqrt(count)
-    # A hidden chain keeps at least the square of the correlation.
-    lasting = two_apart > min(values[0] ** 2 / 2, values[0] ** 2 - 3 / np.sqrt(count))
+    # Along patterns already chosen, the standard error is only about 1/√count.
+    lasting = (two_apart[values > noise_level] > 3.5 / np.sqrt(count)).any()
     patterns = np.column_stack([np.ones(len(values)), right[:, :-1]])[bins]
     return Spectrum(np.append(1, values[:-1]), float(noise_level), bool(lasting), patterns)
 

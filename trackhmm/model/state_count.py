@@ -16,8 +16,6 @@ from trackhmm.model.spectrum import Spectrum, measure_spectrum
 from trackhmm.model.starts import COARSE_BINS, fit_coarsely, patterns_by_bin
 from trackhmm.progress import progress
 
-# An elbow: the last singular value above the noise is this many times the next.
-_ELBOW = 2.5
 # Without an elbow, a state counts if its pattern carries half its variance to the next step.
 _STRONG = np.sqrt(0.5)
 _FEW_STATES = 3
@@ -92,7 +90,7 @@ def _read(spectrum: Spectrum) -> tuple[int, str]:
             "The data show only one behaviour: observations depend on the one before but not on "
             "earlier ones, which is the mark of measurement noise."
         )
-    if rank <= _FEW_STATES or (rank < len(values) and values[rank - 1] > _ELBOW * values[rank]):
+    if rank <= _FEW_STATES or _has_elbow(spectrum):
         return rank, f"{rank} singular values stand above the noise."
     strong = int(np.clip(np.count_nonzero(values > _STRONG), 2, _FEW_STATES))
     return strong, (
@@ -100,6 +98,12 @@ def _read(spectrum: Spectrum) -> tuple[int, str]:
         f"values drift within a behaviour. {strong} states capture the strongest; what you know "
         "of the behaviours should decide."
     )
+
+
+def _has_elbow(spectrum: Spectrum) -> bool:
+    """Whether the values drop into the noise from well above it. The more, the higher."""
+    rank, values = spectrum.rank, spectrum.values
+    return rank < len(values) and values[rank - 1] > (rank - 2) * spectrum.noise_level
 
 
 def _held_out_gains(series: Series, spectrum: Spectrum, max_states: int) -> Floats:
