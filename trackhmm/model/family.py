@@ -53,9 +53,10 @@ def aligned(family: Family) -> Family:
     # The leading coefficients tell the states apart; the later ones mostly add noise.
     rows = min(4 * family.initial.shape[1] + 8, family.coefficients.shape[1])
     leading = family.coefficients[:, :rows]
-    reference = leading[most_typical(leading)]
+    typical = most_typical(leading)
+    reference = leading[typical]
     family = family.reordered(matching_orders(leading, reference))
-    shared = np.arange(rows) <= family.dimensions[:, None]
+    shared = np.arange(rows) <= np.minimum(family.dimensions, family.dimensions[typical])[:, None]
     differences = (family.coefficients[:, :rows] - reference) * shared[:, :, None]
     return family.only(~_strays(np.linalg.norm(differences, axis=1), reference))
 
