@@ -1,6 +1,6 @@
 """Reproduce Table 1 of Lehéricy (2018): the exponents of the rates of convergence.
 
-    python benchmarks/paper_rates.py --runs runs.csv --plot docs/images/paper-rates.png
+    python benchmarks/paper_rates.py runs.csv --plot docs/images/paper-rates.png
 
 Errors are those of the series before projection, as in the paper.
 """
@@ -30,6 +30,7 @@ from trackhmm.model.spectral import spectral_family
 THOUSANDS = (50, 70, 100, 150, 220, 350, 500, 700, 1000, 1500, 2200, 3500, 5000, 7000, 10_000)
 RUNS, CROSS_VALIDATION_RUNS = 20, 10
 ASYMPTOTIC, CROSS_VALIDATION_ASYMPTOTIC = 700_000, 1_000_000
+COLUMNS = ("method", "n", "run", "state", "error", "dimension")
 OUTER, LARGEST = 20, 300
 BASIS = Basis("trigonometric", cells_for(LARGEST))
 TRUE_COEFFICIENTS = BASIS.coefficients(
@@ -77,7 +78,7 @@ def one_run(n: int, run: int) -> Iterator[tuple[str, Floats, Integers]]:
     ):
         selection = select_among(estimates, family.dimensions, rule, calibration)
         yield f"{calibration} {rule}", errors_of(selection.coefficients), selection.dimensions
-    if run < CROSS_VALIDATION_RUNS and n >= ASYMPTOTIC:
+    if run < CROSS_VALIDATION_RUNS and n >= CROSS_VALIDATION_ASYMPTOTIC:
         best = held_out_risks(series, Settings(3, **PRESETS["paper"]), family.dimensions).argmin()
         yield "cross-validation", errors_of(estimates[best]), family.dimensions[[best] * 3]
     yield "oracle", *best_of(estimates, family.dimensions)
@@ -88,14 +89,20 @@ def one_run(n: int, run: int) -> Iterator[tuple[str, Floats, Integers]]:
     yield "states known", *best_of(nested, dimensions)
 
 
-def all_runs() -> pd.DataFrame:
-    rows = [
-        (method, 1000 * thousands, run, *by_state)
-        for run, thousands in track(list(product(range(RUNS), THOUSANDS)), "Simulating")
-        for method, errors, dimensions in one_run(1000 * thousands, run)
-        for by_state in zip(PAPER_STATES, errors, dimensions, strict=True)
-    ]
-    return pd.DataFrame(rows, columns=["method", "n", "run", "state", "error", "dimension"])
+def all_runs(path: Path) -> pd.DataFrame:
+    """Every run, of which those not yet in the file are added to it one by one."""
+    if not path.exists():
+        pd.DataFrame(columns=COLUMNS).to_csv(path, index=False)
+    done = set(pd.read_csv(path)[["run", "n"]].itertuples(index=False, name=None))
+    wanted = set(product(range(RUNS), (1000 * thousands for thousands in THOUSANDS)))
+    for run, n in track(sorted(wanted - done), "Simulating"):
+        rows = [
+            (method, n, run, *by_state)
+            for method, errors, dimensions in one_run(n, run)
+            for by_state in zip(PAPER_STATES, errors, dimensions, strict=True)
+        ]
+        pd.DataFrame(rows).to_csv(path, mode="a", header=False, index=False)
+    return pd.read_csv(path)
 
 
 def print_exponents(runs: pd.DataFrame) -> None:
@@ -137,15 +144,10 @@ def plot(runs: pd.DataFrame, path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=Path, help="CSV of every run: read if there, else written")
+    parser.add_argument("runs", type=Path, help="CSV file that keeps the runs, to resume from")
     parser.add_argument("--plot", type=Path, help="where to save the log-log plot")
     arguments = parser.parse_args()
-    if arguments.runs and arguments.runs.exists():
-        runs = pd.read_csv(arguments.runs)
-    else:
-        runs = all_runs()
-        if arguments.runs:
-            runs.to_csv(arguments.runs, index=False)
+    runs = all_runs(arguments.runs)
     print_exponents(runs)
     print_medians(runs)
     if arguments.plot:

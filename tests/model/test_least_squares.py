@@ -82,4 +82,4 @@ def test_cross_validation_agrees_with_refitting_each_fold(beta_chain, law_of_tri
 
     settings = Settings(2, moment_dimension=3, max_dimension=8)
     risks = held_out_risks(Series.of(y, None, 1024), settings, np.arange(2, 9))
-    assert_allclose(risks, expected / 10)
+    assert_allclose(risks, expected / 10, rtol=1e-6)

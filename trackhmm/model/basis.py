@@ -37,7 +37,7 @@ class Basis:
     def values(self, coefficients: Floats) -> Floats:
         """Evaluate series on the atom and the cells: (dimension + 1, J) → (cells + 1, J)."""
         period, frequencies, phases = self._waves(len(coefficients) - 1)
-        transform = np.zeros((period // 2 + 1, coefficients.shape[1]), complex)
+        transform = np.zeros((frequencies[-1] + 1, coefficients.shape[1]), complex)
         np.add.at(transform, frequencies, coefficients[1:] * phases[:, None])
         transform[1:] /= 2  # The inverse transform adds each wave's mirror image.
         waves = np.fft.irfft(transform, period, axis=0, norm="forward")

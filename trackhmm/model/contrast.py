@@ -5,14 +5,19 @@ functions. The contrast is its squared norm minus twice its mean over the triple
 needs the M × M × M tensor of moments.
 """
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from trackhmm.compiled import compiled
 from trackhmm.decode.chain import Floats, Integers
 from trackhmm.model.basis import Basis
 from trackhmm.model.family import Family
 from trackhmm.model.series import Series
+
+# So few functions at a time that their values on all cells stay in the processor's cache.
+_COLUMNS_AT_ONCE = 64
 
 
 def factors(coefficients: Floats, initial: Floats, transitions: Floats) -> Floats:
@@ -25,11 +30,16 @@ def contrasts(family: Family, series: Series, basis: Basis) -> Floats:
     """The contrast of each estimate of a family."""
     functions = factors(family.coefficients, family.initial, family.transitions)
     squared_norms = (functions.mT @ functions).prod(axis=0).sum(axis=(1, 2))
-    sums = [
-        _sum_over_triples(series.rows, series.starts_triple, _on_cells(estimate, basis))
-        for estimate in functions.swapaxes(0, 1)
-    ]
-    return squared_norms - 2 * np.array(sums) / series.n_triples
+    columns = functions.swapaxes(1, 2).reshape(3, functions.shape[2], -1)
+    steps = np.flatnonzero(series.starts_triple)
+    steps = steps[np.argsort(series.rows[steps + 1].astype(np.uint16), kind="stable")]
+    triples = np.ascontiguousarray(series.rows[steps[:, None] + np.arange(3)], np.uint16)
+    sums = np.zeros(columns.shape[2])
+    for start in range(0, len(sums), _COLUMNS_AT_ONCE):
+        few = slice(start, start + _COLUMNS_AT_ONCE)
+        # The pass waits on memory, and single precision is far finer than the noise of a mean.
+        _add_products(triples, _on_cells(columns[..., few], basis, np.float32), sums[few])
+    return squared_norms - 2 * sums.reshape(len(family), -1).sum(axis=1) / len(steps)
 
 
 def contract_series(series: Series, basis: Basis, functions: Floats) -> Floats:
@@ -54,23 +64,23 @@ def contract_tensor(triples: Floats, functions: Floats) -> Floats:
     )
 
 
-def _on_cells(functions: Floats, basis: Basis) -> Floats:
-    return np.ascontiguousarray([basis.values(each) for each in functions])
+def _on_cells(functions: Floats, basis: Basis, dtype: DTypeLike = float) -> NDArray[Any]:
+    return np.array([basis.values(each) for each in functions], dtype, order="C")
 
 
 @compiled
-def _sum_over_triples(rows: Integers, complete: NDArray[np.bool_], values: Floats) -> float:
-    total = 0.0
-    for k in range(values.shape[2]):
-        # One state at a time, its three functions stay in the processor's cache.
-        first, middle, last = values[0, :, k].copy(), values[1, :, k].copy(), values[2, :, k].copy()
-        before, here = np.uint32(rows[0]), np.uint32(rows[1])
-        for step in range(len(complete)):
-            after = np.uint32(rows[step + 2])
-            if complete[step]:
-                total += first[before] * middle[here] * last[after]
-            before, here = here, after
-    return total
+def _add_products(triples: Integers, values: NDArray[np.float32], sums: Floats) -> None:
+    """Triples come sorted by middle cell, whose factor is applied once to a whole run of them."""
+    run = np.zeros(len(sums), np.float32)
+    for step in range(len(triples)):
+        first, middle, last = triples[step, 0], triples[step, 1], triples[step, 2]
+        for k in range(len(run)):
+            run[k] += values[0, first, k] * values[2, last, k]
+        # Short runs keep rounding errors small.
+        if step % 256 == 0 or step + 1 == len(triples) or triples[step + 1, 1] != middle:
+            for k in range(len(run)):
+                sums[k] += run[k] * values[1, middle, k]
+                run[k] = 0
 
 
 @compiled

@@ -43,8 +43,8 @@ class NonparametricHMM(Settings):
         spectral method; `n_states` + 3 by default. No dimension counts the point mass. On GPS
         speeds, which are correlated within a behaviour, the least allowed, `n_states`, labels best.
     max_dimension
-        The longest series tried, at most 1000. By default √n, kept between 100 and 300, or 2 ∛n
-        bins for histograms.
+        The longest series tried, at most 1000. By default √n, kept between 100 and 300; 100 for
+        least squares; 2 ∛n bins for histograms.
     selection : "max", "standard", "pos" or "cross-validation"
         How dimensions are chosen; see `select_dimensions`. Cross-validation is for the spectral
         estimator, and gives all states the same dimension.

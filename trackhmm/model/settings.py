@@ -66,6 +66,8 @@ def sizes(settings: Settings, n_observed: int) -> tuple[int, int]:
     """The moment dimension and the largest dimension, with defaults for so much data."""
     if settings.estimator == "histogram":
         default = max(round(2 * n_observed ** (1 / 3)), settings.n_states)
+    elif settings.estimator == "least-squares":
+        default = 100  # Each larger model costs hundreds of passes over the data.
     else:
         default = min(max(isqrt(n_observed), 100), 300)
     largest = int(settings.max_dimension or default)
