@@ -1,6 +1,7 @@
 """The fitted model of a study, as users hold it."""
 
 import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
 import geopandas as gpd
@@ -8,13 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from trackhmm.api.sources import Source, labelled_frame, open_study
+from trackhmm.api.sources import Source, input_files, labelled_frame, open_study
+from trackhmm.atomic import check_destination, replacing
 from trackhmm.behaviour.checks import Check, check
 from trackhmm.behaviour.description import aligned, method_lines, state_rows
 from trackhmm.behaviour.effects import coefficient_table, stationary_table
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.intervals import interval_table
-from trackhmm.behaviour.labelling import Labeller, data_for
+from trackhmm.behaviour.labelling import Labeller, data_for, label_in_memory
 from trackhmm.errors import InputError
 from trackhmm.ingest.options import TrackKeywords
 
@@ -118,6 +120,30 @@ class BehaviourModel:
         """
         return stationary_table(self._fitted, covariate, level)
 
+    def report(
+        self,
+        source: Source,
+        path: str | os.PathLike[str],
+        *,
+        known: str | None = None,
+        viterbi: bool = False,
+        **options: Unpack[TrackKeywords],
+    ) -> None:
+        """Label the tracks as `label` does, and write a web page that needs no network.
+
+        It has a map, speed over time, the activity budget, the evidence and a methods paragraph.
+        """
+        from trackhmm.output.report import render_report
+
+        path = Path(path)
+        if path.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"The report is a web page, so end '{path}' in .html.")
+        check_destination(path, input_files(source))
+        labeller = Labeller(self._fitted, known, viterbi)
+        page = render_report(*label_in_memory(*open_study(source, options), labeller))
+        with replacing(path) as draft:
+            draft.write_text(page, encoding="utf-8")
+
     def to_dataset(self) -> "xr.Dataset":
         """All parameters, settings and diagnostics, as they are saved."""
         from trackhmm.behaviour import storage
@@ -132,6 +158,21 @@ class BehaviourModel:
 
     def __repr__(self) -> str:
         return "\n".join([*method_lines(self._fitted), *aligned(state_rows(self._fitted))])
+
+    def _repr_html_(self) -> str:
+        from trackhmm.output.report import render_model
+
+        return render_model(self._fitted)
+
+
+def fitted_of(model: object) -> Fitted:
+    """What a user's model holds, for the public functions that take one."""
+    if not isinstance(model, BehaviourModel):
+        raise InputError(
+            f"A model is needed, not a {type(model).__name__}. Give the result of `trackhmm.fit` "
+            "or `trackhmm.load`."
+        )
+    return model._fitted
 
 
 def load(path: str | os.PathLike[str]) -> BehaviourModel:

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TypeAlias
 
 import geopandas as gpd
@@ -12,7 +13,7 @@ from trackhmm.behaviour.labelling import Labeller, label_in_memory
 from trackhmm.behaviour.study import InMemory
 from trackhmm.errors import TrackHMMWarning
 from trackhmm.ingest.options import TrackKeywords, TrackOptions
-from trackhmm.ingest.reading import read_records
+from trackhmm.ingest.reading import list_files, read_records
 from trackhmm.output.frames import ATTRS_KEY, to_frame
 
 _One: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -25,6 +26,16 @@ def open_study(source: Source, keywords: TrackKeywords) -> tuple[InMemory, Track
     given = {name: value for name, value in keywords.items() if value is not None}
     options = TrackOptions.of(**recalled.get("options", {}) | given)
     return InMemory.of(read_records(source, options)), options
+
+
+def input_files(source: Source) -> list[Path]:
+    """The files behind a source, which no output may replace."""
+    if isinstance(source, pd.DataFrame):
+        return [Path(name) for name in source.attrs.get(ATTRS_KEY, {}).get("files", ())]
+    if isinstance(source, str | os.PathLike):
+        return [path.resolve() for path in list_files([Path(source)])]
+    several = isinstance(source, Sequence)
+    return [path for one in source for path in input_files(one)] if several else []
 
 
 def labelled_frame(source: Source, keywords: TrackKeywords, labeller: Labeller) -> gpd.GeoDataFrame:
@@ -41,6 +52,7 @@ def labelled_frame(source: Source, keywords: TrackKeywords, labeller: Labeller) 
             "step": options.step_seconds,
             "crs": options.crs,
         },
+        "files": [str(path) for path in input_files(source)],
         "summary": "\n".join(summary.preparation()),
     }
     return frame

@@ -7,6 +7,7 @@ import click
 
 from trackhmm.cli import options
 from trackhmm.cli.options import PATH, Command
+from trackhmm.cli.terminal import say
 
 _table_output = options.output(".csv or .parquet. Default: CSV on standard output.", default="-")
 
@@ -21,6 +22,28 @@ def budget(files: list[Path], output: Path, by: str, tz: str | None) -> None:
     from trackhmm.runs import results
 
     results.write_budget(files, output, [key.strip() for key in by.split(",") if key], tz)
+
+
+@click.command(cls=Command)
+@options.labelled
+@options.output(".gpkg, .geojson, .parquet or .csv. Default: CSV on standard output.", default="-")
+def bouts(files: list[Path], output: Path) -> None:
+    """List each unbroken run of one behaviour, with its line."""
+    from trackhmm.runs import results
+
+    results.write_bouts(files, output)
+
+
+@click.command(cls=Command)
+@options.labelled
+@options.output("The grid: .gpkg, .nc, .parquet or .csv; - is CSV on standard output.")
+@click.option("--cell-size", type=float, metavar="METRES", help="Default: from the tracks' extent.")
+@click.option("--crs", metavar="EPSG:N", help="Projection of the grid. Default: local equal-area.")
+def effort(files: list[Path], output: Path, cell_size: float | None, crs: str | None) -> None:
+    """Map the hours in each behaviour on a grid."""
+    from trackhmm.runs import results
+
+    say(results.write_effort(files, output, cell_size, crs))
 
 
 @click.command(cls=Command)
@@ -72,4 +95,4 @@ def intervals(output: Path, replicates: int, level: float, seed: int, **given: A
     inspection.write_intervals(Request.of(**given), output, replicates, level, seed)
 
 
-COMMANDS = [budget, score, show, check, intervals]
+COMMANDS = [budget, bouts, effort, score, show, check, intervals]

@@ -7,9 +7,14 @@ import geopandas as gpd
 import pandas as pd
 import pyarrow as pa
 
+from trackhmm.behaviour.strides import require_labelled
 from trackhmm.behaviour.table import METADATA_KEY
+from trackhmm.errors import InputError
+from trackhmm.output.colours import colours_of
 
 ATTRS_KEY = "trackhmm"
+WGS84 = "EPSG:4326"
+_OWN_COLUMNS = ("track", "time", "lon", "lat", "segment", "speed_ms", "flag", "state", "behaviour")
 
 
 def described(table: pa.Table) -> dict[str, Any]:
@@ -21,19 +26,63 @@ def to_frame(table: pa.Table) -> gpd.GeoDataFrame:
     """Points in WGS 84. `flag` is "" on a sound fix; `attrs["trackhmm"]` is `described(table)`."""
     frame = table.to_pandas()
     for name in {"segment", "state"} & set(frame):
-        frame[name] = frame[name].astype("Int64")
+        # In a table that is not labelled, `state` may be the user's own text.
+        if pa.types.is_integer(table[name].type):
+            frame[name] = frame[name].astype("Int64")
     frame["track"] = frame["track"].astype(str)
     if "flag" in frame:
         frame["flag"] = frame["flag"].astype(object).fillna("").astype(str)
-    points = gpd.points_from_xy(frame["lon"], frame["lat"], crs="EPSG:4326")
+    points = gpd.points_from_xy(frame["lon"], frame["lat"], crs=WGS84)
     points[frame["lon"].isna().to_numpy()] = None
     result = gpd.GeoDataFrame(frame, geometry=points)
     result.attrs[ATTRS_KEY] = described(table)
     return result
 
 
+def own_columns(table: pa.Table, *also: str) -> pd.DataFrame:
+    """The columns that lines and totals are drawn from, without the cost of points."""
+    present = [name for name in (*_OWN_COLUMNS, *also) if name in table.column_names]
+    frame = table.select(present).to_pandas()
+    frame.attrs[ATTRS_KEY] = described(table)
+    return frame
+
+
 def to_table(frame: pd.DataFrame) -> pa.Table:
     """The inverse of `to_frame`, for any table with or without a geometry."""
-    plain = pd.DataFrame(frame[[name for name in frame if frame[name].dtype != "geometry"]])
-    table = pa.Table.from_pandas(plain, preserve_index=False)
-    return table.replace_schema_metadata({METADATA_KEY: json.dumps(frame.attrs.get(ATTRS_KEY, {}))})
+    plain = {str(name): column for name, column in frame.items() if column.dtype != "geometry"}
+    if "flag" in plain:
+        plain["flag"] = plain["flag"].mask(plain["flag"] == "")
+    recalled = frame.attrs.get(ATTRS_KEY, {})
+    description = {key: recalled[key] for key in ("crs", "names") if key in recalled}
+    columns = {name: _to_arrow(column) for name, column in plain.items()}
+    return pa.table(columns, metadata={METADATA_KEY: json.dumps(description)})
+
+
+def require_fixes(frame: object) -> None:
+    """Refuse anything but a table with a track, a time and a position for each row."""
+    remedy = "Give the result of `trackhmm.read` or `model.label`."
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"A table of fixes is needed, not a {type(frame).__name__}. {remedy}")
+    if missing := [name for name in ("track", "time", "lon", "lat") if name not in frame]:
+        raise InputError(f"The table has no column {', '.join(missing)}. {remedy}")
+
+
+def behaviour_colours(labelled: pd.DataFrame) -> dict[str, str]:
+    """The colour of each behaviour, slowest first. A selection of rows keeps those of the whole."""
+    require_labelled(labelled, ("behaviour", "speed_ms"))
+    rank = labelled["state" if "state" in labelled else "speed_ms"]
+    ranks = rank.groupby(labelled["behaviour"], observed=True).agg(
+        "min" if "state" in labelled else "median"
+    )
+    present = [str(name) for name in ranks.sort_values(kind="stable").index]
+    names = labelled.attrs.get(ATTRS_KEY, {}).get("names", ())
+    # The user may have renamed the behaviours since the model named them.
+    return colours_of(names if set(present) <= set(names) else present)
+
+
+def _to_arrow(column: "pd.Series[Any]") -> pa.Array:
+    try:
+        return pa.array(column, from_pandas=True)
+    except (pa.ArrowException, OverflowError):
+        # Mixed Python objects have no Arrow type, but they all have a text.
+        return pa.array(column.map(str, na_action="ignore"), pa.string(), from_pandas=True)

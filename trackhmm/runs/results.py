@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from trackhmm.atomic import check_destination
 from trackhmm.behaviour.budgets import budget
@@ -13,8 +14,22 @@ from trackhmm.behaviour.simulation import simulate
 from trackhmm.ingest.observations import as_text
 from trackhmm.ingest.reading import list_files, parse_numbers, read_records
 from trackhmm.ingest.records import ReadOptions
-from trackhmm.output.exports import check_format, check_table_format, write_fixes, write_table
-from trackhmm.output.frames import to_table
+from trackhmm.output.effort import effort
+from trackhmm.output.exports import (
+    BOUT_FORMATS,
+    EFFORT_FORMATS,
+    check_format,
+    check_table_format,
+    write_fixes,
+    write_shapes,
+    write_table,
+)
+from trackhmm.output.frames import ATTRS_KEY, to_table
+from trackhmm.output.geography import format_length
+from trackhmm.output.lines import bouts
+
+# What CSV output puts before text that a spreadsheet would run.
+_FORMULA_GUARD = r"^'(\s*[-=+@])"
 
 
 def read_labelled(files: Sequence[Path], output: Path | None = None) -> pd.DataFrame:
@@ -32,14 +47,39 @@ def read_labelled(files: Sequence[Path], output: Path | None = None) -> pd.DataF
         if re.fullmatch(r"x|y|segment|speed_ms|state|p_\d+", name):
             columns[name] = parse_numbers(column)
         elif name not in columns:
-            columns[name] = as_text(column) if name in ("flag", "behaviour") else column
+            text = name in ("flag", "behaviour") or pa.types.is_string(column.type)
+            columns[name] = _unguarded(column) if text else column
     return pa.table(columns).to_pandas()
+
+
+def _unguarded(column: pa.ChunkedArray) -> pa.Array:
+    return pc.replace_substring_regex(as_text(column), _FORMULA_GUARD, r"\1")
 
 
 def write_budget(files: Sequence[Path], output: Path, by: Sequence[str], tz: str | None) -> None:
     """Write time and distance by behaviour."""
     check_table_format(output)
     write_table(budget(read_labelled(files, output), by, tz=tz), output)
+
+
+def write_bouts(files: Sequence[Path], output: Path) -> None:
+    """Write each unbroken run of one behaviour."""
+    check_format(output, BOUT_FORMATS)
+    write_shapes(bouts(read_labelled(files, output)), "bouts", output)
+
+
+def write_effort(
+    files: Sequence[Path], output: Path, cell_size: float | None, crs: str | None
+) -> str:
+    """Write hours by behaviour and cell, and describe the grid."""
+    check_format(output, EFFORT_FORMATS)
+    cells = effort(read_labelled(files, output), cell_size, crs=crs)
+    write_shapes(cells, "effort", output)
+    grid = cells.attrs[ATTRS_KEY]
+    return (
+        f"Shared {cells['hours'].sum():,.1f} hours among cells of "
+        f"{format_length(grid['cell_size'])}, in the projection {grid['crs']}"
+    )
 
 
 def write_simulation(output: Path, kind: str, tracks: int, fixes: int, seed: int) -> None:

@@ -1,0 +1,169 @@
+// A canvas of fixes that can be panned, zoomed and pointed at.
+
+const GRID_COLOUR = "#e6e9ed";
+const LABEL_COLOUR = "#59636e";
+const REACH = 14; // Pixels within which the pointer finds a fix.
+
+/** The least of 1, 2, 5, 10, 20... that is no less than `length`. */
+function roundUp(length) {
+  const power = 10 ** Math.floor(Math.log10(length));
+  return power * [1, 2, 5, 10].find((factor) => factor * power >= length * (1 - 1e-9));
+}
+
+function* multiples(step, low, high) {
+  for (let k = Math.ceil(low / step); k * step <= high; k++) yield k * step;
+}
+
+/**
+ * Fix i is at (xs[i], ys[i]), with y upwards. A subclass gives `fit`, which sets the `view`
+ * that shows the whole track, and `paint`.
+ */
+class Viewer {
+  constructor(id, xs, ys, { movesVertically, narrowest }) {
+    Object.assign(this, { xs, ys, movesVertically, narrowest });
+    this.element = document.getElementById(id);
+    this.canvas = this.element.querySelector("canvas");
+    this.marker = this.element.querySelector(".marker");
+    this.context = this.canvas.getContext("2d");
+    this.listenToPointer();
+    this.listenToButtons();
+    new ResizeObserver(() => {
+      const { clientWidth, clientHeight } = this.canvas;
+      if (clientWidth !== this.width || clientHeight !== this.height) this.show(this.track);
+    }).observe(this.canvas);
+  }
+
+  show(track) {
+    [this.track, this.width, this.height] = [track, this.canvas.clientWidth, this.canvas.clientHeight];
+    if (!this.width) return;
+    this.view = this.fit();
+    this.leastScale = this.view.scaleX / (this.movesVertically ? 8 : 1);
+    this.redraw();
+  }
+
+  screenX = (x) => (x - this.view.left) * this.view.scaleX;
+  screenY = (y) => (this.view.top - y) * this.view.scaleY;
+
+  /** Paint once in the next frame, however many events ask for it. */
+  redraw() {
+    this.frame ??= requestAnimationFrame(() => {
+      this.frame = null;
+      this.canvas.width = this.width * devicePixelRatio;
+      this.canvas.height = this.height * devicePixelRatio;
+      this.context.scale(devicePixelRatio, devicePixelRatio);
+      this.context.font = "11px system-ui, sans-serif";
+      this.paint();
+    });
+  }
+
+  zoom(factor, x = this.width / 2, y = this.height / 2) {
+    const { view } = this;
+    const scale = Math.min(view.scaleX * factor, this.width / this.narrowest);
+    factor = Math.max(scale, this.leastScale) / view.scaleX;
+    view.scaleX *= factor;
+    if (this.movesVertically) view.scaleY *= factor;
+    this.pan(x * (1 - factor), y * (1 - factor));
+  }
+
+  pan(right, down) {
+    this.view.left -= right / this.view.scaleX;
+    if (this.movesVertically) this.view.top += down / this.view.scaleY;
+    pointAt(null);
+    this.redraw();
+  }
+
+  /** The visible fix that is closest to a point of the canvas, or null if none is within reach. */
+  nearest(x, y) {
+    let [best, least] = [null, REACH ** 2];
+    for (let i = this.track.start; i < this.track.stop; i++) {
+      const distance = (this.screenX(this.xs[i]) - x) ** 2 + (this.screenY(this.ys[i]) - y) ** 2;
+      if (distance < least && behaviours[fixes.behaviour[i]].visible) [best, least] = [i, distance];
+    }
+    return best;
+  }
+
+  mark(fix) {
+    const shown = fix !== null && fix >= this.track.start && fix < this.track.stop;
+    this.marker.hidden = !shown || Number.isNaN(this.ys[fix]);
+    if (this.marker.hidden) return;
+    this.marker.style.left = `${this.screenX(this.xs[fix])}px`;
+    this.marker.style.top = `${this.screenY(this.ys[fix])}px`;
+  }
+
+  /** A dot for each fix of a behaviour that passes `test`, but only one on any pixel. */
+  paintDots(behaviour, radius, test = () => true) {
+    const { context, width, height } = this;
+    const taken = new Uint8Array(width * height);
+    context.fillStyle = behaviours[behaviour].colour;
+    for (let i = this.track.start; i < this.track.stop; i++) {
+      if (fixes.behaviour[i] !== behaviour || !test(i)) continue;
+      const x = this.screenX(this.xs[i]);
+      const y = this.screenY(this.ys[i]);
+      if (!(x >= 0 && x < width && y >= 0 && y < height)) continue;
+      const pixel = Math.floor(y) * width + Math.floor(x);
+      if (taken[pixel]) continue;
+      taken[pixel] = 1;
+      if (radius > 1.5) {
+        context.beginPath();
+        context.arc(x, y, radius, 0, 2 * Math.PI);
+        context.fill();
+      } else {
+        context.fillRect(x - radius, y - radius, 2 * radius, 2 * radius);
+      }
+    }
+  }
+
+  /** Grid lines from pairs of a pixel and a label. Returns a function that paints the labels. */
+  paintGrid(columns, rows) {
+    const { context, width, height } = this;
+    context.fillStyle = GRID_COLOUR;
+    for (const [x] of columns) context.fillRect(Math.round(x), 0, 1, height);
+    for (const [y] of rows) context.fillRect(0, Math.round(y), width, 1);
+    return () => {
+      Object.assign(context, { fillStyle: LABEL_COLOUR, strokeStyle: "#fff", lineWidth: 3 });
+      const labels = [
+        ...columns
+          .filter(([x, text]) => x + 6 + context.measureText(text).width < width)
+          .map(([x, text]) => [text, x + 4, height - 6]),
+        ...rows.filter(([y]) => y < height - 20).map(([y, text]) => [text, 5, y - 3]),
+      ];
+      for (const label of labels) {
+        context.strokeText(...label);
+        context.fillText(...label);
+      }
+    };
+  }
+
+  listenToPointer() {
+    const { canvas } = this;
+    let drag = null;
+    canvas.addEventListener("pointerdown", (event) => {
+      drag = { x: event.clientX, y: event.clientY, distance: 0 };
+      canvas.setPointerCapture(event.pointerId);
+    });
+    canvas.addEventListener("pointermove", (event) => {
+      if (!drag) return pointAt(this.nearest(event.offsetX, event.offsetY), event);
+      const [right, down] = [event.clientX - drag.x, event.clientY - drag.y];
+      drag = { x: event.clientX, y: event.clientY, distance: drag.distance + Math.hypot(right, down) };
+      this.pan(right, down);
+    });
+    canvas.addEventListener("pointerup", (event) => {
+      if (drag?.distance < 4) clickOn(this.nearest(event.offsetX, event.offsetY), this, event);
+      drag = null;
+    });
+    canvas.addEventListener("pointercancel", () => (drag = null));
+    canvas.addEventListener("mouseleave", () => pointAt(null));
+    const wheel = (event) => {
+      event.preventDefault();
+      const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
+      this.zoom(Math.exp(-pixels / 300), event.offsetX, event.offsetY);
+    };
+    canvas.addEventListener("wheel", wheel, { passive: false });
+  }
+
+  listenToButtons() {
+    this.element.querySelector(".zoom-in").onclick = () => this.zoom(2);
+    this.element.querySelector(".zoom-out").onclick = () => this.zoom(1 / 2);
+    this.element.querySelector(".reset").onclick = () => this.show(this.track);
+  }
+}

@@ -1,0 +1,85 @@
+// Speed over time for one track, above a band of its behaviours.
+
+const [SECOND, MINUTE, HOUR, DAY] = [1e3, 6e4, 36e5, 864e5];
+const TIME_STEPS = [
+  ...[1, 5, 15, 30].map((n) => n * SECOND),
+  ...[1, 2, 5, 15, 30].map((n) => n * MINUTE),
+  ...[1, 2, 3, 6, 12].map((n) => n * HOUR),
+];
+const MARGIN = { left: 52, right: 12, top: 36, bottom: 42 };
+const BAND = { aboveBottom: 35, height: 14 };
+
+class Timeline extends Viewer {
+  constructor() {
+    super("timeline", fixes.time, fixes.speed.map(Math.sqrt), { movesVertically: false, narrowest: 20 * SECOND });
+  }
+
+  fit() {
+    const [first, last] = extent(this.xs, this.track);
+    const scaleX = (this.width - MARGIN.left - MARGIN.right) / Math.max(last - first, SECOND);
+    const highest = Math.max(extent(this.ys, this.track)[1], 0.1);
+    const scaleY = (this.height - MARGIN.top - MARGIN.bottom) / highest;
+    return { left: first - MARGIN.left / scaleX, top: highest + MARGIN.top / scaleY, scaleX, scaleY };
+  }
+
+  /** Keep some of the track in sight. */
+  pan(right, down) {
+    const [first, last] = [this.track.start, this.track.stop - 1].map((i) => this.screenX(this.xs[i]));
+    super.pan(Math.max(this.width / 2 - last, Math.min(right, this.width / 2 - first)), down);
+  }
+
+  paint() {
+    const paintLabels = this.paintGrid(this.timeLines(), this.speedLines());
+    const { start, stop } = this.track;
+    const pixelsPerFix = ((this.xs[stop - 1] - this.xs[start]) * this.view.scaleX) / (stop - start);
+    behaviours.forEach(({ visible }, behaviour) => {
+      if (visible) this.paintDots(behaviour, pixelsPerFix > 1 ? 2 : pixelsPerFix > 0.2 ? 1.3 : 0.8);
+    });
+    this.paintBand();
+    paintLabels();
+  }
+
+  /** Each column of pixels is shared among the behaviours by their time in it. */
+  paintBand() {
+    const cover = behaviours.map(() => new Float32Array(this.width));
+    for (let i = this.track.start; i < this.track.stop; i++) {
+      if (!fixes.joined[i]) continue;
+      const from = Math.max(this.screenX(this.xs[i]), 0);
+      const to = Math.min(this.screenX(this.xs[i + 1]), this.width);
+      for (let x = Math.floor(from); x < to; x++) {
+        cover[fixes.behaviour[i]][x] += Math.min(to, x + 1) - Math.max(from, x);
+      }
+    }
+    for (let x = 0; x < this.width; x++) {
+      const total = cover.reduce((sum, own) => sum + own[x], 0);
+      let y = this.height - BAND.aboveBottom + BAND.height;
+      behaviours.forEach(({ colour, visible }, behaviour) => {
+        const height = (BAND.height * cover[behaviour][x]) / (total || 1);
+        this.context.fillStyle = colour;
+        if (visible && height) this.context.fillRect(x, y - height, 1, height);
+        y -= height;
+      });
+    }
+  }
+
+  timeLines() {
+    const { left, scaleX } = this.view;
+    const least = 100 / scaleX;
+    const step = TIME_STEPS.find((step) => step >= least) ?? DAY * roundUp(Math.max(least / DAY, 1));
+    return [...multiples(step, left, left + this.width / scaleX)].map((time, number) => {
+      const [day, clock] = isoTime(time).split(" ");
+      const short = step < MINUTE ? clock : clock.slice(0, 5);
+      const label = time % DAY === 0 ? day : number ? short : `${day.slice(5)} ${short}`;
+      return [this.screenX(time), label];
+    });
+  }
+
+  speedLines() {
+    const lines = [[this.screenY(0), "0 m/s"]];
+    for (let speed = 0.001; this.screenY(Math.sqrt(speed)) > 14; speed = roundUp(speed * 1.5)) {
+      const y = this.screenY(Math.sqrt(speed));
+      if (lines.at(-1)[0] - y > 17) lines.push([y, `${+speed.toPrecision(1)}`]);
+    }
+    return lines;
+  }
+}
