@@ -17,6 +17,8 @@ from trackhmm.model.streams.data import MAIN, StreamData
 FEWEST_STEPS = 35
 MOST_GROUPS = 500
 _PAPER_TOP = 0.8
+# In radians. Under this, a turn is the rounding of the positions.
+_LEAST_TURN = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ def measurements(
     values, speed = observations.numbers[stream], observations.numbers[MAIN]
     if stream == TURN:
         # Going dead straight is no special event, and the heading of a still logger is noise.
-        values = np.maximum(values, 1e-6)
+        values = np.maximum(values, _LEAST_TURN)
         if settings.still_speed:
             values[np.fmin(speed, np.roll(speed, 1)) < settings.still_speed] = np.nan
     elif stream == MAIN and settings.still_speed:
@@ -90,7 +92,7 @@ def speed_scale(observations: Observations, settings: FitSettings) -> Scale:
         )
     if settings.preset == "paper":
         return Scale.linear(speeds.max() / _PAPER_TOP)
-    return Scale.of_quantiles(speeds)
+    return Scale.of_speeds(speeds)
 
 
 def stream_scale(observations: Observations, stream: str, settings: FitSettings) -> Scale:

@@ -9,9 +9,11 @@ from trackhmm.behaviour.encoding import Encoding
 from trackhmm.behaviour.settings import TURN, FitSettings
 from trackhmm.decode.chain import Floats
 from trackhmm.model import PRESETS, Basis, Estimate, SeriesSmoother, Settings, cell_centres
+from trackhmm.model.selection import require_choice
+from trackhmm.model.settings import ESTIMATORS
 from trackhmm.model.streams.data import MAIN, StreamData
 from trackhmm.model.streams.em import Fit
-from trackhmm.model.streams.fitting import Choice, Start, clusters_start, fit_streams
+from trackhmm.model.streams.fitting import Choice, Start, clusters_start, fit_streams, joint_start
 from trackhmm.model.streams.parameters import Emission, StreamModel
 
 DEFAULT_ESTIMATOR = "streams"
@@ -30,6 +32,9 @@ def choose_method(settings: FitSettings, n_states: int) -> dict[str, Any]:
         "selection": "max",
         "calibration": "eachjump",
     }
+    require_choice(
+        "estimator", settings.estimator or DEFAULT_ESTIMATOR, (DEFAULT_ESTIMATOR, *ESTIMATORS)
+    )
     given = {name: getattr(settings, name) for name in _CHOICES}
     preset = PRESETS[settings.preset] if settings.preset else {}
     return method | preset | {name: value for name, value in given.items() if value is not None}
@@ -78,6 +83,8 @@ def with_streams(
         starts["spectral"] = speed_only(estimate).fit.model.probabilities
     if method["estimator"] == DEFAULT_ESTIMATOR:
         starts["speed clusters"] = clusters_start(sizes, settings.n_states or 0)
+    if settings.streams:
+        starts["stream clusters"] = joint_start([MAIN, *settings.streams], settings.n_states or 0)
     discounted = {TURN} & set(encoding.scales) - set(settings.streams)
     pooled = replace(data, group=None, known=None)
     return fit_streams(pooled, starts, sizes, discounted, smoother_for(method, encoding.n_cells))

@@ -22,6 +22,7 @@ from trackhmm.model.streams.data import MEMORY
 from trackhmm.model.streams.parameters import Emission, StreamModel
 
 FORMAT_VERSION = 1
+_CONSTANTS = ("temper", "label_weight", "floor")
 DIAGNOSTICS = {
     "spectrum": ("rank",),
     "jump_constant": ("penalty",),
@@ -72,7 +73,7 @@ def to_dataset(fitted: Fitted) -> xr.Dataset:
     attributes = {
         "format_version": FORMAT_VERSION,
         "trackhmm_version": version("trackhmm"),
-        "temper": model.temper,
+        **{name: getattr(model, name) for name in _CONSTANTS},
     } | {name: json.dumps(value, default=lambda n: n.item()) for name, value in described.items()}
     return xr.Dataset(variables, coordinates, attributes)
 
@@ -96,7 +97,7 @@ def from_dataset(dataset: xr.Dataset) -> Fitted:
         {name: _emission(dataset, name, weight) for name, weight in described("weights").items()},
         dataset["known_label"].values,
         dataset["logit"].values if "logit" in dataset else None,
-        float(dataset.attrs["temper"]),
+        **{name: float(dataset.attrs[name]) for name in _CONSTANTS},
     )
     evidence = Evidence(**described("evidence"))
     arrays = {name: dataset[name].values for name in DIAGNOSTICS if name in dataset}

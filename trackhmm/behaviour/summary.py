@@ -13,7 +13,7 @@ from trackhmm.ingest.steps import StepRules
 REASONS = {
     "no_time": "no usable time",
     "no_position": "no usable position",
-    "marked_invalid": "marked invalid in the file",
+    "marked_invalid": "marked invalid by the logger, or damaged",
     "duplicate": "same track and time as another fix",
     "too_fast": "out of line at over the speed limit",
 }

@@ -71,7 +71,12 @@ preparing = _under(
     ("--tz", "ZONE", "Zone of times that state none. Default: UTC.", {}),
     ("--date-order", "dmy|mdy|ymd", "Where the file can't tell.", {}),
     ("--encoding", "NAME", "Text encoding, such as cp1251.", {}),
-    ("--track-column", "COLUMN", "The individual.", {}),
+    (
+        "--track-column",
+        "COLUMN",
+        "The individual; `file` for one a file, `trk` for GPX track names.",
+        {},
+    ),
     ("--time-column", "COLUMN", "The time, or DATE,TIME.", {}),
     ("--lon-column", "COLUMN", "The longitude, or x.", {}),
     ("--lat-column", "COLUMN", "The latitude, or y.", {}),

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 N_KNOTS = 257
 _ABOVE_ZERO = 1e-9
+_ROOT_SHARE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,18 @@ class Scale:
         tie = np.cumsum(np.diff(knots, prepend=knots[0]) > 1e-6 * np.abs(knots))
         sizes = np.bincount(tie)
         return cls(np.bincount(tie, knots) / sizes, np.bincount(tie, levels) / sizes)
+
+    @classmethod
+    def of_speeds(cls, speeds: NDArray[np.float64]) -> "Scale":
+        """Mostly ranks, and for the rest the square root.
+
+        Ranks alone would close up the empty range between a slow and a fast behaviour, and leave
+        each density a cliff there. The root stops at the top percentile, beyond reach of outliers.
+        """
+        ranks = cls.of_quantiles(speeds)
+        roots = np.sqrt(np.minimum(ranks.values, ranks.invert(np.array([0.99]))))
+        roots = (roots - roots[0]) / (roots[-1] - roots[0] or 1)
+        return cls(ranks.values, (1 - _ROOT_SHARE) * ranks.levels + _ROOT_SHARE * roots)
 
     @classmethod
     def linear(cls, top: float) -> "Scale":

@@ -8,7 +8,6 @@ import numpy as np
 from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.streams.data import StreamData
 from trackhmm.model.streams.em import run_em
-from trackhmm.model.streams.extensions import label_weight
 from trackhmm.model.streams.parameters import StreamModel
 
 _BOUTS_PER_BLOCK = 8
@@ -33,8 +32,7 @@ def refits(
     model = replace(model, logits=None)
 
     def refit(sample: StreamData) -> StreamModel:
-        weight = label_weight(sample)
-        return run_em(model, sample, smoother, _ROUNDS, select=False, label_weight=weight).model
+        return run_em(model, sample, smoother, _ROUNDS, select=False).model
 
     def resampled() -> StreamData:
         starts = random.integers(len(data), size=-(-len(data) // length))

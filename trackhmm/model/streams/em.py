@@ -15,6 +15,8 @@ from trackhmm.model.streams.parameters import Emission, StreamModel
 TOLERANCE = 1e-4
 # Steps' worth of the pooled model behind each state of each group, which keeps them comparable.
 POOLED_PRIOR = 30.0
+# Low enough that one unmistakable step outweighs the two changes of state that it takes.
+_FLOOR = 1e-5
 _UNSEEN_MOVE = 0.1
 _MEMORY_PRIOR = 5.0
 _ROUNDS_BETWEEN_SELECTIONS = 5
@@ -40,15 +42,11 @@ def run_em(
     *,
     select: bool = True,
     emissions: bool = True,
-    label_weight: float = 0.0,
 ) -> Fit:
-    """Improve `model`: all of it, or with its dimensions or all its `emissions` left alone.
-
-    A step with a known label counts `label_weight` more times than the others.
-    """
+    """Improve `model`: all of it, or with its dimensions or all its `emissions` left alone."""
     sequences = model.sequences(data)
     labelled = None
-    if label_weight and data.known is not None:
+    if model.label_weight and data.known is not None and data.known.any():
         labelled = model.sequences(data.excerpt(np.flatnonzero(data.known)))
     level, calm, rounds = -np.inf, 0, 0
     while rounds < most_rounds and calm < 2:
@@ -58,7 +56,7 @@ def run_em(
         calm = calm + 1 if abs(level - before) < TOLERANCE else 0
         if labelled is not None:
             extra = expected_counts(chain, labelled)
-            counts = replace(counts, rows=counts.rows + label_weight * extra.rows)
+            counts = replace(counts, rows=counts.rows + model.label_weight * extra.rows)
         # Selection stops in the end, or a dimension that wavers would never let EM settle.
         due = select and rounds % _ROUNDS_BETWEEN_SELECTIONS == 0 and rounds <= _LAST_SELECTION
         model = _with_best_chain(model, counts, data)
@@ -84,6 +82,7 @@ def model_from(
         _normalised(moves + 1)[None],
         emissions,
         np.zeros(probabilities.shape[1], np.int64),
+        floor=_FLOOR,
     )
 
 

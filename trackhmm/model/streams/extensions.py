@@ -13,8 +13,6 @@ from trackhmm.model.streams.fitting import MOST_ROUNDS
 from trackhmm.model.streams.logit import constant_logits, free_coefficients, logit_score
 from trackhmm.model.streams.parameters import Emission, StreamModel
 
-# Labelled steps weigh more than their count, or EM drifts away from them. Their share of the
-# evidence on each density grows with their number, as a few stretches are no fair sample.
 _STEPS_FOR_HALF = 1000
 _LARGEST_SHARE = 0.35
 # Few rounds: left to converge, a group that never shows a behaviour would give its state another.
@@ -28,15 +26,11 @@ def with_labels(
     assert data.known is not None
     probabilities = model.probabilities(replace(data, known=None))
     overlap = counts_by_row(data.known, probabilities, n_labels + 1)
-    model = replace(model, labels=_match_labels(overlap))
-    return run_em(model, data, smoother, MOST_ROUNDS, select=False, label_weight=label_weight(data))
-
-
-def label_weight(data: StreamData) -> float:
-    """How many more times than the others a labelled step counts."""
-    labelled = 0 if data.known is None else int(np.count_nonzero(data.known))
-    share = min(labelled / (labelled + _STEPS_FOR_HALF), _LARGEST_SHARE)
-    return max(share / (1 - share) * (len(data) - labelled) / max(labelled, 1) - 1, 0)
+    labels = _match_labels(overlap)
+    model = replace(
+        model, labels=labels, label_weight=_label_weight(probabilities, data.known, labels)
+    )
+    return run_em(model, data, smoother, MOST_ROUNDS, select=False)
 
 
 def with_covariates(model: StreamModel, data: StreamData, smoother: SeriesSmoother) -> Fit:
@@ -89,6 +83,22 @@ def logit_covariance(model: StreamModel, data: StreamData) -> Floats:
     values, vectors = np.linalg.eigh((information + information.T) / 2)
     # Along a direction where the likelihood is flat, or not quite at its top, nothing is known.
     return (vectors / np.maximum(values, 1e-3)) @ vectors.T
+
+
+def _label_weight(probabilities: Floats, known: Integers, labels: Integers) -> float:
+    """Extra weight for labelled steps, without which EM drifts away from them.
+
+    Their share of the evidence grows with their number, since a few stretches are no fair sample.
+    It vanishes where the unsupervised fit errs on them no more often than it expects to: the
+    model is then right, and to weigh them more would only add noise.
+    """
+    chances = probabilities[known > 0]
+    said = labels[chances.argmax(axis=1)]
+    errors = np.mean(said != known[known > 0])
+    expected = np.mean((chances * (labels != said[:, None])).sum(axis=1))
+    surprise = max(errors - expected, 0) / max(errors, 1e-9)
+    share = surprise * min(len(chances) / (len(chances) + _STEPS_FOR_HALF), _LARGEST_SHARE)
+    return max(float(share / (1 - share)) * (len(known) - len(chances)) / len(chances) - 1, 0)
 
 
 def _match_labels(overlap: Floats) -> Integers:

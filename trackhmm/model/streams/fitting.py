@@ -15,6 +15,7 @@ from trackhmm.model.cells import cell_centres
 from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.streams.data import MAIN, MEMORY, PEAK, StreamData
 from trackhmm.model.streams.em import Fit, model_from, run_em
+from trackhmm.model.streams.parameters import StreamModel
 from trackhmm.progress import progress
 
 MOST_ROUNDS = 100
@@ -22,6 +23,9 @@ SCOUTING_STEPS = 50_000
 _SCOUTING_ROUNDS = 10
 # Decoding itself leaves a correlation of a few hundredths in data that have none.
 _NEGLIGIBLE_PERSISTENCE = 0.1
+# In log-likelihood for each step.
+_NEAR_TIE = 0.05
+_WINDOW = 7
 
 Start = Callable[[StreamData], Floats]
 """A first guess at the probability of each state at each step."""
@@ -58,7 +62,8 @@ def fit_streams(
     plain = [refined(guess, _SCOUTING_ROUNDS).model for guess in guesses.values()]
     # A poor fit leaves persistence of its own making, so the least is the data's.
     persistence = min(measure_persistence(sample, model.probabilities(sample)) for model in plain)
-    echo = min(1.0, 2 * persistence) if persistence > _NEGLIGIBLE_PERSISTENCE else 0.0
+    negligible = max(_NEGLIGIBLE_PERSISTENCE, 3 / np.sqrt(len(sample)))
+    echo = min(1.0, 2 * persistence) if persistence > negligible else 0.0
     if echo:
         # What one value of an autoregressive series is worth, in independent values.
         weights |= dict.fromkeys(discounted, (1 - persistence) / (1 + persistence))
@@ -67,7 +72,9 @@ def fit_streams(
         name: refined(guess, MOST_ROUNDS)
         for name, guess in progress(guesses.items(), "Refining the starts", len(guesses))
     }
-    best = max(fits, key=lambda name: _merit(fits[name], sample, sizes))
+    enough = max(fit.log_likelihood for fit in fits.values()) - _NEAR_TIE
+    tied = [name for name, fit in fits.items() if fit.log_likelihood >= enough]
+    best = min(tied, key=lambda name: _spread(fits[name].model, sample, sizes))
     fit = fits[best]
     if len(sample) < len(data):
         final = run_em(fit.model, data, smoother, MOST_ROUNDS)
@@ -89,6 +96,25 @@ def clusters_start(sizes: Floats, n_states: int) -> Start:
     return start
 
 
+def joint_start(streams: list[str], n_states: int) -> Start:
+    """States as K-means clusters of the streams' running means, for what speed can't tell apart."""
+
+    def start(data: StreamData) -> Floats:
+        from scipy.cluster.vq import kmeans, vq
+        from scipy.ndimage import uniform_filter1d
+
+        rows = np.column_stack([data.rows[name] for name in streams])
+        seen = 1.0 * (rows <= data.n_cells)
+        levels = rows * seen / data.n_cells
+        levels -= seen * levels.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+        sums, counts = (uniform_filter1d(values, _WINDOW, axis=0) for values in (levels, seen))
+        means = sums / np.maximum(counts, 1 / _WINDOW)
+        centres, _ = kmeans(means[:: 1 + len(means) // 5000], n_states, 10, seed=0)
+        return np.eye(n_states)[vq(means, centres)[0]]
+
+    return start
+
+
 def measure_persistence(data: StreamData, probabilities: Floats) -> float:
     """Rank correlation of successive main values within a state, at least 0."""
     level = np.append(cell_centres(data.n_cells), np.nan)
@@ -102,17 +128,16 @@ def measure_persistence(data: StreamData, probabilities: Floats) -> float:
     return max(0.0, float(scatter[0, 1] / (np.sqrt(scatter[0, 0] * scatter[1, 1]) + 1e-9)))
 
 
-def _merit(fit: Fit, data: StreamData, sizes: Floats) -> float:
-    """Log-likelihood for each step, plus what a step's state tells about its size, also in nats.
+def _spread(model: StreamModel, data: StreamData, sizes: Floats) -> float:
+    """The variance of the sizes within states, which settles near ties in likelihood.
 
     On ranks, cutting one crowded behaviour into two narrow bands is about as likely as parting
-    two behaviours that are far apart in m/s. The second term settles such near ties.
+    two behaviours that are far apart in m/s.
     """
     seen = data.rows[MAIN] <= data.n_cells
-    weights, values = fit.model.probabilities(data)[seen], sizes[data.rows[MAIN][seen], None]
+    weights, values = model.probabilities(data)[seen], sizes[data.rows[MAIN][seen], None]
     means = (weights * values).sum(axis=0) / (weights.sum(axis=0) + 1e-9)
-    spread = (weights * (values - means) ** 2).sum() / len(values)
-    return fit.log_likelihood - 0.5 * float(np.log(spread / values.var() + 1e-3))
+    return float((weights * (values - means) ** 2).sum() / len(values))
 
 
 def _cluster(sizes: Floats, counts: Integers, n_clusters: int) -> Integers:

@@ -1,12 +1,12 @@
 """The parameters of a model of several streams, and how they meet data in a decoder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from trackhmm.decode import Chain, Sequences, posteriors, viterbi
 from trackhmm.decode.chain import Floats, Integers
-from trackhmm.model.cells import likelihood_table
+from trackhmm.model.cells import DENSITY_FLOOR, likelihood_table
 from trackhmm.model.streams.data import MEMORY, N_BANDS, StreamData
 from trackhmm.model.streams.logit import transition_matrices
 
@@ -46,6 +46,10 @@ class StreamModel:
     """(K, K, P): where covariates drive the transitions, their coefficients."""
     temper: float = 1.0
     """A factor on every stream's weight when labelling, though not when fitting."""
+    label_weight: float = 0.0
+    """How many more times than the others a step with a known label counts, when fitting."""
+    floor: float = DENSITY_FLOOR
+    """The least density of a value other than zero."""
 
     @property
     def n_states(self) -> int:
@@ -57,19 +61,19 @@ class StreamModel:
             name: Emission(old.values[..., order], old.dimensions[:, order], old.weight)
             for name, old in self.emissions.items()
         }
-        return StreamModel(
-            self.initial[:, order],
-            self.transitions[:, order][:, :, order],
-            emissions,
-            self.labels[order],
-            None if self.logits is None else self.logits[order][:, order],
-            self.temper,
+        return replace(
+            self,
+            initial=self.initial[:, order],
+            transitions=self.transitions[:, order][:, :, order],
+            emissions=emissions,
+            labels=self.labels[order],
+            logits=None if self.logits is None else self.logits[order][:, order],
         )
 
     def chain(self, data: StreamData, temper: float = 1.0) -> Chain:
         """The tables of all streams and groups stacked, then that of the known labels."""
         tables = [
-            _table(name, values) ** (emission.weight * temper)
+            _table(name, values, self.floor) ** (emission.weight * temper)
             for name, emission in self.emissions.items()
             for values in emission.values
         ]
@@ -114,7 +118,10 @@ class StreamModel:
         return viterbi(self.chain(data, self.temper), self.sequences(data))
 
 
-def _table(name: str, values: Floats) -> Floats:
+def _table(name: str, values: Floats, floor: float) -> Floats:
     if name == MEMORY:
         return np.vstack([values, np.ones(values.shape[1])])
-    return likelihood_table(values)
+    # Zero keeps its higher floor: a logger may repeat its position during any behaviour.
+    table = likelihood_table(values)
+    table[1:-1] = np.maximum(values[1:], floor)
+    return table

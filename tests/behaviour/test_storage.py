@@ -1,0 +1,46 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+import trackhmm
+
+SAVED = Path(__file__).parent / "saved"
+EVERYTHING = {"streams": "depth", "covariates": "hour", "known": "seen", "by": "track"}
+
+
+@pytest.mark.filterwarnings("ignore::trackhmm.TrackHMMWarning")
+@pytest.mark.parametrize("options", [{}, {"preset": "paper"}, {"step": "2min"}, EVERYTHING])
+def test_a_reloaded_model_is_the_same_and_labels_the_same(simulated_birds, tmp_path, options):
+    birds = simulated_birds.assign(seen=simulated_birds["true_behaviour"][:600])
+    model = trackhmm.fit(birds[:3000], 3, **options)
+    model.save(tmp_path / "model.nc")
+    reloaded = trackhmm.load(tmp_path / "model.nc")
+    xr.testing.assert_identical(reloaded.to_dataset(), model.to_dataset())
+    pd.testing.assert_frame_equal(reloaded.label(birds), model.label(birds), check_exact=True)
+
+
+def test_a_model_of_format_1_opens_whole_and_labels_as_it_did():
+    """The files were written by the release that introduced the format. Never write them again."""
+    model = trackhmm.load(SAVED / "format_1.nc")
+    expected = pd.read_csv(SAVED / "format_1_labels.csv")
+    labelled = model.label(expected[["track", "time", "lon", "lat", "depth"]])
+    assert model.names_ == ("resting", "foraging", "flying")
+    assert labelled["state"].tolist() == expected["state"].tolist()
+    assert labelled["p_2"].tolist() == pytest.approx(expected["p_2"].tolist(), abs=1e-6)
+    assert len(model.coefficients()) == 18
+    written = xr.load_dataset(SAVED / "format_1.nc", engine="h5netcdf")
+    xr.testing.assert_equal(model.to_dataset()[list(written)], written)
+
+
+def test_other_files_are_refused_with_the_reason(bird_model, tmp_path):
+    path = tmp_path / "model.nc"
+    with pytest.raises(trackhmm.InputError, match="no model file"):
+        trackhmm.load(path)
+    bird_model.to_dataset().assign_attrs(format_version=99).to_netcdf(path, engine="h5netcdf")
+    with pytest.raises(trackhmm.InputError, match="version 99.*Upgrade"):
+        trackhmm.load(path)
+    path.write_bytes(path.read_bytes()[:5000])
+    with pytest.raises(trackhmm.InputError, match="damaged"):
+        trackhmm.load(path)

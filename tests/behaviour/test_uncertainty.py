@@ -1,0 +1,67 @@
+"""Model checks and bootstrap intervals."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import trackhmm
+
+
+@pytest.fixture(scope="module")
+def true_chain(walking, two_states):
+    """A track that is exactly a hidden Markov model, with an atom at zero in its slow state."""
+    random = np.random.default_rng(0)
+    truth = two_states(6000, 0.05, 0.1, random)
+    speeds = random.gamma(4, np.where(truth, 1, 0.15)) * (
+        (truth == 1) | (random.random(6000) > 0.3)
+    )
+    track = walking(speeds, random.uniform(-np.pi, np.pi, 6000))
+    return track, trackhmm.fit(track, 2)
+
+
+def test_residuals_of_the_right_model_are_normal_and_independent(true_chain):
+    track, model = true_chain
+    check = model.check(track)
+    assert stats.kstest(check.residuals, "norm").pvalue > 0.05
+    assert check.distance == pytest.approx(
+        stats.kstest(check.residuals, "norm").statistic, abs=2e-4
+    )
+    assert np.abs(check.autocorrelation).max() < 3.5 / np.sqrt(6000)
+    lagged = np.corrcoef(check.residuals[3:], check.residuals[:-3])[0, 1]
+    assert check.autocorrelation[2] == pytest.approx(lagged, abs=1e-3)
+    assert check.warnings == ()
+
+
+def test_tracks_unlike_the_model_are_warned_of(true_chain, walking):
+    drifting = walking(6 + 3 * np.sin(np.arange(2000) / 50))
+    doubts = " ".join(true_chain[1].check(drifting).warnings)
+    assert "correlated" in doubts
+    assert "forecasts these speeds poorly" in doubts
+
+
+def test_too_many_states_are_warned_of(true_chain):
+    with pytest.warns(trackhmm.TrackHMMWarning) as caught:
+        trackhmm.fit(true_chain[0], 4)
+    assert any("only 2 of the 4 states" in str(warning.message) for warning in caught)
+
+
+def test_intervals_hold_the_truth_and_have_the_width_that_theory_gives(true_chain):
+    track, model = true_chain
+    table = model.intervals(track, replicates=100, level=0.99)
+    share = table.query("quantity == 'share' and state == 2").iloc[0]
+    leave = table.query("quantity == 'transition' and state == 1 and next_state == 2").iloc[0]
+    zero = table.query("stream == 'speed' and state == 1 and bin_to == 0").iloc[0]
+    errors = [
+        np.sqrt(2 / 9 * 1.85 / 0.15 / 6000),
+        np.sqrt(0.05 * 0.95 / 4000),
+        np.sqrt(0.21 / 4000),
+    ]
+    for row, true, error in zip((share, leave, zero), (1 / 3, 0.05, 0.3), errors, strict=True):
+        assert row["low"] < true < row["high"]
+        assert row["high"] - row["low"] == pytest.approx(2 * 2.576 * error, rel=0.35)
+
+
+def test_the_histogram_matches_the_true_law(true_chain):
+    edges = np.array([0, 2, 3, 4, 6, 50])
+    fast = true_chain[1].histogram(edges)[2].to_numpy()
+    assert fast == pytest.approx([0, *np.diff(stats.gamma(4).cdf(edges))], abs=0.025)

@@ -1,0 +1,93 @@
+"""Tracks whose right answers are known, and a way to run the command."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import trackhmm
+from trackhmm.cli import main
+
+METRES_PER_DEGREE = 111_319.490793
+"""Along the equator of WGS 84."""
+
+
+def _times(seconds):
+    return pd.Timestamp("2020-06-01", tz="UTC") + pd.to_timedelta(np.asarray(seconds), unit="s")
+
+
+@pytest.fixture(scope="session")
+def along_equator():
+    """Fixes at the given seconds and metres east, on the equator."""
+
+    def make(seconds, metres, track="a"):
+        lon = 1 + np.asarray(metres, float) / METRES_PER_DEGREE
+        return pd.DataFrame({"track": track, "time": _times(seconds), "lon": lon, "lat": 0.0})
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def walking():
+    """Fixes a minute apart whose steps have the given speeds, and turns if given."""
+
+    def make(speeds, turns=0.0, track="a", **columns):
+        from pyproj import Geod
+
+        speeds = np.asarray(speeds, float)
+        moves = 60 * speeds * np.exp(1j * np.cumsum(np.broadcast_to(turns, speeds.shape)))
+        place = np.concatenate([[0], moves.cumsum()])
+        start = np.zeros(len(place))
+        lon, lat, _ = Geod(ellps="WGS84").fwd(
+            start + 1, start, 90 - np.angle(place, True), abs(place)
+        )
+        frame = pd.DataFrame(
+            {"track": track, "time": _times(60 * np.arange(len(place))), "lon": lon, "lat": lat}
+        )
+        return frame.assign(**{name: np.append(v, v[-1]) for name, v in columns.items()})
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def two_states():
+    """A chain of 0 and 1 that leaves each with the given chances, which may vary by step."""
+
+    def make(size, leave_0, leave_1, random):
+        leave = np.column_stack([np.broadcast_to(p, size) for p in (leave_0, leave_1)])
+        states, draws = np.zeros(size, int), random.random(size)
+        for step in range(size - 1):
+            states[step + 1] = states[step] ^ (draws[step] < leave[step, states[step]])
+        return states
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def simulated_birds():
+    return trackhmm.simulate("seabird", tracks=3, fixes=1500, seed=1)
+
+
+@pytest.fixture(scope="session")
+def bird_model(simulated_birds):
+    return trackhmm.fit(simulated_birds, names=["resting", "foraging", "flying"])
+
+
+@pytest.fixture
+def command():
+    """Run `trackhmm` in this process. An exception other than an exit fails the test."""
+
+    def run(*arguments):
+        return CliRunner().invoke(main, [str(one) for one in arguments], catch_exceptions=False)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def public_tracks():
+    folder = Path(__file__).parents[2] / "shared" / "tracks"
+    if not folder.is_dir():
+        pytest.skip("the public tracks are not in ../shared beside the repository")
+    return folder
