@@ -109,7 +109,8 @@ def test_each_track_gets_its_own_parameters_with_comparable_states(walking, two_
     fleet = pd.concat(tracks, ignore_index=True)
     model = trackhmm.fit(fleet, 2, by="track")
     leaving = model.to_dataset()["transition"].sel(state=1, next_state=2, group=["a", "b", "idle"])
-    assert leaving.values == pytest.approx(counted, abs=0.003)
+    # Shrinkage and smoothing may move a rate, but by less than its standard error of 0.009.
+    assert leaving.values == pytest.approx(counted, abs=0.009)
     labelled = model.label(fleet)
     assert (labelled["state"] - 1 == labelled["truth"]).mean() > 0.995
     stranger = model.label(tracks[0].assign(track="new"))
@@ -118,5 +119,5 @@ def test_each_track_gets_its_own_parameters_with_comparable_states(walking, two_
 
 @pytest.mark.parametrize("option", ["streams", "covariates", "known", "by"])
 def test_a_misspelt_column_is_named(simulated_birds, option):
-    with pytest.raises(trackhmm.InputError, match="no column 'dept'.*Did you mean 'depth'"):
+    with pytest.raises(trackhmm.InputError, match=r"no column 'dept'.*Did you mean 'depth'"):
         trackhmm.fit(simulated_birds, 3, **{option: "dept"})

@@ -39,7 +39,7 @@ def test_other_files_are_refused_with_the_reason(bird_model, tmp_path):
     with pytest.raises(trackhmm.InputError, match="no model file"):
         trackhmm.load(path)
     bird_model.to_dataset().assign_attrs(format_version=99).to_netcdf(path, engine="h5netcdf")
-    with pytest.raises(trackhmm.InputError, match="version 99.*Upgrade"):
+    with pytest.raises(trackhmm.InputError, match=r"version 99.*Upgrade"):
         trackhmm.load(path)
     path.write_bytes(path.read_bytes()[:5000])
     with pytest.raises(trackhmm.InputError, match="damaged"):

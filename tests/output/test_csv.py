@@ -1,6 +1,7 @@
 import csv
 import io
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -49,3 +50,21 @@ def test_times_keep_the_decimals_that_they_need(text):
 def test_a_table_of_several_chunks_keeps_its_order():
     rows = written({"n": range(150_000), "text": [f"r{n}" for n in range(150_000)]})
     assert rows[1:] == [[str(n), f"r{n}"] for n in range(150_000)]
+
+
+@pytest.mark.parametrize("decimals", [0, 3, 6, 9, 15])
+@pytest.mark.parametrize("size", [1e-6, 1, 180, 9e5, 9e7, 1e18])
+def test_every_number_reads_back_exactly(size, decimals):
+    values = np.random.default_rng(0).uniform(-size, size, 2000).round(decimals)
+    assert [float(row[0]) for row in written({"x": values})[1:]] == values.tolist()
+
+
+def test_large_integers_and_infinities_are_not_rounded():
+    rows = written({"id": [2**62 + 1, 7], "x": [-np.inf, 1.5]})
+    assert rows[1:] == [[str(2**62 + 1), "-inf"], ["7", "1.5"]]
+
+
+def test_dates_agree_with_numpy_over_five_centuries():
+    times = np.arange("1700-01-01", "2250-01-01", 3 * 86_400 + 7, "datetime64[s]")
+    rows = written({"time": pa.array(times, pa.timestamp("s", "UTC"))})
+    assert [row[0] for row in rows[1:]] == np.datetime_as_string(times, timezone="UTC").tolist()

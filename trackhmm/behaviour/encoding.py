@@ -1,12 +1,14 @@
 """From measurements in their own units to the arrays that the statistics work on."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from trackhmm.behaviour.covariates import Covariate, codes, design_of, distinct
 from trackhmm.behaviour.settings import HOUR, TURN, FitSettings
+from trackhmm.decode.threads import in_threads
 from trackhmm.errors import FitError, InputError
 from trackhmm.ingest.observations import Observations, observe
 from trackhmm.ingest.scale import Scale
@@ -16,6 +18,7 @@ from trackhmm.model.streams.data import MAIN, StreamData
 
 FEWEST_STEPS = 35
 MOST_GROUPS = 500
+_STEPS_PER_PIECE = 2**17
 _PAPER_TOP = 0.8
 # In radians. Under this, a turn is the rounding of the positions.
 _LEAST_TURN = 1e-3
@@ -34,7 +37,7 @@ class Encoding:
     def encode(self, observations: Observations, settings: FitSettings) -> StreamData:
         """The cell of each step in each stream, with its group, known label and covariates."""
         rows = {
-            name: cell_of(scale(measurements(observations, name, settings)), self.n_cells)
+            name: self._cells(measurements(observations, name, settings), scale)
             for name, scale in self.scales.items()
         }
         texts = observations.texts
@@ -50,6 +53,10 @@ class Encoding:
             design=design,
             design_index=index,
         ).with_persistence()
+
+    def _cells(self, values: NDArray[np.float64], scale: Scale) -> NDArray[np.integer[Any]]:
+        pieces = np.array_split(values, 1 + len(values) // _STEPS_PER_PIECE)
+        return np.concatenate(list(in_threads(lambda v: cell_of(scale(v), self.n_cells), pieces)))
 
 
 def observe_for(steps: Steps, settings: FitSettings) -> Observations:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from trackhmm.decode.threads import in_threads
 from trackhmm.ingest.projection import project
+from trackhmm.ingest.reading.arrays import from_numpy, from_strings, to_numpy
 from trackhmm.ingest.records import NO_TIME, Flag, Records
 from trackhmm.ingest.steps import Steps
 
@@ -41,17 +42,17 @@ def derived_columns(steps: Steps, decoded: Decoded | None = None) -> pa.Table:
         columns = {
             "x": _floats(x),
             "y": _floats(y),
-            "segment": pa.array(_pick(steps.segment, fix, 0) + 1, mask=fix < 0),
-            "speed_ms": _floats(_pick(steps.speed, fix, np.nan)),
-            "flag": pa.array(steps.flag[rows]),
+            "segment": from_numpy(_pick(steps.segment, fix, 0) + 1, fix < 0),
+            "speed_ms": _rounded(steps.speed, fix),
+            "flag": from_numpy(steps.flag[rows]),
         }
         if decoded is not None:
             states = _pick(decoded.states, slot, 0).astype(np.int8) + 1
-            columns["state"] = pa.array(states, mask=slot < 0)
+            columns["state"] = from_numpy(states, slot < 0)
             for state, chances in enumerate(decoded.probabilities.T, 1):
-                columns[f"p_{state}"] = _floats(_pick(chances, slot, np.nan))
+                columns[f"p_{state}"] = _rounded(chances, slot)
         if steps.rules.step:
-            columns[GRID_SPEED] = _floats(_pick(steps.series.speed, slot, np.nan))
+            columns[GRID_SPEED] = _rounded(steps.series.speed, slot)
         return pa.table(columns)
 
     return pa.concat_tables(in_threads(chunk, range(0, len(records), _ROWS_PER_CHUNK)))
@@ -62,19 +63,19 @@ def result_table(
 ) -> pa.Table:
     """Join the records to their `derived_columns`. The metadata holds `crs` and `names`."""
     columns = {
-        "track": pa.DictionaryArray.from_arrays(records.track, records.track_names),
-        "time": pa.array(records.time, pa.timestamp("ns", "UTC"), mask=records.time == NO_TIME),
+        "track": pa.DictionaryArray.from_arrays(
+            from_numpy(records.track), from_strings(records.track_names)
+        ),
+        "time": from_numpy(records.time, records.time == NO_TIME).view(pa.timestamp("ns", "UTC")),
         "lon": _floats(records.lon),
         "lat": _floats(records.lat),
     }
     for name in derived.column_names:
         columns[name] = derived[name]
         if name == "flag":
-            columns[name] = _named(
-                derived[name].to_numpy(), [flag.name.lower() for flag in Flag][1:]
-            )
+            columns[name] = _named(derived[name], [flag.name.lower() for flag in Flag][1:])
         elif name == "state":
-            columns["behaviour"] = _named(derived[name].fill_null(0).to_numpy(), list(names))
+            columns["behaviour"] = _named(derived[name], list(names))
     others = dict(records.other_columns)
     if {"x", "y", "segment", "speed_ms"} <= others.keys():
         # The input is a table of ours, and these columns have just been measured again.
@@ -96,12 +97,18 @@ def _pick(values: NDArray[Any], index: NDArray[np.intp], missing: float) -> NDAr
     return picked
 
 
+def _rounded(values: NDArray[np.float64], index: NDArray[np.intp]) -> pa.Array:
+    """`values[index]` to nine decimals: more would only lengthen files and slow their writing."""
+    return _floats(_pick(values, index, np.nan).round(9))
+
+
 def _floats(values: NDArray[np.float64]) -> pa.Array:
-    return pa.array(values, from_pandas=True)
+    return from_numpy(values, np.isnan(values))
 
 
-def _named(numbers: NDArray[np.integer[Any]], names: list[str]) -> pa.DictionaryArray:
+def _named(column: pa.ChunkedArray, names: list[str]) -> pa.DictionaryArray:
     """Numbers from 1 as their names, and 0 as null. Several numbers may share a name."""
+    numbers = to_numpy(column.combine_chunks(), np.int8, 0)
     distinct = list(dict.fromkeys(names))
-    code = np.array([0, *map(distinct.index, names)], np.int8)
-    return pa.DictionaryArray.from_arrays(pa.array(code[numbers], mask=numbers == 0), distinct)
+    codes = np.array([0, *map(distinct.index, names)], np.int8)[numbers]
+    return pa.DictionaryArray.from_arrays(from_numpy(codes, numbers == 0), from_strings(distinct))

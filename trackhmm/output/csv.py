@@ -1,5 +1,6 @@
 """CSV that is quick to write and safe to open in a spreadsheet."""
 
+from collections.abc import Callable
 from typing import BinaryIO
 
 import numpy as np
@@ -7,77 +8,96 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from trackhmm.decode.threads import in_threads
+from trackhmm.ingest.reading.arrays import from_strings, to_bytes, to_numpy
+from trackhmm.ingest.records import NO_TIME
+from trackhmm.output import csv_lines
+from trackhmm.output.csv_lines import Bytes, Positions
 from trackhmm.progress import progress
 
-_ROWS_PER_CHUNK = 2**16
+_ROWS_PER_CHUNK = 2**14
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _NUMBER = r"^\s*([+\-](\d+[.,]?\d*|[.,]\d+)([eE][+\-]?\d+)?|[+\-]+|[+\-]?(?i:inf))\s*$"
 _NEEDS_QUOTES = '",\r\n'
+_DECIMALS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
+
+_Field = tuple[int | Positions, Callable[[Bytes, Positions], None]]
+"""The room that a column needs on each line, and what appends it."""
 
 
 def write_csv(table: pa.Table, stream: BinaryIO) -> None:
     """Write UTF-8 with times in ISO 8601, quoting only the fields that need it."""
+    stream.write(_lines([from_strings([name]) for name in table.column_names]))
     table = pa.table([_coarsest_times(column) for column in table.columns], table.column_names)
-    stream.write(
-        b",".join(name.as_buffer() for name in _text(pa.array(table.column_names))) + b"\n"
-    )
 
-    def lines(start: int) -> pa.Buffer:
-        chunk = table.slice(start, _ROWS_PER_CHUNK)
-        fields = [_fields(column.combine_chunks()) for column in chunk.columns]
-        fields[-1] = pc.binary_join_element_wise(fields[-1], "\n", "", null_handling="replace")
-        return _characters(pc.binary_join_element_wise(*fields, ",", null_handling="replace"))
+    def chunk(start: int) -> memoryview:
+        columns = table.slice(start, _ROWS_PER_CHUNK).columns
+        return _lines(
+            [one.chunk(0) if one.num_chunks == 1 else one.combine_chunks() for one in columns]
+        )
 
     starts = range(0, len(table), _ROWS_PER_CHUNK)
-    for block in progress(in_threads(lines, starts), "Writing", len(starts)):
+    for block in progress(in_threads(chunk, starts), "Writing", len(starts)):
         stream.write(block)
 
 
-def _fields(column: pa.Array) -> pa.Array:
+def _lines(columns: list[pa.Array]) -> memoryview:
+    fields = [_field(column) for column in columns]
+    widths = sum((width + 1 for width, _ in fields), np.zeros(len(columns[0]), np.int64))
+    starts = widths.cumsum() - widths
+    buffer, cursors = np.empty(widths.sum(), np.uint8), starts.copy()
+    for _, append in fields:
+        append(buffer, cursors)
+    return buffer[: csv_lines.close_lines(buffer, starts, cursors)].data
+
+
+def _field(column: pa.Array) -> _Field:
+    kind = column.type
+    if pa.types.is_timestamp(kind) and kind.tz:
+        times = to_numpy(column.cast(pa.timestamp("ns", kind.tz)), np.int64, NO_TIME)
+        decimals = _DECIMALS[kind.unit]
+        return csv_lines.TIME_WIDTH, lambda *lines: csv_lines.append_times(*lines, times, decimals)
+    if pa.types.is_float64(kind) or pa.types.is_integer(kind):
+        values = to_numpy(column.cast(pa.float64(), safe=False), np.float64, np.nan)
+        if csv_lines.are_short(values):
+            return csv_lines.NUMBER_WIDTH, lambda *lines: csv_lines.append_numbers(*lines, values)
+    offsets, characters = to_bytes(_spelled(column))
+    text = np.frombuffer(characters, np.uint8)
+    widths = np.diff(offsets).astype(np.int64)
+    return widths, lambda *lines: csv_lines.append_texts(*lines, offsets, text)
+
+
+def _spelled(column: pa.Array) -> pa.Array:
     kind = column.type
     if pa.types.is_dictionary(kind):
-        return _fields(column.dictionary).take(column.indices)
-    if pa.types.is_timestamp(kind):
-        # Arrow formats times far faster by a cast than by strftime, and without a zone.
-        text = column.view(pa.timestamp(kind.unit)).cast(pa.string())
-        text = pc.binary_replace_slice(text, 10, 11, "T")
-        return pc.binary_join_element_wise(text, "Z", "") if kind.tz else text
-    if pa.types.is_primitive(kind):
-        return column.cast(pa.string())
+        return _spelled(column.dictionary).take(column.indices)
     if pa.types.is_string(kind) or pa.types.is_large_string(kind):
-        return _text(column.cast(pa.string()))
+        return _guarded(column.cast(pa.string()))
+    if pa.types.is_primitive(kind) and not pa.types.is_duration(kind):
+        return column.cast(pa.string())
     values = [None if value is None else str(value) for value in column.to_pylist()]
-    return _text(pa.array(values, pa.string()))
+    return _guarded(pa.array(values, pa.string()))
 
 
-def _text(column: pa.Array) -> pa.Array:
+def _guarded(column: pa.Array) -> pa.Array:
     """Users' text, with an apostrophe before what a spreadsheet would run as a formula."""
     # One look at the bytes spares most columns every search below.
-    present = bytes(
-        np.flatnonzero(np.bincount(np.frombuffer(_characters(column), np.uint8))).tolist()
-    )
+    _, present = to_bytes(column)
     if any(mark in present for mark in b"=+-@\t\r"):
         formula = pc.match_substring_regex(column, _FORMULA)
-        if pc.any(formula).as_py():
+        if formula.true_count:
             formula = pc.and_not(formula, pc.match_substring_regex(column, _NUMBER))
-            column = pc.if_else(formula, pc.binary_join_element_wise("'", column, ""), column)
+            column = pc.if_else(formula, pc.binary_replace_slice(column, 0, 0, "'"), column)
     if any(ord(mark) in present for mark in _NEEDS_QUOTES):
-        quoted = pc.binary_join_element_wise('"', pc.replace_substring(column, '"', '""'), '"', "")
+        doubled = pc.replace_substring(column, '"', '""')
+        quoted = pc.replace_substring_regex(doubled, r"(?s)\A(.+)\z", r'"\1"')
         column = pc.if_else(pc.match_substring_regex(column, f"[{_NEEDS_QUOTES}]"), quoted, column)
     return column
-
-
-def _characters(strings: pa.Array) -> pa.Buffer:
-    """The bytes of all the strings, end to end."""
-    _, offsets, characters = strings.buffers()
-    first, last = np.frombuffer(offsets, np.int32)[[strings.offset, strings.offset + len(strings)]]
-    return characters[first:last] if last > first else pa.py_buffer(b"")
 
 
 def _coarsest_times(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Times with no more decimals than the column needs; any other column as it is."""
     if pa.types.is_timestamp(column.type):
-        for unit in ("s", "ms", "us"):
+        for unit in _DECIMALS:
             try:
                 return column.cast(pa.timestamp(unit, column.type.tz))
             except pa.ArrowInvalid:

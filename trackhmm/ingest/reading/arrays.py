@@ -33,12 +33,15 @@ def to_mask(array: pa.Array) -> NDArray[np.bool_]:
     return to_numpy(pc.cast(array, pa.uint8()), np.uint8, 0).view(np.bool_)
 
 
-def from_numpy(values: NDArray[Any]) -> pa.Array:
-    """Numbers or booleans as an Arrow array."""
+def from_numpy(values: NDArray[Any], missing: NDArray[np.bool_] | None = None) -> pa.Array:
+    """Numbers or booleans as an Arrow array, null where `missing`."""
     if values.dtype == np.bool_:
-        return pc.cast(from_numpy(values.view(np.uint8)), pa.bool_())
-    buffer = pa.py_buffer(np.ascontiguousarray(values))
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
+        return pc.cast(from_numpy(values.view(np.uint8), missing), pa.bool_())
+    validity = None
+    if missing is not None and missing.any():
+        validity = pa.py_buffer(np.packbits(~missing, bitorder="little"))
+    buffers = [validity, pa.py_buffer(np.ascontiguousarray(values))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
 
 
 def from_strings(texts: Sequence[str]) -> pa.Array:
