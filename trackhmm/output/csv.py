@@ -1,6 +1,7 @@
 """CSV that is quick to write and safe to open in a spreadsheet."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
@@ -42,7 +43,9 @@ def write_csv(table: pa.Table, stream: BinaryIO) -> None:
 
 def _lines(columns: list[pa.Array]) -> memoryview:
     fields = [_field(column) for column in columns]
-    widths = sum((width + 1 for width, _ in fields), np.zeros(len(columns[0]), np.int64))
+    widths = np.full(len(columns[0]), len(fields), np.int64)
+    for width, _ in fields:
+        widths += width
     starts = widths.cumsum() - widths
     buffer, cursors = np.empty(widths.sum(), np.uint8), starts.copy()
     for _, append in fields:
@@ -55,15 +58,15 @@ def _field(column: pa.Array) -> _Field:
     if pa.types.is_timestamp(kind) and kind.tz:
         times = to_numpy(column.cast(pa.timestamp("ns", kind.tz)), np.int64, NO_TIME)
         decimals = _DECIMALS[kind.unit]
-        return csv_lines.TIME_WIDTH, lambda *lines: csv_lines.append_times(*lines, times, decimals)
+        return csv_lines.TIME_WIDTH, partial(csv_lines.append_times, times, decimals)
     if pa.types.is_float64(kind) or pa.types.is_integer(kind):
         values = to_numpy(column.cast(pa.float64(), safe=False), np.float64, np.nan)
         if csv_lines.are_short(values):
-            return csv_lines.NUMBER_WIDTH, lambda *lines: csv_lines.append_numbers(*lines, values)
+            return csv_lines.NUMBER_WIDTH, partial(csv_lines.append_numbers, values)
     offsets, characters = to_bytes(_spelled(column))
     text = np.frombuffer(characters, np.uint8)
     widths = np.diff(offsets).astype(np.int64)
-    return widths, lambda *lines: csv_lines.append_texts(*lines, offsets, text)
+    return widths, partial(csv_lines.append_texts, offsets, text)
 
 
 def _spelled(column: pa.Array) -> pa.Array:

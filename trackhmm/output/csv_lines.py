@@ -33,7 +33,7 @@ def are_short(values: NDArray[np.float64]) -> bool:
 
 
 @compiled
-def append_numbers(buffer: Bytes, cursors: Positions, values: NDArray[np.float64]) -> None:
+def append_numbers(values: NDArray[np.float64], buffer: Bytes, cursors: Positions) -> None:
     """Append values that `are_short`."""
     for line, value in enumerate(values):
         at = cursors[line]
@@ -56,7 +56,7 @@ def append_numbers(buffer: Bytes, cursors: Positions, values: NDArray[np.float64
 
 
 @compiled
-def append_times(buffer: Bytes, cursors: Positions, times: Positions, decimals: int) -> None:
+def append_times(times: Positions, decimals: int, buffer: Bytes, cursors: Positions) -> None:
     """Append nanoseconds since 1970 as ISO 8601 in UTC."""
     last_digit = 10 ** (9 - decimals)
     for line, time in enumerate(times):
@@ -81,7 +81,7 @@ def append_times(buffer: Bytes, cursors: Positions, times: Positions, decimals: 
 
 @compiled
 def append_texts(
-    buffer: Bytes, cursors: Positions, offsets: NDArray[np.int32], text: Bytes
+    offsets: NDArray[np.int32], text: Bytes, buffer: Bytes, cursors: Positions
 ) -> None:
     """Append the texts that lie between consecutive `offsets`."""
     for line in range(len(cursors)):

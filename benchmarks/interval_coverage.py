@@ -1,6 +1,6 @@
 """How often the 95% intervals hold the truth, on simulated seabirds.
 
-Usage: python benchmarks/coverage.py [STUDIES]
+Usage: python benchmarks/interval_coverage.py [STUDIES]
 
 The simulated speeds persist within a behaviour and carry GPS noise, so the model is not exactly
 right, as on real tracks. The true densities are counted on a very long simulation.
