@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from trackhmm.api.model import BehaviourModel, fitted_of
 from trackhmm.output import effort as _grids
 from trackhmm.output.figures import activity, diagnostics, maps, states
-from trackhmm.output.frames import require_fixes
+from trackhmm.output.frames import require_steps
 
 __all__ = [
     "autocorrelation",
@@ -31,7 +31,7 @@ _MAP, _WIDE, _CHART = (7.0, 6.0), (9.0, 3.6), (6.4, 4.0)
 
 def tracks(labelled: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """A map coloured by behaviour, in degrees of longitude and latitude, with a scale bar."""
-    require_fixes(labelled)
+    require_steps(labelled)
     return maps.tracks(_axes(ax, _MAP), labelled)
 
 
@@ -52,7 +52,7 @@ def effort(
 
 def speed(labelled: pd.DataFrame, track: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Speed over time, coloured by behaviour, for one track: by default the first by name."""
-    require_fixes(labelled)
+    require_steps(labelled)
     return activity.speed(_axes(ax, _WIDE), labelled, track)
 
 
@@ -63,7 +63,7 @@ def budget(
 
     `tz` is as for `trackhmm.budget`.
     """
-    require_fixes(labelled)
+    require_steps(labelled)
     return activity.budget(_axes(ax), labelled, by, tz)
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from trackhmm.behaviour.strides import strides
 from trackhmm.errors import InputError
 from trackhmm.ingest.projection import choose_crs, project
-from trackhmm.output.frames import ATTRS_KEY, WGS84, behaviour_colours, require_fixes
+from trackhmm.output.frames import ATTRS_KEY, NO_STEPS, WGS84, behaviour_colours, require_fixes
 from trackhmm.output.geography import centre_of, round_up
 
 Floats = NDArray[np.float64]
@@ -49,7 +49,7 @@ def effort(
     require_fixes(labelled)
     steps = strides(labelled)
     if steps.empty:
-        raise InputError("The table has no labelled step to map. Give two or more fixes in a row.")
+        raise InputError(NO_STEPS)
     crs = _projection(steps, crs)
     start, end = (_metres(steps, prefix, crs) for prefix in ("", "end_"))
     size = _default_size(start, end) if cell_size is None else float(cell_size)

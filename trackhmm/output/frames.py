@@ -14,6 +14,7 @@ from trackhmm.output.colours import colours_of
 
 ATTRS_KEY = "trackhmm"
 WGS84 = "EPSG:4326"
+NO_STEPS = "The table has no labelled step. Give two or more labelled fixes in a row."
 _OWN_COLUMNS = ("track", "time", "lon", "lat", "segment", "speed_ms", "flag", "state", "behaviour")
 
 
@@ -65,6 +66,14 @@ def require_fixes(frame: object) -> None:
         raise InputError(f"A table of fixes is needed, not a {type(frame).__name__}. {remedy}")
     if missing := [name for name in ("track", "time", "lon", "lat") if name not in frame]:
         raise InputError(f"The table has no column {', '.join(missing)}. {remedy}")
+
+
+def require_steps(labelled: pd.DataFrame) -> None:
+    """Refuse a table in which there is nothing to draw."""
+    require_fixes(labelled)
+    require_labelled(labelled)
+    if not (labelled["behaviour"].notna() & labelled["speed_ms"].notna()).any():
+        raise InputError(NO_STEPS)
 
 
 def behaviour_colours(labelled: pd.DataFrame) -> dict[str, str]:

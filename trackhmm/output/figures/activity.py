@@ -25,7 +25,7 @@ def speed(ax: Axes, labelled: pd.DataFrame, track: str | None) -> Axes:
     """A dot for each step of one track."""
     colours = behaviour_colours(labelled)
     names = sorted(map(str, labelled["track"][labelled["behaviour"].notna()].unique()))
-    track = names[0] if track is None and names else track
+    track = names[0] if track is None else str(track)
     if track not in names:
         raise InputError(f"No labelled track is named '{track}'; there is {', '.join(names[:10])}.")
     steps = strides(labelled[labelled["track"].astype(str) == track])

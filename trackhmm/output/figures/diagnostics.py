@@ -29,6 +29,7 @@ def dimension_jumps(ax: Axes, fitted: Fitted) -> Axes:
         place = 0.98 - 0.025 * state, fitted.dimensions[state]
         ax.plot(*place, "<", color=line["color"], transform=ax.get_yaxis_transform())
     ax.set(xscale="log", ylim=(0, 1.05 * max(dimensions.max(), fitted.dimensions.max())))
+    ax.minorticks_off()
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     legend_above(ax)
     return finish(ax, "Penalty constant", "Dimension")

@@ -17,7 +17,7 @@ from trackhmm.behaviour.strides import strides
 from trackhmm.errors import InputError
 from trackhmm.output.colours import colours_of
 from trackhmm.output.figures.style import GREY, legend_above, plain, swatches
-from trackhmm.output.frames import WGS84, behaviour_colours
+from trackhmm.output.frames import NO_STEPS, WGS84, behaviour_colours
 from trackhmm.output.geography import around, centre_of, format_length, round_up
 from trackhmm.output.lines import bout_vertices
 
@@ -29,7 +29,7 @@ def tracks(ax: Axes, labelled: pd.DataFrame) -> Axes:
     """Slower behaviours go on top and get a dot for each bout, since they cover little ground."""
     steps, colours = strides(labelled), behaviour_colours(labelled)
     if steps.empty:
-        raise InputError("The table has no labelled step to map. Give two or more fixes in a row.")
+        raise InputError(NO_STEPS)
     points, bout = bout_vertices(steps)
     points[:, 0] = around(points[:, 0], _middle(ax, points))
     behaviour = steps.drop_duplicates("bout")["behaviour"].astype(str).to_numpy()

@@ -6,6 +6,7 @@ from importlib.resources import files
 
 import jinja2
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from trackhmm.behaviour.description import method_lines, state_rows
@@ -30,8 +31,6 @@ def render_report(table: pa.Table, summary: Summary) -> str:
     assert fitted is not None
     chances = [f"p_{state}" for state in range(1, len(fitted.names) + 1)]
     labelled = own_columns(table, GRID_SPEED, *chances, *fitted.settings.column_streams)
-    # Only --viterbi gives a fix any state but its likeliest.
-    overruled = np.abs(labelled["state"] - labelled[chances].to_numpy().argmax(axis=1) - 1) > 0
     counts = {flag: summary.tally.count(flag) for flag in REASONS}
     flagged = labelled[labelled["flag"].notna()].head(_FLAGGED_ROWS_LISTED)
     return _template("report.html").render(
@@ -43,7 +42,7 @@ def render_report(table: pa.Table, summary: Summary) -> str:
         diagnostics=panels.diagnostic_panels(fitted),
         flags=[(flag, count, REASONS[flag]) for flag, count in counts.items() if count],
         flagged=flagged.astype({"time": "string"}).fillna({"time": ""}).itertuples(),
-        methods=methods_paragraph(summary, fitted, whole_path=bool(overruled.any())),
+        methods=methods_paragraph(summary, fitted, _follows_whole_path(labelled, chances)),
         style=_asset("report.css"),
         script="\n".join(map(_asset, _SCRIPTS)),
         **_model_words(fitted),
@@ -57,6 +56,13 @@ def render_model(fitted: Fitted) -> str:
         warnings=fitted.evidence.warnings,
         **_model_words(fitted),
     )
+
+
+def _follows_whole_path(labelled: pd.DataFrame, chances: list[str]) -> bool:
+    """Only --viterbi gives a fix any state but its likeliest."""
+    stated = labelled[["state", *chances]].dropna().to_numpy()
+    own = stated[np.arange(len(stated)), stated[:, 0].astype(int)]
+    return bool((own < stated[:, 1:].max(axis=1)).any())
 
 
 def _model_words(fitted: Fitted) -> dict[str, object]:

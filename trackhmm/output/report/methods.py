@@ -54,10 +54,10 @@ def _preparation(summary: Summary) -> Iterator[str]:
 def _model(fitted: Fitted) -> Iterator[str]:
     streams = ["turning angle" if name == TURN else name for name in fitted.encoding.scales]
     yield (
-        f"Behaviour was inferred from {_listed(streams)} with a {len(fitted.names)}-state hidden "
-        "Markov model whose state densities were estimated nonparametrically (Lehéricy 2018), "
-        f"fitted to {fitted.evidence.n_steps:,} time steps of "
-        f"{format_duration(fitted.rules.time_step)}."
+        f"Behaviour was inferred from {_listed(streams)} with a hidden Markov model of "
+        f"{len(fitted.names)} states, fitted to {fitted.evidence.n_steps:,} time steps of "
+        f"{format_duration(fitted.rules.time_step)}. The states' densities were estimated "
+        "nonparametrically, building on Lehéricy (2018)."
     )
     if fitted.evidence.suggestion and len(fitted.encoding.labels) < 2:
         yield "The number of states was suggested by the dependence between successive speeds."

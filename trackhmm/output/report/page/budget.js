@@ -29,7 +29,7 @@ function showBudget(track) {
       swatch("div", colour, share),
       decimal(seconds / 3600, 2),
       decimal(metres / 1000, 2),
-      bouts ? decimal(metres / seconds, 2) : "",
+      bouts ? formatSpeed(metres / seconds) : "",
       decimal(bouts, 0),
       bouts ? duration(seconds / bouts) : "",
     ];

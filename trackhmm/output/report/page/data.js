@@ -55,6 +55,8 @@ function angle(degrees, sides, decimals) {
   return `${size}°${size % 180 ? sides[wrapped < 0 ? 1 : 0] : ""}`;
 }
 
+const formatSpeed = (speed) => (speed >= 1 ? speed.toFixed(2) : `${+speed.toPrecision(2)}`);
+
 function describeFix(fix) {
   const speed = fixes.speed[fix];
   return [
@@ -62,6 +64,6 @@ function describeFix(fix) {
     trackOf(fix).name,
     `${isoTime(fixes.time[fix])} UTC`,
     `${angle(fixes.lat[fix], "NS", 5)}, ${angle(fixes.lon[fix], "EW", 5)}`,
-    Number.isNaN(speed) ? "last fix before a gap or the end" : `${speed.toFixed(2)} m/s`,
+    Number.isNaN(speed) ? "last fix before a gap or the end" : `${formatSpeed(speed)} m/s`,
   ].join("\n");
 }

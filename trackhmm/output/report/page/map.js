@@ -3,6 +3,7 @@
 const RADIAN = 180 / Math.PI;
 const METRES_PER_DEGREE = 111195;
 const LAST_LATITUDE = 89.99;
+const [SPARSE, CROWDED] = [1500, 50000]; // Fixes in view.
 const SEGMENTS_PER_STROKE = 64; // A long path that crosses itself is very slow to paint.
 
 const northing = (lat) =>
@@ -27,14 +28,14 @@ class TrackMap extends Viewer {
 
   paint() {
     const paintLabels = this.paintGraticule();
-    const sparse = this.countInView() < 1500;
+    const inView = this.countInView();
     const startsBout = (i) => !fixes.joined[i - 1] || fixes.behaviour[i - 1] !== fixes.behaviour[i];
     // Slow behaviours cover little ground, so they go on top and each of their bouts gets a dot.
     for (let behaviour = behaviours.length - 1; behaviour >= 0; behaviour--) {
       if (!behaviours[behaviour].visible) continue;
-      this.paintLines(behaviour);
-      if (sparse) this.paintDots(behaviour, 2.4);
-      else if (behaviour < behaviours.length - 1) this.paintDots(behaviour, 2.2, startsBout);
+      this.paintLines(behaviour, inView < CROWDED ? 1.8 : 1);
+      if (inView < SPARSE) this.paintDots(behaviour, 2.4);
+      else if (behaviour < behaviours.length - 1) this.paintDots(behaviour, inView < CROWDED ? 2.2 : 1, startsBout);
     }
     paintLabels();
     this.showScale();
@@ -53,10 +54,10 @@ class TrackMap extends Viewer {
     return (x < 0) | ((x > this.width) << 1) | ((y < 0) << 2) | ((y > this.height) << 3);
   }
 
-  paintLines(behaviour) {
+  paintLines(behaviour, lineWidth) {
     const { context, xs, ys } = this;
     const continues = (i) => fixes.joined[i] && fixes.behaviour[i] === behaviour;
-    Object.assign(context, { strokeStyle: behaviours[behaviour].colour, lineWidth: 1.8, lineJoin: "bevel" });
+    Object.assign(context, { strokeStyle: behaviours[behaviour].colour, lineWidth, lineJoin: "bevel" });
     context.beginPath();
     for (let i = this.track.start, segments = 0; i < this.track.stop; i++) {
       if (!continues(i)) continue;
