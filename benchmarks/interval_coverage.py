@@ -3,7 +3,7 @@
 Usage: python benchmarks/interval_coverage.py [STUDIES]
 
 The simulated speeds persist within a behaviour and carry GPS noise, so the model is not exactly
-right, as on real tracks. The true densities are counted on a very long simulation.
+right, as on real tracks. The true densities are counted on a far larger simulation.
 """
 
 import sys
@@ -20,7 +20,7 @@ TRANSITIONS = np.where(np.eye(3, dtype=bool), 1 - 1 / BOUTS[:, None], 0.5 / BOUT
 
 
 def true_speeds():
-    fixes = trackhmm.read(trackhmm.simulate(tracks=20, fixes=50_000, seed=10**6))
+    fixes = trackhmm.read(trackhmm.simulate(tracks=600, fixes=1500, seed=10**6))
     return [
         np.sort(fixes["speed_ms"][fixes["true_behaviour"] == name].dropna()) for name in BEHAVIOURS
     ]

@@ -46,6 +46,8 @@ def test_known_labels_name_the_states_hold_on_their_fixes_and_help(walking, two_
     assert (labelled["behaviour"][:-1][seen] == names[seen]).all()
     assert agreement(labelled) >= agreement(trackhmm.fit(track, 2).label(track)) - 0.002
     assert agreement(model.label(track.drop(columns="observer"))) > 0.85
+    with pytest.raises(trackhmm.InputError, match="'haulign' is none of the model's"):
+        model.label(track.replace("hauling", "haulign"), known="observer")
 
 
 def test_a_behaviour_that_nobody_labelled_keeps_a_state(simulated_birds):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from trackhmm.behaviour.covariates import Covariate, codes, design_of, distinct
@@ -49,10 +50,18 @@ class Encoding:
             observations.lengths,
             self.n_cells,
             group=codes(texts[settings.by], self.groups) if settings.by else None,
-            known=codes(texts[settings.known], self.labels) if settings.known else None,
+            known=self._known(texts[settings.known]) if settings.known else None,
             design=design,
             design_index=index,
         ).with_persistence()
+
+    def _known(self, column: pa.Array) -> NDArray[np.int32]:
+        if strangers := [label for label in distinct(column) if label not in self.labels]:
+            raise InputError(
+                f"The known behaviour '{strangers[0]}' is none of the model's "
+                f"({', '.join(self.labels)}). Correct it, leave out --known, or fit again with it."
+            )
+        return codes(column, self.labels)
 
     def _cells(self, values: NDArray[np.float64], scale: Scale) -> NDArray[np.integer[Any]]:
         pieces = np.array_split(values, 1 + len(values) // _STEPS_PER_PIECE)

@@ -9,7 +9,7 @@ from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.method import smoother_for
 from trackhmm.decode.chain import Floats
 from trackhmm.errors import InputError
-from trackhmm.model.streams.bootstrap import refits
+from trackhmm.model.streams.bootstrap import block_length, refits
 from trackhmm.model.streams.data import StreamData
 from trackhmm.model.streams.parameters import StreamModel
 from trackhmm.progress import progress
@@ -38,10 +38,10 @@ def interval_table(
     centre, models = refits(fitted.parameters, data, smoother, replicates, seed)
     draws = np.array([quantities(model) for model in progress(models, "Resampling", replicates)])
     estimate = quantities(centre)
-    low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
-    table = _index(len(fitted.names), edges).assign(
-        estimate=estimate, low=np.minimum(low, estimate), high=np.maximum(high, estimate)
+    low, high = _bounds(
+        estimate, draws, level, len(data) / block_length(fitted.parameters, len(data))
     )
+    table = _index(len(fitted.names), edges).assign(estimate=estimate, low=low, high=high)
     table.insert(2, "behaviour", np.array(fitted.names)[table["state"] - 1])
     return table
 
@@ -50,6 +50,17 @@ def check_level(level: float) -> None:
     """A confidence level is a probability, not a percentage."""
     if not 0 < level < 1:
         raise InputError(f"--level is {level}, but must be between 0 and 1, such as 0.95.")
+
+
+def _bounds(estimate: Floats, draws: Floats, level: float, blocks: float) -> tuple[Floats, Floats]:
+    """Student's intervals, since blocks are few, on the scale where a proportion's noise is even."""
+    from scipy.special import stdtrit
+
+    centre, angles = (np.arcsin(np.sqrt(values.clip(0, 1))) for values in (estimate, draws))
+    error = angles.std(axis=0, ddof=1) * np.sqrt(blocks / (blocks - 1))
+    margin = stdtrit(blocks - 1, (1 + level) / 2) * error
+    low, high = np.sin(np.clip([centre - margin, centre + margin], 0, np.pi / 2)) ** 2
+    return np.minimum(low, estimate), np.maximum(high, estimate)
 
 
 def _index(n_states: int, edges: dict[str, Floats]) -> pd.DataFrame:

@@ -10,8 +10,11 @@ from trackhmm.cli import answers, tracks
 from trackhmm.cli.terminal import Program
 
 
-@click.group(cls=Program, commands=[*tracks.COMMANDS, *answers.COMMANDS])
-@click.help_option("-h", "--help")
+@click.group(
+    cls=Program,
+    commands=[*tracks.COMMANDS, *answers.COMMANDS],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="trackhmm")
 def main() -> None:
     """Label the GPS tracks of animals and fishers with behaviours.

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from trackhmm.decode import expected_counts
+from trackhmm.model.cells import cell_widths
 from trackhmm.model.smoothing import SeriesSmoother
-from trackhmm.model.streams.data import StreamData
+from trackhmm.model.streams.data import MEMORY, StreamData
 from trackhmm.model.streams.em import run_em
 from trackhmm.model.streams.parameters import StreamModel
 
@@ -27,15 +29,28 @@ def refits(
     """The refit to `data` as they are, and those of a circular block bootstrap.
 
     Each refit starts from `model` and keeps its dimensions, so its states keep their order.
+    The results are for reading off, not for decoding.
     """
     random, length = np.random.default_rng(seed), block_length(model, len(data))
     model = replace(model, logits=None)
 
     def refit(sample: StreamData) -> StreamModel:
-        return run_em(model, sample, smoother, _ROUNDS, select=False).model
+        return _unsmoothed(run_em(model, sample, smoother, _ROUNDS, select=False).model, sample)
 
     def resampled() -> StreamData:
         starts = random.integers(len(data), size=-(-len(data) // length))
         return data.excerpt((starts[:, None] + np.arange(length)).ravel()[: len(data)] % len(data))
 
     return refit(data), (refit(resampled()) for _ in range(replicates))
+
+
+def _unsmoothed(model: StreamModel, data: StreamData) -> StreamModel:
+    """Weighted histograms in place of the series, whose bias no resampling would reveal."""
+    rows = expected_counts(model.chain(data), model.sequences(data)).rows
+    emissions = dict(model.emissions)
+    for name, counts in model.counts_by_stream(rows).items():
+        if name != MEMORY:
+            masses = counts.sum(axis=0) / (counts.sum(axis=(0, 1)) + 1e-9)
+            densities = masses / cell_widths(data.n_cells)[:, None]
+            emissions[name] = replace(emissions[name], values=densities[None])
+    return replace(model, emissions=emissions)

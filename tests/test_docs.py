@@ -1,0 +1,61 @@
+"""The manual's commands run, its links lead somewhere, and its reference is complete."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+import trackhmm
+from trackhmm.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "name", ["README.md", "docs/getting-started.md", "docs/number-of-states.md", "docs/analysis.md"]
+)
+def test_the_examples_run(command, tmp_path, monkeypatch, name):
+    matplotlib.use("Agg")
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    lines = "".join(blocks(ROOT / name, "sh")).splitlines()
+    examples = [shlex.split(line)[1:] for line in lines if line.startswith("trackhmm ")]
+    assert examples
+    for arguments in examples:
+        result = command(*arguments)
+        assert result.exit_code == 0, result.stderr
+        assert "-o" not in arguments or Path(arguments[arguments.index("-o") + 1]).stat().st_size
+    for code in blocks(ROOT / name, "python"):
+        names = {}
+        exec(code, names)
+        assert set(names["labelled"]["state"].dropna()) == {1, 2, 3}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_a_file_and_a_heading(page):
+    for target, anchor in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+    ):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings
+            ]
+
+
+def test_the_reference_names_all_that_is_public():
+    words = set(re.findall(r"[\w-]+", (ROOT / "docs/reference.md").read_text(encoding="utf-8")))
+    flags = {one.opts[0] for command in main.commands.values() for one in command.params}
+    methods = [name for name in vars(trackhmm.BehaviourModel) if not name.startswith("_")]
+    public = {*trackhmm.__all__, *methods, *main.commands, *(f for f in flags if f.startswith("-"))}
+    assert public - words == set()
