@@ -39,7 +39,9 @@ def test_a_step_over_midnight_is_shared_between_the_days(labelled):
     assert table["distance_km"].tolist() == pytest.approx([18, 0, 27, 0])
 
 
-@pytest.mark.parametrize(("lon", "tz"), [(45.0, None), (0.0, "Indian/Antananarivo")])
+@pytest.mark.parametrize(
+    ("lon", "tz"), [(45.0, None), (0.0, "Indian/Antananarivo"), (0.0, "+03:00")]
+)
 def test_hours_are_local(labelled, lon, tz):
     table = trackhmm.budget(labelled.assign(lon=lon), "hour", tz=tz).query("behaviour == 'fly'")
     assert dict(zip(table["hour"], table["hours"].round(6), strict=True)) == {
@@ -85,3 +87,8 @@ def test_a_score_matches_a_hand_count():
 def test_an_unlabelled_table_is_refused(simulated_birds):
     with pytest.raises(trackhmm.InputError, match="trackhmm label"):
         trackhmm.budget(simulated_birds)
+
+
+def test_a_budget_of_no_steps_is_refused(labelled):
+    with pytest.raises(trackhmm.InputError, match="no labelled step"):
+        trackhmm.budget(labelled[:1])

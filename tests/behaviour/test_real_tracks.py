@@ -25,3 +25,5 @@ def test_a_cormorants_flight_is_one_state_apart_from_rest(public_tracks):
     in_flight = labelled["state"] == labelled["state"].max()
     assert in_flight[labelled["speed_ms"] > 8].mean() > 0.98
     assert in_flight[labelled["speed_ms"] < 1].mean() < 0.01
+    # Rounded positions make a resting bird alternate between no step and a tiny one.
+    assert (labelled["state"].diff() != 0).mean() < 0.06

@@ -115,6 +115,7 @@ def test_score_and_budget_read_a_labelled_file(command, birds, bird_model, simul
         ("label birds.csv --stream true_behaviour -o out.csv", "can't be a stream"),
         ("label birds.csv --model birds.csv -o out.csv", "not a trackhmm model"),
         ("label birds.csv --report birds.csv -o out.csv", ".html"),
+        ("label birds.csv --stream speed -o out.csv", "rename it"),
         ("fit birds.csv -o model.csv", ".nc"),
         ("score birds.csv --truth true_behaviour", "trackhmm label"),
     ],

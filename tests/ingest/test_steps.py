@@ -108,7 +108,13 @@ def test_a_grid_invents_nothing_inside_a_hole(along_equator):
     assert series.speed == pytest.approx([1] * 5 + [np.nan] * 4 + [1] * 5, nan_ok=True)
 
 
-@pytest.mark.parametrize("step", ["soon", "0s", "-5", "5 parsecs"])
+@pytest.mark.parametrize("step", ["soon", "0s", "-5", "5 parsecs", "1ms"])
 def test_a_bad_step_is_refused(along_equator, step):
     with pytest.raises(trackhmm.InputError, match="--step"):
         trackhmm.read(along_equator([0, 60], [0, 1]), step=step)
+
+
+def test_centuries_between_fixes_are_a_gap(along_equator):
+    days = ["1700-01-01", "1700-01-02", "2250-01-01", "2250-01-02", "2250-01-03"]
+    frame = along_equator(range(5), np.arange(5) * 8640).assign(time=pd.to_datetime(days))
+    assert trackhmm.read(frame)["segment"].tolist() == [1, 1, 2, 2, 2]

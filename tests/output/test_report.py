@@ -57,7 +57,7 @@ def test_methods_of_the_published_procedure(simulated_birds, report):
     methods = methods_of(report(model, simulated_birds))
     for fact in ("linearly", "by the spectral method", "trigonometric series of at most 300"):
         assert fact in methods
-    assert not re.search("turning|EM|quantiles", methods)
+    assert not re.search("turning|EM|rank", methods)
 
 
 def test_a_rich_model_is_described_and_drawn(simulated_birds, report):

@@ -19,6 +19,7 @@ from trackhmm.behaviour.intervals import interval_table
 from trackhmm.behaviour.labelling import Labeller, data_for, label_in_memory
 from trackhmm.errors import InputError
 from trackhmm.ingest.options import TrackKeywords
+from trackhmm.output.exports import check_report_format
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -136,8 +137,7 @@ class BehaviourModel:
         from trackhmm.output.report import render_report
 
         path = Path(path)
-        if path.suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"The report is a web page, so end '{path}' in .html.")
+        check_report_format(path)
         check_destination(path, input_files(source))
         labeller = Labeller(self._fitted, known, viterbi)
         page = render_report(*label_in_memory(*open_study(source, options), labeller))

@@ -1,7 +1,6 @@
 """Activity budgets: time and distance in each behaviour."""
 
 from collections.abc import Sequence
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from trackhmm.behaviour.strides import strides
 from trackhmm.errors import InputError
 from trackhmm.ingest.observations import missing_column
+from trackhmm.ingest.reading.values.zones import parse_zone
 
 _CLOCK = ("day", "hour")
 
@@ -43,6 +43,8 @@ def budget(
         if column not in labelled:
             raise missing_column(column, [*_CLOCK, *map(str, labelled.columns)])
     steps = strides(labelled, columns)
+    if steps.empty:
+        raise InputError("The table has no labelled step to add up. Give longer tracks.")
     if len(columns) < len(keys):
         steps = _by_the_hour(steps, tz)
     groups = ["all", *keys]
@@ -83,10 +85,6 @@ def _offsets(utc: np.ndarray, lon: np.ndarray, tz: str | None) -> np.ndarray:
     """Seconds by which local time is ahead."""
     if tz is None:
         return lon * 240
-    try:
-        zone = ZoneInfo(tz)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(f"--tz '{tz}' is not a time zone. Give one like Europe/Paris.") from None
     instants = pd.to_datetime(utc, unit="s")
-    local = instants.tz_localize("UTC").tz_convert(zone).tz_localize(None)
+    local = instants.tz_localize("UTC").tz_convert(parse_zone(tz)).tz_localize(None)
     return (local - instants).total_seconds().to_numpy()

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from trackhmm.behaviour.settings import HOUR
 from trackhmm.errors import InputError
-from trackhmm.ingest.observations import Observations
+from trackhmm.ingest.observations import SOLAR_HOUR, Observations
 from trackhmm.ingest.reading import parse_numbers
 
 MOST_LEVELS = 20
@@ -62,7 +62,7 @@ class Covariate:
     def values(self, observations: Observations) -> NDArray[np.float64]:
         """The covariate at each step: a number, or the index of a level."""
         if self.name == HOUR:
-            return observations.numbers[HOUR]
+            return observations.numbers[SOLAR_HOUR]
         column = observations.texts[self.name]
         return codes(column, self.levels).astype(float) - 1 if self.levels else _numbers(column)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from trackhmm.behaviour.fitted import Fitted
+from trackhmm.behaviour.settings import HOUR
 from trackhmm.ingest.options import format_duration
 
 
@@ -22,7 +23,8 @@ def method_lines(fitted: Fitted) -> list[str]:
             f"  The number of states is a suggestion; --states sets it. {evidence.suggestion}"
         )
     if settings.covariates:
-        lines.append(f"  Transitions depend on {', '.join(settings.covariates)}.")
+        names = ["the local solar hour" if name == HOUR else name for name in settings.covariates]
+        lines.append(f"  Transitions depend on {', '.join(names)}.")
     if settings.by:
         lines.append(
             f"  Each {settings.by} has its own parameters ({len(fitted.encoding.groups)} in all)."

@@ -28,7 +28,7 @@ class Evidence:
     rounds: int
     converged: bool
     persistence: float
-    """Rank correlation of successive speeds within a state; 0 where it was not measured."""
+    """Correlation of successive scaled speeds within a state; 0 where it was not measured."""
     suggestion: str
     """Why there are so many states; empty if the user chose."""
     noise_level: float

@@ -101,7 +101,7 @@ def _number_of_states(
         )
     n_states, reason = settings.n_states or 0, ""
     if not n_states and len(labels) > 1:
-        n_states, reason = len(labels), f"Column '{settings.known}' has {len(labels)} behaviours."
+        n_states, reason = len(labels), "It is one for each known behaviour."
     elif not n_states:
         n_states, reason = suggestion.n_states, suggestion.reason
     # Another stream, or known labels, can tell apart what speed alone can't.

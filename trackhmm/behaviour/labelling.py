@@ -59,7 +59,7 @@ def label_in_memory(
     derived, tally = labeller(study.part.steps(rules))
     records = study.part.records
     table = result_table(records, derived, rules.crs, labeller.names)
-    return table, Summary(records.notes, rules, tally, labeller.fitted)
+    return table, Summary(records.notes, rules, tally, labeller.fitted, labeller.viterbi)
 
 
 def data_for(study: InMemory, options: TrackOptions, fitted: Fitted) -> StreamData:

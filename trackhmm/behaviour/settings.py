@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from trackhmm.errors import InputError
+from trackhmm.ingest.observations import SOLAR_HOUR
+from trackhmm.model.streams.data import MAIN, MEMORY, PEAK
 
 MOST_STATES = 8
 PAPER_MAX_SPEED = 150.0
@@ -47,6 +49,11 @@ class FitSettings:
             check_names(self.names, self.n_states or 0)
         if self.names and self.known:
             raise InputError("--known names the states after its labels, so leave out --names.")
+        if taken := {MAIN, PEAK, MEMORY, SOLAR_HOUR} & set(self.streams):
+            raise InputError(
+                f"'{min(taken)}' is the name of something that the model measures from the fixes. "
+                "To use a column of that name as a --stream, rename it."
+            )
         if self.preset not in (None, "paper"):
             raise InputError(f"There is no preset '{self.preset}'; the only one is 'paper'.")
         if not self.still_speed >= 0:

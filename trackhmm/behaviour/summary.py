@@ -29,6 +29,7 @@ class Summary:
     rules: StepRules
     tally: Tally
     model: Fitted | None = None
+    viterbi: bool = False
 
     def preparation(self) -> list[str]:
         """Sentences on reading and cleaning."""

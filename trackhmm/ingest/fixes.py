@@ -43,18 +43,15 @@ class Fixes:
     @cached_property
     def seconds(self) -> NDArray[np.float64]:
         """Duration of each step; NaN from one track to the next."""
-        return self.seconds_over(1)
+        # Unsigned, because a clock that was never set can be centuries from the next fix.
+        seconds = np.diff(self.time).view(np.uint64) / NANOSECONDS
+        seconds[self.track[1:] != self.track[:-1]] = np.nan
+        return seconds
 
     @cached_property
     def speeds(self) -> NDArray[np.float64]:
         """Speed of each step in m/s; NaN from one track to the next."""
         return step_lengths(self.points) / self.seconds
-
-    def seconds_over(self, lag: int) -> NDArray[np.float64]:
-        """Time from each fix to the one `lag` on; NaN where that is on another track."""
-        seconds = (self.time[lag:] - self.time[:-lag]) / NANOSECONDS
-        seconds[self.track[lag:] != self.track[:-lag]] = np.nan
-        return seconds
 
 
 def sort_fixes(records: Records) -> tuple[Fixes, NDArray[np.intp]]:

@@ -47,21 +47,21 @@ def distance_between(points: NDArray[np.float64], i: int, j: int) -> float:
 
 
 @compiled
-def _distances(points: NDArray[np.float64], lag: int) -> NDArray[np.float64]:
-    distances = np.empty(max(len(points) - lag, 0))
+def _distances(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    distances = np.empty(max(len(points) - 1, 0))
     for i in range(len(distances)):
-        distances[i] = distance_between(points, i, i + lag)
+        distances[i] = distance_between(points, i, i + 1)
     return distances
 
 
-def step_lengths(points: NDArray[np.float64], lag: int = 1) -> NDArray[np.float64]:
-    """Geodesic metres from each point to the one `lag` rows on."""
-    lengths = _distances(points, lag)
+def step_lengths(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Geodesic metres from each point to the next."""
+    lengths = _distances(points)
     far = np.flatnonzero(lengths > LONGEST_BENT_CHORD)
     if len(far):
         from pyproj import Geod
 
-        ends = *_lon_lat(points[far]), *_lon_lat(points[far + lag])
+        ends = *_lon_lat(points[far]), *_lon_lat(points[far + 1])
         lengths[far] = Geod(ellps="WGS84").inv(*ends)[2]
     return lengths
 

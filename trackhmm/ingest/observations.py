@@ -17,6 +17,7 @@ from trackhmm.ingest.records import Records
 from trackhmm.ingest.steps import Steps
 
 BLOCK = 1000
+SOLAR_HOUR = "solar hour"
 _NO_TEXT = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "None"]
 
 
@@ -66,15 +67,12 @@ def observe(
     for name in numbers:
         measured[name] = _mean_by_slot(_numbers(records, name)[rows], slots, size)
     if hour:
-        rows_by_slot = _first_rows(steps)
-        measured["hour"] = solar_hours(records.time[rows_by_slot], records.lon[rows_by_slot]) % 24
+        first = _first_rows(steps)
+        measured[SOLAR_HOUR] = (
+            records.time[first] / 3600 / NANOSECONDS + records.lon[first] / 15
+        ) % 24
     written = {name: _texts(records, name).take(_first_rows(steps)) for name in texts}
     return Observations(measured, written, series.lengths)
-
-
-def solar_hours(time: NDArray[np.int64], lon: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Hours since 1970 by the local mean sun."""
-    return time / (3600 * NANOSECONDS) + lon / 15
 
 
 def draw_sample(

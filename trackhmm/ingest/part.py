@@ -3,12 +3,15 @@
 import math
 from dataclasses import replace
 
+from trackhmm.errors import InputError
 from trackhmm.ingest.fixes import sort_fixes
-from trackhmm.ingest.options import TrackOptions
+from trackhmm.ingest.options import TrackOptions, format_duration
 from trackhmm.ingest.projection import choose_crs
 from trackhmm.ingest.records import Records
 from trackhmm.ingest.steps import StepRules, Steps, build_steps
 from trackhmm.ingest.survey import Survey
+
+_FINEST_GRID = 100
 
 
 class Part:
@@ -41,6 +44,11 @@ def choose_rules(
         crs=choose_crs(survey.centre(), options.crs, fitted.crs if fitted else None),
         step=options.step_seconds or (fitted.step if fitted else None),
     )
+    if rules.step and rules.step * _FINEST_GRID < rules.interval:
+        raise InputError(
+            f"A --step of {format_duration(rules.step)} would be all interpolation, as the fixes "
+            f"are {format_duration(rules.interval)} apart. Give one near that, or longer."
+        )
     if fitted is None or rules.max_speed_given:
         return rules
     if fitted.max_speed_given or math.isinf(rules.max_speed):

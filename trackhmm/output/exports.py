@@ -39,6 +39,11 @@ def check_table_format(path: Path) -> None:
     check_format(path, TABLE_FORMATS)
 
 
+def check_report_format(path: Path) -> None:
+    """Refuse a name under which a browser would not open the report."""
+    check_format(path, (".html", ".htm"))
+
+
 def write_fixes(table: pa.Table, path: Path) -> None:
     """Write a table of fixes: labelled, prepared or simulated."""
     check_format(path)

@@ -6,9 +6,8 @@ from trackhmm.atomic import replacing
 from trackhmm.behaviour.labelling import Labeller, label_in_memory
 from trackhmm.behaviour.study import InMemory, fit_study, tally_part
 from trackhmm.behaviour.summary import Summary
-from trackhmm.errors import InputError
 from trackhmm.ingest.reading import read_records
-from trackhmm.output.exports import check_format, write_fixes
+from trackhmm.output.exports import check_format, check_report_format, write_fixes
 from trackhmm.progress import stage
 from trackhmm.runs.requests import Request
 
@@ -45,8 +44,8 @@ def fit(request: Request, output: Path) -> Summary:
 def label(request: Request, output: Path, report: Path | None = None) -> Summary:
     """Write the labelled tracks, fitting a model first unless a saved one was given."""
     check_format(output)
-    if report is not None and report.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"The report is a web page, so end '{report}' in .html.")
+    if report is not None:
+        check_report_format(report)
     request.check_outputs(output, report)
     study, fitted, rules = open_study(request), request.saved, None
     if fitted is None:

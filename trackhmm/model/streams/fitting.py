@@ -15,7 +15,6 @@ from trackhmm.model.cells import cell_centres
 from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.streams.data import MAIN, MEMORY, PEAK, StreamData
 from trackhmm.model.streams.em import Fit, model_from, run_em
-from trackhmm.model.streams.parameters import StreamModel
 from trackhmm.progress import progress
 
 MOST_ROUNDS = 100
@@ -23,8 +22,7 @@ SCOUTING_STEPS = 50_000
 _SCOUTING_ROUNDS = 10
 # Decoding itself leaves a correlation of a few hundredths in data that have none.
 _NEGLIGIBLE_PERSISTENCE = 0.1
-# In log-likelihood for each step.
-_NEAR_TIE = 0.05
+_TIGHTNESS_REWARD = 0.2
 _WINDOW = 7
 
 Start = Callable[[StreamData], Floats]
@@ -72,15 +70,13 @@ def fit_streams(
         name: refined(guess, MOST_ROUNDS)
         for name, guess in progress(guesses.items(), "Refining the starts", len(guesses))
     }
-    enough = max(fit.log_likelihood for fit in fits.values()) - _NEAR_TIE
-    tied = [name for name, fit in fits.items() if fit.log_likelihood >= enough]
-    best = min(tied, key=lambda name: _spread(fits[name].model, sample, sizes))
+    best = max(fits, key=lambda name: _merit(fits[name], sample, sizes))
     fit = fits[best]
     if len(sample) < len(data):
         final = run_em(fit.model, data, smoother, MOST_ROUNDS)
         fit = replace(final, rounds=fit.rounds + final.rounds)
-    # The peak counts each speed a second time, which would make the probabilities too sure.
-    tempered = replace(fit.model, temper=1 / (1 + echo))
+    # Three streams read the same speeds; in labelling, their weights add up to one.
+    tempered = replace(fit.model, temper=1 / (1 + 2 * echo))
     return Choice(replace(fit, model=tempered), best, persistence)
 
 
@@ -116,7 +112,7 @@ def joint_start(streams: list[str], n_states: int) -> Start:
 
 
 def measure_persistence(data: StreamData, probabilities: Floats) -> float:
-    """Rank correlation of successive main values within a state, at least 0."""
+    """Correlation of successive main values within a state, at least 0."""
     level = np.append(cell_centres(data.n_cells), np.nan)
     pairs = np.stack([level[data.previous_rows()], level[data.rows[MAIN]]])
     seen = np.isfinite(pairs).all(axis=0)
@@ -128,16 +124,17 @@ def measure_persistence(data: StreamData, probabilities: Floats) -> float:
     return max(0.0, float(scatter[0, 1] / (np.sqrt(scatter[0, 0] * scatter[1, 1]) + 1e-9)))
 
 
-def _spread(model: StreamModel, data: StreamData, sizes: Floats) -> float:
-    """The variance of the sizes within states, which settles near ties in likelihood.
+def _merit(fit: Fit, data: StreamData, sizes: Floats) -> float:
+    """Log-likelihood for each step, with a small reward for states that are tight in size.
 
     On ranks, cutting one crowded behaviour into two narrow bands is about as likely as parting
-    two behaviours that are far apart in m/s.
+    two behaviours that are far apart in m/s. The reward settles such near ties.
     """
     seen = data.rows[MAIN] <= data.n_cells
-    weights, values = model.probabilities(data)[seen], sizes[data.rows[MAIN][seen], None]
+    weights, values = fit.model.probabilities(data)[seen], sizes[data.rows[MAIN][seen], None]
     means = (weights * values).sum(axis=0) / (weights.sum(axis=0) + 1e-9)
-    return float((weights * (values - means) ** 2).sum() / len(values))
+    unexplained = (weights * (values - means) ** 2).sum() / len(values) / values.var()
+    return fit.log_likelihood - _TIGHTNESS_REWARD * float(np.log(unexplained + 1e-3))
 
 
 def _cluster(sizes: Floats, counts: Integers, n_clusters: int) -> Integers:

@@ -42,7 +42,7 @@ def render_report(table: pa.Table, summary: Summary) -> str:
         diagnostics=panels.diagnostic_panels(fitted),
         flags=[(flag, count, REASONS[flag]) for flag, count in counts.items() if count],
         flagged=flagged.astype({"time": "string"}).fillna({"time": ""}).itertuples(),
-        methods=methods_paragraph(summary, fitted, _follows_whole_path(labelled, chances)),
+        methods=methods_paragraph(summary, fitted),
         style=_asset("report.css"),
         script="\n".join(map(_asset, _SCRIPTS)),
         **_model_words(fitted),
@@ -56,13 +56,6 @@ def render_model(fitted: Fitted) -> str:
         warnings=fitted.evidence.warnings,
         **_model_words(fitted),
     )
-
-
-def _follows_whole_path(labelled: pd.DataFrame, chances: list[str]) -> bool:
-    """Only --viterbi gives a fix any state but its likeliest."""
-    stated = labelled[["state", *chances]].dropna().to_numpy()
-    own = stated[np.arange(len(stated)), stated[:, 0].astype(int)]
-    return bool((own < stated[:, 1:].max(axis=1)).any())
 
 
 def _model_words(fitted: Fitted) -> dict[str, object]:

@@ -21,10 +21,10 @@ _ESTIMATORS = {
 _CRITERIA = {"standard": "standard", "pos": "POS", "max": "MAX"}
 
 
-def methods_paragraph(summary: Summary, fitted: Fitted, whole_path: bool) -> str:
+def methods_paragraph(summary: Summary, fitted: Fitted) -> str:
     """Preparation as it was done in this run, and the model as it was fitted."""
     fitting = [*_model(fitted), *_estimation(fitted), *_extensions(fitted)]
-    return " ".join([*_preparation(summary), *fitting, _decoding(fitted, whole_path)])
+    return " ".join([*_preparation(summary), *fitting, _decoding(fitted, summary.viterbi)])
 
 
 def _preparation(summary: Summary) -> Iterator[str]:
@@ -61,7 +61,9 @@ def _model(fitted: Fitted) -> Iterator[str]:
     )
     if fitted.evidence.suggestion and len(fitted.encoding.labels) < 2:
         yield "The number of states was suggested by the dependence between successive speeds."
-    scale = "linearly" if fitted.settings.preset == "paper" else "by their quantiles"
+    scale = (
+        "linearly" if fitted.settings.preset == "paper" else "by a blend of rank and square root"
+    )
     still = fitted.settings.still_speed
     zero = f"for those under {still:g} m/s" if still else "at zero"
     yield f"Speeds were mapped to [0, 1] {scale}, with a point mass {zero}."
@@ -110,7 +112,7 @@ def _persistence(fitted: Fitted) -> str:
     emissions = fitted.parameters.emissions
     turn = emissions[TURN].weight if TURN in emissions else 1
     return (
-        "Because successive speeds were correlated within states (rank correlation "
+        "Because successive speeds were correlated within states (correlation "
         f"{fitted.evidence.persistence:.2f}), the likelihood also had terms for each speed given "
         f"the previous one and for the larger of the two, with weight "
         f"{emissions[MEMORY].weight:.2f}"
