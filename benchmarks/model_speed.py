@@ -38,13 +38,15 @@ def main() -> None:
     peer = GaussianHMM(3, n_iter=1, tol=-np.inf, implementation="scaling", random_state=0)
     # hmmlearn's own start, by k-means, is left out of its time.
     peer.fit(small[:, None]).set_params(n_iter=50, init_params="")
+    peer.monitor_.n_iter = peer.n_iter
 
     fit, baseline = (
         seconds(lambda: ours.fit(small), 5),
         seconds(lambda: peer.fit(small[:, None]), 1),
     )
     print(f"Paper preset, n = 1,000,000: {fit:.2f} s")
-    print(f"  50 EM rounds of hmmlearn: {baseline:.1f} s, {baseline / fit:.0f} times as long")
+    rounds = peer.monitor_.iter
+    print(f"  {rounds} EM rounds of hmmlearn: {baseline:.1f} s, {baseline / fit:.0f} times as long")
 
     large_fit = seconds(lambda: ours.fit(large))
     memory = peak_megabytes(lambda: ours.fit(large))

@@ -10,7 +10,7 @@ from trackhmm import FitError, NonparametricHMM, TrackHMMWarning
 from trackhmm.decode.chain import Floats
 from trackhmm.model.simulation import PAPER_STATES, simulate_paper
 
-SIZES = (3_000, 10_000, 50_000, 220_000, 1_000_000)
+RUNS_BY_SIZE = {3_000: 10, 10_000: 10, 50_000: 10, 220_000: 5, 1_000_000: 5}
 MODELS = {
     "default (refined)": NonparametricHMM(3),
     "paper preset": NonparametricHMM.from_preset("paper", 3),
@@ -29,14 +29,14 @@ def errors_of(model: NonparametricHMM, n: int, run: int) -> Floats:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=10, help="simulations of each size")
-    runs = parser.parse_args().runs
+    parser.add_argument("--sizes", type=int, nargs="+", choices=RUNS_BY_SIZE, default=RUNS_BY_SIZE)
+    sizes = parser.parse_args().sizes
     warnings.simplefilter("ignore", TrackHMMWarning)
     print("| n | Estimator |", " | ".join(PAPER_STATES), "| sum | worst sum |")
     print("|---" * 7 + "|")
-    for n in SIZES:
+    for n in sizes:
         for name, model in MODELS.items():
-            errors = np.array([errors_of(model, n, run) for run in range(runs)])
+            errors = np.array([errors_of(model, n, run) for run in range(RUNS_BY_SIZE[n])])
             sums = errors.sum(axis=1)
             figures = [*np.median(errors, axis=0), np.median(sums), sums.max()]
             cells = " | ".join(f"{figure:.3f}" for figure in figures)
