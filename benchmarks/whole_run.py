@@ -5,6 +5,7 @@ Usage: python benchmarks/whole_run.py [startup] [csv] [large] [fleet]
 With no argument it runs all four, which takes about a quarter of an hour and 20 GB of disk.
 """
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -19,12 +20,14 @@ from trackhmm.output.frames import to_table
 
 TRACKHMM = [sys.executable, "-m", "trackhmm"]
 FIXES_PER_TRACK = 20_000
-IMPORTS = "import click, numba, numpy, pandas, pyarrow.compute, pyarrow.csv, pyproj"
-# Each baseline holds the result in memory already, and prints the time to read and to write.
+# What a CSV run loads; numba brings in scipy.linalg.
+IMPORTS = "import click, numba, numpy, pyarrow.compute, pyarrow.csv, pyproj, scipy.linalg"
+# Each baseline holds the result in memory, times already as text, and prints its time to read and write.
 BASELINE = """
-import sys, time, pandas, pyarrow.csv, pyarrow.parquet
+import sys, time, pandas, pyarrow.csv
 library, source, result, output = sys.argv[1:]
-table = pyarrow.parquet.read_table(result)
+as_text = pyarrow.csv.ConvertOptions(column_types={"time": "string"})
+table = pyarrow.csv.read_csv(result, convert_options=as_text)
 frame = table.to_pandas()
 started = time.perf_counter()
 if library == "pandas":
@@ -76,17 +79,17 @@ def simulated(path, fixes):
 def startup(folder):
     label = [*TRACKHMM, "label", simulated(folder / "small.csv", 10_000), "-o", folder / "out.csv"]
     print(f"--help: {measure(*TRACKHMM, '--help', repeats=7)[0]:.2f} s")
-    ours, imports = (
-        measure(*one, repeats=7)[0] for one in (label, [sys.executable, "-c", IMPORTS])
-    )
-    print(f"10,000 fixes: {ours:.2f} s; imports {imports:.2f} s; ratio {ours / imports:.2f}")
+    ours = measure(*label, repeats=7)[0]
+    print(f"10,000 fixes: {ours:.2f} s")
+    for name, code in (("what it loads", IMPORTS), ("those and pandas", f"{IMPORTS}, pandas")):
+        imports = measure(sys.executable, "-c", code, repeats=7)[0]
+        print(f"  importing {name}: {imports:.2f} s; ratio {ours / imports:.2f}")
 
 
 def csv(folder):
-    source, result = simulated(folder / "medium.csv", 2_000_000), folder / "out.parquet"
-    ours, peak = measure(*TRACKHMM, "label", source, "-o", folder / "out.csv", repeats=3)
+    source, result = simulated(folder / "medium.csv", 2_000_000), folder / "out.csv"
+    ours, peak = measure(*TRACKHMM, "label", source, "-o", result, repeats=3)
     print(f"2,000,000 fixes: {ours:.1f} s, {peak / 1e6:.0f} MB")
-    measure(*TRACKHMM, "label", source, "-o", result)
     for library in ("pandas", "pyarrow"):
         command = [sys.executable, "-c", BASELINE, library, source, result, folder / "theirs.csv"]
         theirs = float(subprocess.check_output(command))
@@ -114,6 +117,8 @@ def fleet(folder):
 
 
 if __name__ == "__main__":
+    # As after `pip install`; an editable install may have no bytecode.
+    compileall.compile_dir(Path(trackhmm.__file__).parent, quiet=1)
     benchmarks = {"startup": startup, "csv": csv, "large": large, "fleet": fleet}
     for name in sys.argv[1:] or benchmarks:
         with tempfile.TemporaryDirectory() as scratch:

@@ -53,7 +53,7 @@ def check_level(level: float) -> None:
 
 
 def _bounds(estimate: Floats, draws: Floats, level: float, blocks: float) -> tuple[Floats, Floats]:
-    """Student's intervals, since blocks are few, on the scale where a proportion's noise is even."""
+    """Student's intervals, as blocks are few, on the scale that evens a proportion's noise."""
     from scipy.special import stdtrit
 
     centre, angles = (np.arcsin(np.sqrt(values.clip(0, 1))) for values in (estimate, draws))

@@ -5,8 +5,6 @@ from importlib.metadata import version
 from importlib.resources import files
 
 import jinja2
-import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from trackhmm.behaviour.description import method_lines, state_rows
