@@ -22,7 +22,7 @@ TRACKHMM = [sys.executable, "-m", "trackhmm"]
 FIXES_PER_TRACK = 20_000
 # What a CSV run loads; numba brings in scipy.linalg.
 IMPORTS = "import click, numba, numpy, pyarrow.compute, pyarrow.csv, pyproj, scipy.linalg"
-# Each baseline holds the result in memory, times already as text, and prints its time to read and write.
+# A baseline starts with the result in memory, times as text, and prints its seconds.
 BASELINE = """
 import sys, time, pandas, pyarrow.csv
 library, source, result, output = sys.argv[1:]
