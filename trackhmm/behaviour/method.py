@@ -13,7 +13,14 @@ from trackhmm.model.selection import require_choice
 from trackhmm.model.settings import ESTIMATORS
 from trackhmm.model.streams.data import MAIN, StreamData
 from trackhmm.model.streams.em import Fit
-from trackhmm.model.streams.fitting import Choice, Start, clusters_start, fit_streams, joint_start
+from trackhmm.model.streams.fitting import (
+    Choice,
+    Start,
+    clusters_start,
+    estimate_start,
+    fit_streams,
+    joint_start,
+)
 from trackhmm.model.streams.parameters import Emission, StreamModel
 
 DEFAULT_ESTIMATOR = "streams"
@@ -78,13 +85,14 @@ def with_streams(
     speeds[0] = 0
     # The root evens out the spread of slow and fast behaviours, and keeps zero in its place.
     sizes = np.sqrt(speeds)
+    smoother = smoother_for(method, encoding.n_cells)
     starts: dict[str, Start] = {}
     if estimate is not None:
-        starts["spectral"] = speed_only(estimate).fit.model.probabilities
+        starts["spectral"] = estimate_start(speed_only(estimate).fit.model, smoother)
     if method["estimator"] == DEFAULT_ESTIMATOR:
         starts["speed clusters"] = clusters_start(sizes, settings.n_states or 0)
     if settings.streams:
         starts["stream clusters"] = joint_start([MAIN, *settings.streams], settings.n_states or 0)
     discounted = {TURN} & set(encoding.scales) - set(settings.streams)
     pooled = replace(data, group=None, known=None)
-    return fit_streams(pooled, starts, sizes, discounted, smoother_for(method, encoding.n_cells))
+    return fit_streams(pooled, starts, sizes, discounted, smoother)

@@ -15,6 +15,7 @@ from trackhmm.model.cells import cell_centres
 from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.streams.data import MAIN, MEMORY, PEAK, StreamData
 from trackhmm.model.streams.em import Fit, model_from, run_em
+from trackhmm.model.streams.parameters import StreamModel
 from trackhmm.progress import progress
 
 MOST_ROUNDS = 100
@@ -78,6 +79,20 @@ def fit_streams(
     # Three streams read the same speeds; in labelling, their weights add up to one.
     tempered = replace(fit.model, temper=1 / (1 + 2 * echo))
     return Choice(replace(fit, model=tempered), best, persistence)
+
+
+def estimate_start(estimate: StreamModel, smoother: SeriesSmoother) -> Start:
+    """States by an estimate from the main stream, after a few rounds of EM on that alone.
+
+    Moments place the edge between two states only roughly, and the persistence streams would keep
+    it wherever they found it.
+    """
+
+    def start(data: StreamData) -> Floats:
+        first = model_from(estimate.probabilities(data), data, {MAIN: 1.0}, smoother)
+        return run_em(first, data, smoother, _SCOUTING_ROUNDS).model.probabilities(data)
+
+    return start
 
 
 def clusters_start(sizes: Floats, n_states: int) -> Start:
