@@ -7,7 +7,7 @@ import pandas as pd
 
 from trackhmm.behaviour.strides import strides
 from trackhmm.errors import InputError
-from trackhmm.ingest.observations import missing_column
+from trackhmm.ingest.other_columns import missing_column
 from trackhmm.ingest.reading.values.zones import parse_zone
 
 _CLOCK = ("day", "hour")

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from trackhmm.behaviour.strides import require_labelled
 from trackhmm.errors import InputError
-from trackhmm.ingest.observations import as_text, missing_column
+from trackhmm.ingest.other_columns import as_labels, missing_column
 
 _UNLABELLED = "(no state)"
 _CONFIDENCE_BINS = [0, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99, 1]
@@ -70,7 +70,7 @@ def score(labelled: pd.DataFrame, truth: str) -> Score:
         truth += "_input"
     if truth not in labelled:
         raise missing_column(truth, map(str, labelled.columns))
-    actual = as_text(pa.array(labelled[truth].astype("string"))).to_pandas().to_numpy()
+    actual = as_labels(pa.array(labelled[truth].astype("string"))).to_pandas().to_numpy()
     scored = pd.notna(actual) & (labelled["flag"].isna() | labelled["flag"].eq("")).to_numpy(bool)
     fixes = labelled[scored].reset_index(drop=True)
     true = pd.Series(actual[scored], name="true")

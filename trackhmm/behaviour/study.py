@@ -11,10 +11,11 @@ from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.fitting import fit_observations
 from trackhmm.behaviour.settings import PAPER_MAX_SPEED, FitSettings
 from trackhmm.behaviour.tally import Tally
-from trackhmm.ingest.observations import Observations, draw_sample
+from trackhmm.ingest.observations import Observations
 from trackhmm.ingest.options import TrackOptions
 from trackhmm.ingest.part import Part, choose_rules
 from trackhmm.ingest.records import Records
+from trackhmm.ingest.sampling import draw_sample
 from trackhmm.ingest.steps import StepRules
 
 Result = TypeVar("Result")

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from trackhmm.atomic import check_destination
 from trackhmm.behaviour.budgets import budget
 from trackhmm.behaviour.simulation import simulate
-from trackhmm.ingest.observations import as_text
+from trackhmm.ingest.other_columns import as_labels
 from trackhmm.ingest.reading import list_files, parse_numbers, read_records
 from trackhmm.ingest.records import ReadOptions
 from trackhmm.output.effort import effort
@@ -53,7 +53,7 @@ def read_labelled(files: Sequence[Path], output: Path | None = None) -> pd.DataF
 
 
 def _unguarded(column: pa.ChunkedArray) -> pa.Array:
-    return pc.replace_substring_regex(as_text(column), _FORMULA_GUARD, r"\1")
+    return pc.replace_substring_regex(as_labels(column), _FORMULA_GUARD, r"\1")
 
 
 def write_budget(files: Sequence[Path], output: Path, by: Sequence[str], tz: str | None) -> None:

@@ -11,7 +11,7 @@ from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.study import fit_study, rules_of, tally_part
 from trackhmm.behaviour.summary import Summary
 from trackhmm.errors import InputError
-from trackhmm.ingest.observations import missing_column
+from trackhmm.ingest.other_columns import missing_column
 from trackhmm.ingest.reading import list_files
 from trackhmm.ingest.records import SourceNote
 from trackhmm.output.exports import check_format

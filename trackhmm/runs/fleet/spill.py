@@ -10,6 +10,7 @@ import pyarrow as pa
 from trackhmm.errors import InputError
 from trackhmm.ingest.options import TrackOptions
 from trackhmm.ingest.reading import NoFixesError, NotATrackError, namesakes_apart, read_records
+from trackhmm.ingest.reading.arrays import as_text
 from trackhmm.ingest.reading.joining import NamingNote
 from trackhmm.runs.fleet.workspace import Workspace
 
@@ -49,7 +50,7 @@ def spill_file(
         table = {"row": order} | {name: getattr(records, name)[order] for name in CORE}
         for name in columns:
             if name in records.other_columns:
-                table[OTHER + name] = records.other_columns[name].cast(pa.string()).take(order)
+                table[OTHER + name] = as_text(records.other_columns[name]).take(order)
         held = {
             "tracks": records.track_names,
             "sizes": np.bincount(records.track, minlength=len(records.track_names)).tolist(),
