@@ -66,10 +66,11 @@ def check(parameters: StreamModel, data: StreamData) -> Check:
     from scipy.special import ndtri
 
     uniform = uniform_residuals(parameters, data)
-    correlations = autocorrelation(ndtri(uniform), data.lengths, MOST_LAG)
+    residuals = ndtri(uniform)
+    correlations = autocorrelation(residuals, data.lengths, MOST_LAG)
     confidence = float(parameters.probabilities(data).max(axis=1).mean())
     doubts = tuple(_misfits(uniform, correlations, confidence))
-    return Check(ndtri(uniform), correlations, _distance(uniform), confidence, doubts)
+    return Check(residuals, correlations, _distance(uniform), confidence, doubts)
 
 
 def diagnose(

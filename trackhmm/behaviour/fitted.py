@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 from trackhmm.behaviour.encoding import Encoding, observe_for
 from trackhmm.behaviour.settings import FitSettings
 from trackhmm.behaviour.table import Decoded
+from trackhmm.decode.chain import Floats
 from trackhmm.errors import InputError
 from trackhmm.ingest.steps import StepRules, Steps
 from trackhmm.model.cells import cell_masses
 from trackhmm.model.streams.data import MAIN
 from trackhmm.model.streams.parameters import StreamModel
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

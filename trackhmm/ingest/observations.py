@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from trackhmm.ingest.fixes import NANOSECONDS
 from trackhmm.ingest.other_columns import labels_of, numbers_of
+from trackhmm.ingest.series import Series
 from trackhmm.ingest.steps import Steps
 
 SOLAR_HOUR = "solar hour"
@@ -54,26 +55,24 @@ def observe(
     With `hour`, the numbers also hold the local mean solar time in hours.
     """
     series, records = steps.series, steps.records
-    rows, slots = steps.row[series.slot >= 0], series.slot[series.slot >= 0]
-    size = len(series.speed)
     measured = {"speed": series.speed, "turn": series.turn}
     for name in numbers:
-        measured[name] = _mean_by_slot(numbers_of(records, name)[rows], slots, size)
-    if hour:
+        measured[name] = _mean_by_slot(numbers_of(records, name)[steps.row], series)
+    written = {name: labels_of(records, name) for name in texts}
+    if hour or written:
         first = first_rows(steps)
-        measured[SOLAR_HOUR] = (
-            records.time[first] / 3600 / NANOSECONDS + records.lon[first] / 15
-        ) % 24
-    written = {name: labels_of(records, name).take(first_rows(steps)) for name in texts}
+        written = {name: labels.take(first) for name, labels in written.items()}
+        if hour:
+            utc_hours = records.time[first] / 3600 / NANOSECONDS
+            measured[SOLAR_HOUR] = (utc_hours + records.lon[first] / 15) % 24
     return Observations(measured, written, series.lengths)
 
 
-def _mean_by_slot(
-    values: NDArray[np.float64], slots: NDArray[np.intp], size: int
-) -> NDArray[np.float64]:
-    present = np.isfinite(values)
-    counts = np.bincount(slots[present], minlength=size)
-    return np.bincount(slots[present], values[present], size) / np.where(counts, counts, np.nan)
+def _mean_by_slot(values: NDArray[np.float64], series: Series) -> NDArray[np.float64]:
+    present = np.isfinite(values) & (series.slot >= 0)
+    slots, size = series.slot[present], len(series.speed)
+    counts = np.bincount(slots, minlength=size)
+    return np.bincount(slots, values[present], size) / np.where(counts, counts, np.nan)
 
 
 def first_rows(steps: Steps, slots: NDArray[np.intp] | None = None) -> NDArray[np.intp]:

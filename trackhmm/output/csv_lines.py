@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackhmm.compiled import compiled
+from trackhmm.ingest.records import NO_TIME
 
 Bytes = NDArray[np.uint8]
 Positions = NDArray[np.int64]
@@ -17,7 +18,6 @@ NUMBER_WIDTH = 19
 TIME_WIDTH = 30
 _COMMA, _MINUS, _POINT, _ZERO, _COLON, _T, _Z, _NEWLINE = b",-.0:TZ\n"
 _BILLION = 10**9
-_NO_TIME = np.iinfo(np.int64).min
 
 
 @compiled
@@ -61,7 +61,7 @@ def append_times(times: Positions, decimals: int, buffer: Bytes, cursors: Positi
     last_digit = 10 ** (9 - decimals)
     for line, time in enumerate(times):
         at = cursors[line]
-        if time != _NO_TIME:
+        if time != NO_TIME:
             seconds, nanoseconds = divmod(time, _BILLION)
             days, seconds = divmod(seconds, 86400)
             year, month, day = _calendar_date(days)
