@@ -7,9 +7,9 @@ import pandas as pd
 
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.intervals import check_level
-from trackhmm.decode.chain import Floats
+from trackhmm.decode.chain import Floats, stationary_law
 from trackhmm.errors import InputError
-from trackhmm.model.streams.logit import free_coefficients, stationary_law, transition_matrices
+from trackhmm.model.streams.logit import free_coefficients, transition_matrices
 
 _DRAWS = 1000
 

@@ -111,6 +111,13 @@ class Sequences:
         )
 
 
+def stationary_law(matrices: Floats) -> Floats:
+    """The long-run share of each state, for transition matrices (..., K, K)."""
+    system = np.eye(matrices.shape[-1]) - matrices + 1
+    law = np.linalg.solve(np.swapaxes(system, -1, -2), np.ones((*matrices.shape[:-1], 1)))
+    return np.asarray(law[..., 0], float)
+
+
 def checked_lengths(lengths: ArrayLike | None, total: int) -> Integers:
     """The lengths of sequences that share out `total` steps; one sequence if None."""
     given = np.atleast_1d([total] if lengths is None else lengths)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trackhmm.compiled import compiled
-from trackhmm.decode.chain import Floats, Integers
+from trackhmm.decode.chain import Floats, Integers, stationary_law
 
 PAPER_STATES = ("uniform", "symmetrised Beta", "Beta")
 PAPER_TRANSITIONS = np.array([[0.7, 0.1, 0.2], [0.08, 0.8, 0.12], [0.15, 0.15, 0.7]])
@@ -28,12 +28,6 @@ def draw_observations(masses: Floats, states: Integers, random: np.random.Genera
         visits = states == state
         rows[visits] = random.choice(len(law), np.count_nonzero(visits), p=law)
     return np.maximum(rows - random.random(len(rows)), 0) / (len(masses) - 1)
-
-
-def stationary_law(transitions: Floats) -> Floats:
-    """The law that an irreducible chain leaves unchanged."""
-    states = len(transitions)
-    return np.linalg.inv(np.eye(states) - transitions + 1).sum(axis=0)
 
 
 def simulate_paper(n: int, seed: int | list[int] = 0) -> tuple[Floats, Integers]:

@@ -56,10 +56,3 @@ def fit_logits(logits: Floats, design: Floats, moves: Floats) -> Floats:
         if largest < 1e-4:
             break
     return logits
-
-
-def stationary_law(matrices: Floats) -> Floats:
-    """The long-run share of each state, for transition matrices (..., K, K)."""
-    system = np.eye(matrices.shape[-1]) - matrices + 1
-    law = np.linalg.solve(np.swapaxes(system, -1, -2), np.ones((*matrices.shape[:-1], 1)))
-    return np.asarray(law[..., 0], float)
