@@ -17,15 +17,14 @@ from paper_truth import GRID, TRUTH, matched
 from rich.progress import track
 from scipy.stats import linregress
 
-from trackhmm.decode.chain import Floats, Integers
-from trackhmm.model import PRESETS, Basis, Settings, cell_of, cells_for
-from trackhmm.model.cells import sum_by_bin
+from trackhmm.arrays import Floats, Integers
+from trackhmm.model.basis import Basis, cell_of, cells_for, sum_by_bin
 from trackhmm.model.cross_validation import held_out_risks
-from trackhmm.model.moments import measure_moments
 from trackhmm.model.selection import select_among
 from trackhmm.model.series import Series
+from trackhmm.model.settings import PRESETS, Settings
 from trackhmm.model.simulation import PAPER_STATES, simulate_paper
-from trackhmm.model.spectral import spectral_family
+from trackhmm.model.spectral import measure_moments, spectral_family
 
 THOUSANDS = (50, 70, 100, 150, 220, 350, 500, 700, 1000, 1500, 2200, 3500, 5000, 7000, 10_000)
 RUNS, CROSS_VALIDATION_RUNS = 20, 10

@@ -7,7 +7,7 @@ import numpy as np
 from paper_truth import GRID, density_errors
 
 from trackhmm import FitError, NonparametricHMM, TrackHMMWarning
-from trackhmm.decode.chain import Floats
+from trackhmm.arrays import Floats
 from trackhmm.model.simulation import PAPER_STATES, simulate_paper
 
 RUNS_BY_SIZE = {3_000: 10, 10_000: 10, 50_000: 10, 220_000: 5, 1_000_000: 5}

@@ -4,7 +4,7 @@ from itertools import permutations
 
 import numpy as np
 
-from trackhmm.decode.chain import Floats
+from trackhmm.arrays import Floats
 from trackhmm.model.simulation import paper_densities
 
 GRID = (np.arange(2**16) + 0.5) / 2**16

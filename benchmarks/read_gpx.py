@@ -11,8 +11,8 @@ from pathlib import Path
 import gpxpy
 import numpy as np
 
-from trackhmm.ingest.reading import read_records
-from trackhmm.ingest.records import ReadOptions
+from trackhmm.options import TrackOptions
+from trackhmm.readers import read_records
 
 
 def write_track(path: Path, n_points: int) -> None:
@@ -42,7 +42,7 @@ def main() -> None:
         write_track(path, n_points)
 
         start = time.perf_counter()
-        records = read_records(path, ReadOptions())
+        records = read_records(path, TrackOptions())
         ours = time.perf_counter() - start
 
         start = time.perf_counter()

@@ -5,8 +5,8 @@ import shlex
 import shutil
 from pathlib import Path
 
-import matplotlib
 import pytest
+from matplotlib import pyplot
 
 import trackhmm
 from trackhmm.cli import main
@@ -23,7 +23,6 @@ def blocks(page, language):
     "name", ["README.md", "docs/getting-started.md", "docs/number-of-states.md", "docs/analysis.md"]
 )
 def test_the_examples_run(command, tmp_path, monkeypatch, name):
-    matplotlib.use("Agg")
     shutil.copytree(ROOT / "data", tmp_path / "data")
     monkeypatch.chdir(tmp_path)
     lines = "".join(blocks(ROOT / name, "sh")).splitlines()
@@ -36,6 +35,7 @@ def test_the_examples_run(command, tmp_path, monkeypatch, name):
     for code in blocks(ROOT / name, "python"):
         names = {}
         exec(code, names)
+        pyplot.close("all")
         assert set(names["labelled"]["state"].dropna()) == {1, 2, 3}
 
 

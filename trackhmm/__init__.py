@@ -14,15 +14,16 @@ from trackhmm.errors import FitError, InputError, TrackHMMError, TrackHMMWarning
 
 if TYPE_CHECKING:
     from trackhmm import plot
-    from trackhmm.api.exports import export
+    from trackhmm.analysis.bouts import bouts
+    from trackhmm.analysis.budgets import budget
+    from trackhmm.analysis.effort import effort
+    from trackhmm.analysis.scores import score
+    from trackhmm.analysis.simulation import simulate
     from trackhmm.api.model import BehaviourModel, load
-    from trackhmm.api.tracks import fit, read
-    from trackhmm.behaviour.budgets import budget
-    from trackhmm.behaviour.scores import score
-    from trackhmm.behaviour.simulation import simulate
-    from trackhmm.model import NonparametricHMM, select_dimensions, suggest_states
-    from trackhmm.output.effort import effort
-    from trackhmm.output.lines import bouts
+    from trackhmm.api.tracks import export, fit, read, read_labelled, weigh_states
+    from trackhmm.model.estimator import NonparametricHMM
+    from trackhmm.model.selection import select_dimensions
+    from trackhmm.model.state_count import suggest_states
 
 __version__ = "0.1.0"
 __all__ = [
@@ -40,23 +41,26 @@ __all__ = [
     "load",
     "plot",
     "read",
+    "read_labelled",
     "score",
     "select_dimensions",
     "simulate",
     "suggest_states",
+    "weigh_states",
 ]
 
 # Imported on first use, so that `trackhmm --help` pays for none of them.
 _HOMES = {
-    "api.exports": ("export",),
+    "analysis.bouts": ("bouts",),
+    "analysis.budgets": ("budget",),
+    "analysis.effort": ("effort",),
+    "analysis.scores": ("score",),
+    "analysis.simulation": ("simulate",),
     "api.model": ("BehaviourModel", "load"),
-    "api.tracks": ("fit", "read"),
-    "behaviour.budgets": ("budget",),
-    "behaviour.scores": ("score",),
-    "behaviour.simulation": ("simulate",),
-    "model": ("NonparametricHMM", "select_dimensions", "suggest_states"),
-    "output.effort": ("effort",),
-    "output.lines": ("bouts",),
+    "api.tracks": ("export", "fit", "read", "read_labelled", "weigh_states"),
+    "model.estimator": ("NonparametricHMM",),
+    "model.selection": ("select_dimensions",),
+    "model.state_count": ("suggest_states",),
 }
 
 

@@ -8,10 +8,10 @@ import geopandas as gpd
 import pandas as pd
 from matplotlib.axes import Axes
 
+from trackhmm.analysis.effort import effort as _effort_cells
+from trackhmm.analysis.frames import require_steps
 from trackhmm.api.model import BehaviourModel, fitted_of
-from trackhmm.output import effort as _grids
-from trackhmm.output.figures import activity, diagnostics, maps, states
-from trackhmm.output.frames import require_steps
+from trackhmm.report import model_figures, track_figures
 
 __all__ = [
     "autocorrelation",
@@ -30,9 +30,21 @@ _MAP, _WIDE, _CHART = (7.0, 6.0), (9.0, 3.6), (6.4, 4.0)
 
 
 def tracks(labelled: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """A map coloured by behaviour, in degrees of longitude and latitude, with a scale bar."""
+    """Draw a map coloured by behaviour, in degrees of longitude and latitude, with a scale bar.
+
+    Parameters
+    ----------
+    labelled
+        The result of `BehaviourModel.label`, or some of its rows.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     require_steps(labelled)
-    return maps.tracks(_axes(ax, _MAP), labelled)
+    return track_figures.tracks(_axes(ax, _MAP), labelled)
 
 
 def effort(
@@ -41,30 +53,69 @@ def effort(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """A map of the hours spent in one behaviour, or in all, in each cell of a grid.
+    """Draw a map of the hours spent in each cell of a grid.
 
-    To choose the grid, pass the result of `trackhmm.effort` in place of `labelled`.
+    Parameters
+    ----------
+    labelled
+        The result of `BehaviourModel.label`, or some of its rows.
+        To choose the grid, pass the result of `trackhmm.effort` instead.
+    behaviour
+        The one to count; by default all.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
     """
     gridded = isinstance(labelled, gpd.GeoDataFrame) and "time" not in labelled
-    cells = labelled if gridded and "hours" in labelled else _grids.effort(labelled)
-    return maps.effort(_axes(ax, _MAP), cells, behaviour)
+    cells = labelled if gridded and "hours" in labelled else _effort_cells(labelled)
+    return track_figures.effort(_axes(ax, _MAP), cells, behaviour)
 
 
 def speed(labelled: pd.DataFrame, track: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Speed over time, coloured by behaviour, for one track: by default the first by name."""
+    """Draw one track's speed over time, coloured by behaviour.
+
+    Parameters
+    ----------
+    labelled
+        The result of `BehaviourModel.label`, or some of its rows.
+    track
+        Its name; by default the first.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     require_steps(labelled)
-    return activity.speed(_axes(ax, _WIDE), labelled, track)
+    return track_figures.speed(_axes(ax, _WIDE), labelled, track)
 
 
 def budget(
     labelled: pd.DataFrame, by: str | None = None, *, tz: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Hours in each behaviour, or its share of time `by` "track", "day", "hour" or a column.
+    """Draw the hours in each behaviour, or its share of time within groups.
 
-    `tz` is as for `trackhmm.budget`.
+    Parameters
+    ----------
+    labelled
+        The result of `BehaviourModel.label`, or some of its rows.
+    by
+        "track", "day", "hour" or a column.
+    tz
+        The zone of day and hour; by default local solar time.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
     """
     require_steps(labelled)
-    return activity.budget(_axes(ax), labelled, by, tz)
+    return track_figures.budget(_axes(ax), labelled, by, tz)
 
 
 def densities(
@@ -74,19 +125,45 @@ def densities(
     stream: str = "speed",
     ax: Axes | None = None,
 ) -> Axes:
-    """Each state's density, weighted by its share, over the histogram of `labelled` if given.
+    """Draw each state's density, weighted by its share.
 
-    The probability of exactly zero is a bar on the left. `stream` may also be "turn", which has
-    no histogram, or a column that the model was fitted to.
+    The probability of exactly zero is a bar on the left.
+
+    Parameters
+    ----------
+    model
+        The result of `trackhmm.fit` or `trackhmm.load`.
+    labelled
+        Labelled tracks, whose histogram goes behind the densities.
+    stream
+        "speed", "turn" (which has no histogram), or a column that the model was fitted to.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
     """
     fitted = fitted_of(model)
-    return states.densities(_axes(ax), fitted, labelled, stream)
+    return model_figures.densities(_axes(ax), fitted, labelled, stream)
 
 
 def transitions(model: BehaviourModel, *, ax: Axes | None = None) -> Axes:
-    """The probability of moving from each state to each other in one step."""
+    """Draw the probability of moving from each state to each other in one step.
+
+    Parameters
+    ----------
+    model
+        The result of `trackhmm.fit` or `trackhmm.load`.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     fitted = fitted_of(model)
-    return states.transitions(_axes(ax), fitted)
+    return model_figures.transitions(_axes(ax), fitted)
 
 
 def stationary(
@@ -96,33 +173,97 @@ def stationary(
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each state's long-run share against a covariate, by default the first, with intervals."""
+    """Draw each state's long-run share against a covariate, with intervals.
+
+    Parameters
+    ----------
+    model
+        The result of `trackhmm.fit` or `trackhmm.load`.
+    covariate
+        By default the model's first.
+    level
+        Confidence level of the intervals.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     fitted = fitted_of(model)
-    return states.stationary(_axes(ax), fitted, covariate, level)
+    return model_figures.stationary(_axes(ax), fitted, covariate, level)
 
 
 def spectrum(model: BehaviourModel, *, ax: Axes | None = None) -> Axes:
-    """The evidence for the number of states: each adds a singular value above the noise."""
+    """Draw the evidence for the number of states: each adds a singular value above the noise.
+
+    Parameters
+    ----------
+    model
+        The result of `trackhmm.fit` or `trackhmm.load`.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     fitted = fitted_of(model)
-    return diagnostics.spectrum(_axes(ax), fitted)
+    return model_figures.spectrum(_axes(ax), fitted)
 
 
 def dimension_jumps(model: BehaviourModel, *, ax: Axes | None = None) -> Axes:
-    """The dimension that each penalty would select for each state; one clear drop is best."""
+    """Draw the dimension that each penalty would select for each state; one clear drop is best.
+
+    Parameters
+    ----------
+    model
+        The result of `trackhmm.fit` or `trackhmm.load`.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     fitted = fitted_of(model)
-    return diagnostics.dimension_jumps(_axes(ax), fitted)
+    return model_figures.dimension_jumps(_axes(ax), fitted)
 
 
 def residuals(model: BehaviourModel, *, ax: Axes | None = None) -> Axes:
-    """The histogram of the fit's uniform pseudo-residuals, which is flat if the model is right."""
+    """Draw the histogram of the fit's uniform pseudo-residuals: flat if the model is right.
+
+    Parameters
+    ----------
+    model
+        The result of `trackhmm.fit` or `trackhmm.load`.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     fitted = fitted_of(model)
-    return diagnostics.residuals(_axes(ax), fitted)
+    return model_figures.residuals(_axes(ax), fitted)
 
 
 def autocorrelation(model: BehaviourModel, *, ax: Axes | None = None) -> Axes:
-    """The autocorrelation of the fit's pseudo-residuals, which is zero if the model is right."""
+    """Draw the autocorrelation of the fit's pseudo-residuals: zero if the model is right.
+
+    Parameters
+    ----------
+    model
+        The result of `trackhmm.fit` or `trackhmm.load`.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     fitted = fitted_of(model)
-    return diagnostics.autocorrelation(_axes(ax), fitted)
+    return model_figures.autocorrelation(_axes(ax), fitted)
 
 
 def _axes(ax: Axes | None, size: tuple[float, float] = _CHART) -> Axes:

@@ -44,3 +44,31 @@ def test_other_files_are_refused_with_the_reason(bird_model, tmp_path):
     path.write_bytes(path.read_bytes()[:5000])
     with pytest.raises(trackhmm.InputError, match="damaged"):
         trackhmm.load(path)
+
+
+@pytest.mark.parametrize(
+    ("variable", "value", "fault"),
+    [
+        ("transition", 1e300, "transitions"),
+        ("transition", float("nan"), "transitions"),
+        ("share", -0.1, "shares"),
+        ("density", 7.0, "densities"),
+        ("scale_0", 1e9, "scale"),
+        ("known_label", 4, "labels"),
+    ],
+)
+def test_an_impossible_value_is_called_damage(bird_model, tmp_path, variable, value, fault):
+    dataset = bird_model.to_dataset()
+    dataset[variable].values.flat[0] = value
+    dataset.to_netcdf(tmp_path / "model.nc", engine="h5netcdf")
+    with pytest.raises(trackhmm.InputError, match=f"model.nc is damaged: .*{fault}"):
+        trackhmm.load(tmp_path / "model.nc")
+
+
+def test_a_changed_bit_fails_the_checksum(bird_model, tmp_path):
+    path = tmp_path / "model.nc"
+    bird_model.save(path)
+    number = bird_model.to_dataset()["spectrum"].values[1].tobytes()
+    path.write_bytes(path.read_bytes().replace(number, bytes([number[0] ^ 1]) + number[1:]))
+    with pytest.raises(trackhmm.InputError, match="damaged"):
+        trackhmm.load(path)

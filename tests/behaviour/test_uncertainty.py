@@ -34,9 +34,9 @@ def test_residuals_of_the_right_model_are_normal_and_independent(true_chain):
 
 def test_tracks_unlike_the_model_are_warned_of(true_chain, walking):
     drifting = walking(6 + 3 * np.sin(np.arange(2000) / 50))
-    doubts = " ".join(true_chain[1].check(drifting).warnings)
-    assert "correlated" in doubts
-    assert "forecasts these speeds poorly" in doubts
+    fit_warnings = " ".join(true_chain[1].check(drifting).warnings)
+    assert "correlated" in fit_warnings
+    assert "forecasts these speeds poorly" in fit_warnings
 
 
 def test_too_many_states_are_warned_of(true_chain):
@@ -65,3 +65,14 @@ def test_the_histogram_matches_the_true_law(true_chain):
     edges = np.array([0, 2, 3, 4, 6, 50])
     fast = true_chain[1].histogram(edges)[2].to_numpy()
     assert fast == pytest.approx([0, *np.diff(stats.gamma(4).cdf(edges))], abs=0.025)
+
+
+@pytest.mark.filterwarnings("ignore::trackhmm.TrackHMMWarning")
+@pytest.mark.parametrize("options", [{}, {"estimator": "spectral"}, {"estimator": "histogram"}])
+def test_intervals_are_about_the_models_own_estimates(simulated_birds, options):
+    model = trackhmm.fit(simulated_birds, 3, **options)
+    rows = model.intervals(simulated_birds, replicates=20).query("quantity == 'transition'")
+    assert rows["estimate"].tolist() == pytest.approx(model.transmat_.ravel().tolist())
+    staying = rows[rows["state"] == rows["next_state"]]
+    assert (staying["low"] < staying["estimate"]).all()
+    assert (staying["estimate"] < staying["high"]).all()

@@ -3,15 +3,15 @@ import pandas as pd
 import pytest
 
 import trackhmm
-from trackhmm.ingest.options import TrackOptions
-from trackhmm.ingest.part import Part, choose_rules
-from trackhmm.ingest.reading import read_records
+from trackhmm.ingest.steps import Part, choose_rules
+from trackhmm.options import TrackOptions
+from trackhmm.readers import read_records
 
 HOUR = 3600
 
 
 def series_of(frame, **keywords):
-    options = TrackOptions.of(**keywords)
+    options = TrackOptions(**keywords)
     part = Part(read_records(frame, options))
     return part.steps(choose_rules(part.survey(), options)).series
 
@@ -62,7 +62,7 @@ def test_a_slower_schedule_is_not_a_row_of_gaps(along_equator):
 def test_very_different_intervals_are_kept_with_a_warning(along_equator):
     dense, sparse = np.arange(100), np.arange(20) * 900
     frame = pd.concat([along_equator(dense, dense, "a"), along_equator(sparse, sparse, "b")])
-    with pytest.warns(trackhmm.TrackHMMWarning, match="very different intervals.*--step 15min"):
+    with pytest.warns(trackhmm.TrackHMMWarning, match="very different intervals.*`step='15min'`"):
         assert trackhmm.read(frame)["speed_ms"].count() == 118
 
 
@@ -110,7 +110,7 @@ def test_a_grid_invents_nothing_inside_a_hole(along_equator):
 
 @pytest.mark.parametrize("step", ["soon", "0s", "-5", "5 parsecs", "1ms"])
 def test_a_bad_step_is_refused(along_equator, step):
-    with pytest.raises(trackhmm.InputError, match="--step"):
+    with pytest.raises(trackhmm.InputError, match="`step"):
         trackhmm.read(along_equator([0, 60], [0, 1]), step=step)
 
 

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from trackhmm.model import Basis, cell_centres, cell_masses, likelihood_table
-from trackhmm.model.cells import equal_mass_bins
+from trackhmm.model.basis import Basis, cell_centres, cell_masses, equal_mass_bins, likelihood_table
 
 
 @pytest.mark.parametrize("name", ["cosine", "trigonometric"])

@@ -4,8 +4,9 @@ from hmmlearn.hmm import CategoricalHMM
 from numpy.testing import assert_allclose
 
 from trackhmm.decode import Sequences, expected_counts
-from trackhmm.model import Basis, SeriesSmoother, cell_centres, cell_masses, cell_of
+from trackhmm.model.basis import Basis, cell_centres, cell_masses, cell_of
 from trackhmm.model.em import chain_of, histogram_masses, run_em
+from trackhmm.model.smoothing import SeriesSmoother
 
 
 def test_acceleration_reaches_hmmlearns_optimum_in_far_fewer_steps(beta_chain):

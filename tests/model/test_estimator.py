@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from trackhmm.errors import FitError, InputError, TrackHMMWarning
-from trackhmm.model import NonparametricHMM, Settings, fit_series
+from trackhmm.model.estimator import NonparametricHMM
+from trackhmm.model.fitting import fit_series
+from trackhmm.model.settings import Settings
 from trackhmm.model.simulation import PAPER_TRANSITIONS, paper_densities, simulate_paper
 
 GRID = (np.arange(4096) + 0.5) / 4096
@@ -219,5 +221,16 @@ def test_bad_settings_are_refused(settings, message):
 def test_an_unfitted_model_and_an_unknown_preset_say_so():
     with pytest.raises(FitError, match="Call `fit` first"):
         NonparametricHMM(2).predict([0.5])
-    with pytest.raises(InputError, match="Choose from paper"):
+    with pytest.raises(InputError, match="must be paper"):
         NonparametricHMM.from_preset("book", 2)
+
+
+def test_scikit_learn_can_clone_and_search():
+    from sklearn.base import clone
+    from sklearn.model_selection import GridSearchCV
+
+    copy = clone(NonparametricHMM(3, selection="pos").set_params(seed=4))
+    assert (copy.n_states, copy.selection, copy.seed) == (3, "pos", 4)
+    y = (np.random.default_rng(0).random(2000) + np.arange(2000) // 40 % 2) / 2
+    search = GridSearchCV(NonparametricHMM(1), {"n_states": [1, 2]}, cv=2).fit(y)
+    assert search.best_params_ == {"n_states": 2}

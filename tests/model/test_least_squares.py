@@ -5,13 +5,19 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
-from trackhmm.model import Basis, Settings, least_squares
-from trackhmm.model.contrast import contract_series, contract_tensor
+from trackhmm.model import least_squares
+from trackhmm.model.basis import Basis
 from trackhmm.model.cross_validation import held_out_risks
-from trackhmm.model.least_squares import Parameters, contrast_and_gradient, least_squares_family
-from trackhmm.model.moments import measure_moments
+from trackhmm.model.least_squares import (
+    Parameters,
+    contract_series,
+    contract_tensor,
+    contrast_and_gradient,
+    least_squares_family,
+)
 from trackhmm.model.series import Series
-from trackhmm.model.spectral import spectral_family
+from trackhmm.model.settings import Settings
+from trackhmm.model.spectral import measure_moments, spectral_family
 
 BASIS = Basis("cosine", 1024)
 

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from trackhmm.model import Basis, cells_for, moments
-from trackhmm.model.moments import measure_moments
+from trackhmm.model import spectral as moments
+from trackhmm.model.basis import Basis, cells_for
 from trackhmm.model.series import Series
+from trackhmm.model.spectral import measure_moments
 
 
 @pytest.mark.parametrize("name", ["cosine", "trigonometric"])

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from trackhmm.errors import InputError
-from trackhmm.model import select_dimensions
+from trackhmm.model.selection import select_dimensions
 
 SIZES = range(3, 31)
 
@@ -73,7 +73,7 @@ def test_a_family_with_nothing_to_choose_gives_its_first_estimate():
         ([np.ones((2, 2)), np.ones((3, 3))], {}, "same K"),
         ([np.ones((3, 2)), np.ones((2, 2))], {}, "increasing"),
         ([np.full((2, 2), np.nan)], {}, "finite"),
-        ([np.eye(2)], {"selection": "best"}, "standard, pos, max"),
+        ([np.eye(2)], {"selection": "best"}, "standard, pos or max"),
     ],
 )
 def test_malformed_families_are_refused(estimates, options, message):

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from trackhmm.model.family import Family, aligned
-from trackhmm.model.moments import Moments
-from trackhmm.model.spectral import spectral_family
+from trackhmm.model.selection import Family, aligned
+from trackhmm.model.spectral import Moments, spectral_family
 
 
 def random_model(states, seed):

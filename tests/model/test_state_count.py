@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import rankdata
 
 from trackhmm.errors import FitError
-from trackhmm.model import suggest_states
+from trackhmm.model.state_count import suggest_states
 
 
 @pytest.mark.parametrize("states", [1, 2, 3, 4, 5])

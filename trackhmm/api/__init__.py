@@ -1,1 +1,1 @@
-"""The functions and classes that `trackhmm` exports for work on tracks."""
+"""The functions and classes that `trackhmm` exports for work on tracks: frames in and out."""

@@ -1,39 +1,57 @@
 """The fitted model of a study, as users hold it."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from trackhmm.api.sources import Source, input_files, labelled_frame, open_study
-from trackhmm.atomic import check_destination, replacing
-from trackhmm.behaviour.checks import Check, check
-from trackhmm.behaviour.description import aligned, method_lines, state_rows
-from trackhmm.behaviour.effects import coefficient_table, stationary_table
+from trackhmm.analysis.effects import coefficient_table, stationary_table
+from trackhmm.analysis.frames import to_frame
+from trackhmm.analysis.summary import model_text
+from trackhmm.analysis.table import ATTRS_KEY
+from trackhmm.api.keywords import with_options
+from trackhmm.atomic import check_destinations
+from trackhmm.behaviour import storage
+from trackhmm.behaviour.checks import Check
 from trackhmm.behaviour.fitted import Fitted
-from trackhmm.behaviour.intervals import interval_table
-from trackhmm.behaviour.labelling import Labeller, data_for, label_in_memory
 from trackhmm.errors import InputError
-from trackhmm.ingest.options import TrackKeywords
-from trackhmm.output.exports import check_report_format
+from trackhmm.options import (
+    NAMES,
+    IntervalKeywords,
+    IntervalOptions,
+    LabelKeywords,
+    LabelOptions,
+    TrackKeywords,
+    TrackOptions,
+    sort_keywords,
+)
+from trackhmm.pipeline import tracks as pipeline
+from trackhmm.pipeline.study import Request
 
 if TYPE_CHECKING:
     import xarray as xr
 
+FilePath: TypeAlias = str | os.PathLike[str]
+Source: TypeAlias = FilePath | pd.DataFrame | Sequence[FilePath | pd.DataFrame]
+
+_RECALLED_OPTIONS = ("max_speed", "step", "crs", "tz")
+
 
 class BehaviourModel:
-    """What `fit` and `load` return. States count from 1, slowest first.
+    """A fitted model of behaviours, as `fit` and `load` return it.
 
-    The attributes are those of the pooled model; `to_dataset` has each group's, and all the rest.
-    Wherever a method takes a `source` and `options`, they are as for `read`.
+    States count from 1, slowest first. The attributes are those of the pooled model; `to_dataset`
+    has each group's, and all the rest.
     """
 
-    def __init__(self, fitted: Fitted) -> None:
+    def __init__(self, fitted: Fitted, inputs: Sequence[Path] = ()) -> None:
         self._fitted = fitted
+        self._inputs = tuple(inputs)
 
     @property
     def names_(self) -> tuple[str, ...]:
@@ -43,7 +61,7 @@ class BehaviourModel:
     @property
     def transmat_(self) -> NDArray[np.float64]:
         """The probability of moving from the state of a row to that of a column in one step."""
-        return self._fitted.parameters.transitions[0].copy()
+        return self._fitted.transitions.copy()
 
     @property
     def dimensions_(self) -> NDArray[np.int64]:
@@ -55,26 +73,106 @@ class BehaviourModel:
         """Seconds in one step."""
         return self._fitted.rules.time_step
 
-    def label(
-        self,
-        source: Source,
-        *,
-        known: str | None = None,
-        viterbi: bool = False,
-        **options: Unpack[TrackKeywords],
-    ) -> gpd.GeoDataFrame:
-        """The table of `read`, with `state`, `behaviour` and each state's probability `p_k`.
+    @with_options(LabelOptions, TrackOptions)
+    def label(self, source: Source, **options: Unpack[LabelKeywords]) -> gpd.GeoDataFrame:
+        """Label each fix with a behaviour.
 
         A row describes the step that leaves its fix, and the last fix of a segment repeats the
-        one before. Each gets its likeliest state, or with `viterbi` its state on the likeliest
-        whole path. Fixes with a label in the column `known` keep it.
+        one before.
+
+        Parameters
+        ----------
+        source
+            A file, a folder, a DataFrame or a GeoDataFrame, or a list of those.
+        **options
+            Those of labelling and of reading.
+
+        Returns
+        -------
+        GeoDataFrame
+            The table of `read`, with `state`, `behaviour` and each state's probability `p_k`.
         """
-        return labelled_frame(source, options, Labeller(self._fitted, known, viterbi))
+        how, reading = sort_keywords(options, LabelOptions, TrackOptions)
+        request = Request(source, reading)
+        return frame_of(pipeline.label(request, self._fitted, how), request)
+
+    @with_options(LabelOptions, TrackOptions)
+    def label_files(
+        self,
+        source: FilePath | Sequence[FilePath],
+        folder: FilePath,
+        client: Any,
+        **options: Unpack[LabelKeywords],
+    ) -> None:
+        """Label more fixes than memory holds, on a Dask cluster.
+
+        A file that can't be read is left out with a warning. An interrupted call resumes where it
+        stopped when it is made again.
+
+        Parameters
+        ----------
+        source
+            A file or a folder, or a list of those, which the workers must see under these paths.
+        folder
+            Gets one labelled file for each input. An ending such as .gpkg picks their format.
+        client
+            A `distributed.Client`.
+        **options
+            Those of labelling and of reading.
+        """
+        if client is None:
+            raise InputError("`client` is None. Give a Dask client, or use `model.label`.")
+        how, reading = sort_keywords(options, LabelOptions, TrackOptions)
+        pipeline.label(Request(source, reading, client), self._fitted, how, output=Path(folder))
+
+    @with_options(LabelOptions, TrackOptions)
+    def report(self, source: Source, path: FilePath, **options: Unpack[LabelKeywords]) -> None:
+        """Label the tracks as `label` does, and write a web page that needs no network.
+
+        It has a map, speed over time, the activity budget, the evidence and a methods paragraph.
+
+        Parameters
+        ----------
+        source
+            As for `label`.
+        path
+            The page, ending in .html.
+        **options
+            Those of labelling and of reading.
+        """
+        how, reading = sort_keywords(options, LabelOptions, TrackOptions)
+        pipeline.label(Request(source, reading), self._fitted, how, report=Path(path))
+
+    def renamed(self, names: str | Sequence[str]) -> "BehaviourModel":
+        """Give the states other names, without fitting again.
+
+        Parameters
+        ----------
+        names
+            One for each state, slowest first. States may share a name.
+
+        Returns
+        -------
+        BehaviourModel
+            A new model; this one keeps its names.
+        """
+        fitted = pipeline.renamed(self._fitted, NAMES.check("names", names))
+        return BehaviourModel(fitted, self._inputs)
 
     def histogram(self, edges: ArrayLike, stream: str = "speed") -> pd.DataFrame:
-        """Each state's probability of exactly zero (first row) and of each bin between `edges`.
+        """Give each state's distribution in the measurement's own units.
 
-        Edges are in the stream's own units: m/s for speed, radians for "turn".
+        Parameters
+        ----------
+        edges
+            Increasing edges of the bins: m/s for speed, radians for "turn".
+        stream
+            "speed", "turn" or a column that the model was fitted to.
+
+        Returns
+        -------
+        DataFrame
+            A column for each state: the probability of exactly zero, then of each bin.
         """
         bounds = np.asarray(edges, float)
         if bounds.ndim != 1 or len(bounds) < 2 or not (np.diff(bounds) > 0).all():
@@ -83,86 +181,132 @@ class BehaviourModel:
         states = pd.RangeIndex(1, len(self.names_) + 1, name="state")
         return pd.DataFrame(self._fitted.masses(bounds, stream), bins, states)
 
+    @with_options(TrackOptions)
     def check(self, source: Source, **options: Unpack[TrackKeywords]) -> Check:
-        """Pseudo-residuals of speed, their autocorrelation, and what they cast doubt on.
+        """Check the model against tracks, by the pseudo-residuals of speed.
 
-        The result prints as a summary, and has `residuals`, `autocorrelation` and `warnings`.
+        Parameters
+        ----------
+        source
+            As for `label`. These need not be the tracks that the model was fitted to.
+        **options
+            Those of reading.
+
+        Returns
+        -------
+        Check
+            Prints as a summary, and has `residuals`, `autocorrelation` and `warnings`.
         """
-        data = data_for(*open_study(source, options), self._fitted)
-        return check(self._fitted.parameters, data)
+        [reading] = sort_keywords(options, TrackOptions)
+        return pipeline.check(Request(source, reading), self._fitted)
 
-    def intervals(
-        self,
-        source: Source,
-        *,
-        replicates: int = 200,
-        level: float = 0.95,
-        seed: int = 0,
-        **options: Unpack[TrackKeywords],
-    ) -> pd.DataFrame:
-        """Block-bootstrap intervals, from the tracks that the model was fitted to.
+    @with_options(IntervalOptions, TrackOptions)
+    def intervals(self, source: Source, **options: Unpack[IntervalKeywords]) -> pd.DataFrame:
+        """Bootstrap confidence intervals, by refitting to resampled blocks of steps.
 
-        Each row has an `estimate` with its `low` and `high`. By `quantity`, it is a state's
-        "share" of time (the activity budget), the probability of a "transition" to `next_state`,
-        or a "density": the probability that `stream` lies from `bin_from` to `bin_to`. They
-        describe these tracks' process, not the variation between individuals in a population.
+        They describe these tracks' process, not the variation between individuals in a population.
+
+        Parameters
+        ----------
+        source
+            The tracks that the model was fitted to, as for `label`.
+        **options
+            Those of the bootstrap and of reading.
+
+        Returns
+        -------
+        DataFrame
+            The model's own `estimate` with its `low` and `high`. By `quantity`, a row is a state's
+            "share" of time (the activity budget), the probability of a "transition" to
+            `next_state`, or a "density": the probability that `stream` lies from `bin_from` to
+            `bin_to`.
         """
-        data = data_for(*open_study(source, options), self._fitted)
-        return interval_table(self._fitted, data, replicates, level, seed)
+        bootstrap, reading = sort_keywords(options, IntervalOptions, TrackOptions)
+        return pipeline.intervals(Request(source, reading), self._fitted, bootstrap)
 
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
-        """The covariates' effects on the log-odds of each move against staying, with intervals."""
+        """Give the covariates' effects on the log-odds of each move against staying.
+
+        Parameters
+        ----------
+        level
+            Confidence level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            By `state`, `next_state` and `term`: `estimate`, `standard_error`, `low` and `high`.
+        """
         return coefficient_table(self._fitted, level)
 
     def stationary(self, covariate: str, level: float = 0.95) -> pd.DataFrame:
-        """The long-run share of each state at each value of a covariate, with intervals.
+        """Give the long-run share of each state at each value of a covariate.
 
         Other covariates are held at their mean, their first category or the average hour.
+
+        Parameters
+        ----------
+        covariate
+            One of the model's covariates.
+        level
+            Confidence level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            By `value`, `state` and `behaviour`: `estimate`, `low` and `high`.
         """
         return stationary_table(self._fitted, covariate, level)
 
-    def report(
-        self,
-        source: Source,
-        path: str | os.PathLike[str],
-        *,
-        known: str | None = None,
-        viterbi: bool = False,
-        **options: Unpack[TrackKeywords],
-    ) -> None:
-        """Label the tracks as `label` does, and write a web page that needs no network.
-
-        It has a map, speed over time, the activity budget, the evidence and a methods paragraph.
-        """
-        from trackhmm.output.report import render_report
-
-        path = Path(path)
-        check_report_format(path)
-        check_destination(path, input_files(source))
-        labeller = Labeller(self._fitted, known, viterbi)
-        page = render_report(*label_in_memory(*open_study(source, options), labeller))
-        with replacing(path) as draft:
-            draft.write_text(page, encoding="utf-8")
-
     def to_dataset(self) -> "xr.Dataset":
-        """All parameters, settings and diagnostics, as they are saved."""
-        from trackhmm.behaviour import storage
+        """Give all parameters, settings and diagnostics.
 
+        Returns
+        -------
+        xarray.Dataset
+            A copy of what `save` writes.
+        """
         return storage.to_dataset(self._fitted).copy(deep=True)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a NetCDF file that `load` opens in this and every later release."""
-        from trackhmm.behaviour import storage
+    def save(self, path: FilePath) -> None:
+        """Write a NetCDF file that `load` opens in this and every later release.
 
-        storage.save(self._fitted, path)
+        Parameters
+        ----------
+        path
+            Best ending in .nc. A name such as tracks have is refused, so that none is replaced.
+        """
+        storage.check_name(Path(path))
+        check_destinations([Path(path)], self._inputs)
+        storage.save(self._fitted, Path(path))
 
     def __repr__(self) -> str:
-        return "\n".join([*method_lines(self._fitted), *aligned(state_rows(self._fitted))])
+        return model_text(self._fitted)
 
     def _repr_html_(self) -> str:
-        from trackhmm.output.report import render_model
+        from trackhmm.report.page import render_model
 
         return render_model(self._fitted)
+
+
+def load(path: FilePath) -> BehaviourModel:
+    """Open a saved model.
+
+    Parameters
+    ----------
+    path
+        A file that `BehaviourModel.save` or `trackhmm fit` wrote, in this or an earlier release.
+
+    Returns
+    -------
+    BehaviourModel
+
+    Raises
+    ------
+    InputError
+        If the file is no model, or is damaged.
+    """
+    return BehaviourModel(storage.load(Path(path)))
 
 
 def fitted_of(model: object) -> Fitted:
@@ -175,8 +319,14 @@ def fitted_of(model: object) -> Fitted:
     return model._fitted
 
 
-def load(path: str | os.PathLike[str]) -> BehaviourModel:
-    """Open a model that `BehaviourModel.save` or `trackhmm fit` wrote."""
-    from trackhmm.behaviour import storage
-
-    return BehaviourModel(storage.load(path))
+def frame_of(outcome: pipeline.Outcome, request: Request) -> gpd.GeoDataFrame:
+    """A run's table under the source's own index, recalling how it was made."""
+    frame = to_frame(outcome.table)
+    if isinstance(request.source, pd.DataFrame):
+        frame.index = request.source.index
+    frame.attrs[ATTRS_KEY] |= {
+        "options": {keyword: getattr(request.options, keyword) for keyword in _RECALLED_OPTIONS},
+        "files": [str(path) for path in request.input_files()],
+        "summary": "\n".join(outcome.summary.preparation()),
+    }
+    return frame

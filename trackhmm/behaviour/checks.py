@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trackhmm.arrays import Floats
+from trackhmm.behaviour.fitted import Fitted
 from trackhmm.decode import expected_counts
-from trackhmm.decode.chain import Floats
-from trackhmm.model import SeriesSmoother, StateSuggestion
+from trackhmm.ingest.observations import Observations
+from trackhmm.model.smoothing import SeriesSmoother
+from trackhmm.model.state_count import StateSuggestion
 from trackhmm.model.streams.data import MAIN, StreamData
 from trackhmm.model.streams.extensions import logit_covariance
 from trackhmm.model.streams.parameters import StreamModel
@@ -61,16 +64,17 @@ class Check:
         return "\n".join([*lines, *(self.warnings or ["Nothing here casts doubt on the fit."])])
 
 
-def check(parameters: StreamModel, data: StreamData) -> Check:
+def check_model(fitted: Fitted, observations: Observations) -> Check:
     """Check a model against data, which need not be those that it was fitted to."""
     from scipy.special import ndtri
 
+    parameters, data = fitted.parameters, fitted.encode(observations)
     uniform = uniform_residuals(parameters, data)
     residuals = ndtri(uniform)
     correlations = autocorrelation(residuals, data.lengths, MOST_LAG)
     confidence = float(parameters.probabilities(data).max(axis=1).mean())
-    doubts = tuple(_misfits(uniform, correlations, confidence))
-    return Check(residuals, correlations, _distance(uniform), confidence, doubts)
+    fit_warnings = tuple(_misfits(uniform, correlations, confidence))
+    return Check(residuals, correlations, _distance(uniform), confidence, fit_warnings)
 
 
 def diagnose(
@@ -111,15 +115,15 @@ def _weaknesses(bouts: Floats, suggestion: StateSuggestion, converged: bool) -> 
     if visible < len(bouts):
         yield (
             f"Speeds alone give evidence for only {visible} of the {len(bouts)} states. Unless "
-            "something else tells them apart, give more data or fewer --states."
+            "something else tells them apart, give more data or a lower `n_states`."
         )
     for state in np.flatnonzero(bouts < _FEW_BOUTS - 0.5):
         yield (
             f"State {state + 1} is seen in fewer than {_FEW_BOUTS} bouts, too few to know its "
-            "speeds or how long it lasts. Give more data or fewer --states."
+            "speeds or how long it lasts. Give more data or a lower `n_states`."
         )
     if not converged:
-        yield "The fit was still changing when it was stopped. Fewer --states may settle."
+        yield "The fit was still changing when it was stopped. A lower `n_states` may settle."
 
 
 def _misfits(uniform: Floats, correlations: Floats, confidence: float) -> Iterator[str]:
@@ -128,7 +132,7 @@ def _misfits(uniform: Floats, correlations: Floats, confidence: float) -> Iterat
         yield (
             f"Successive residuals are correlated ({correlations[0]:.2f}): speed has structure "
             "that the model lacks, so the probabilities are too confident and a state may be a "
-            "band of speed. Try a longer --step, or more --states."
+            "band of speed. Try a longer `step`, or a higher `n_states`."
         )
     if _distance(uniform) > _POOR_FIT + noise:
         yield (
@@ -138,7 +142,7 @@ def _misfits(uniform: Floats, correlations: Floats, confidence: float) -> Iterat
     if confidence < _LOW_CONFIDENCE:
         yield (
             f"The states overlap: the likeliest has a mean probability of only {confidence:.2f}. "
-            "Use the probabilities rather than the labels, or try fewer --states or a --stream."
+            "Use the probabilities rather than the labels, or try a lower `n_states`, or `streams`."
         )
 
 

@@ -1,56 +1,82 @@
 """Columns and the hour of day as terms of the logit of the transitions."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from trackhmm.behaviour.settings import HOUR
+from trackhmm.arrays import Floats
 from trackhmm.errors import InputError
-from trackhmm.ingest.observations import SOLAR_HOUR, Observations
-from trackhmm.ingest.reading import parse_numbers
+from trackhmm.ingest.observations import HOUR, Observations
+from trackhmm.readers import parse_numbers
+from trackhmm.readers.user_columns import (
+    Levels,
+    distinct_levels,
+    find_column,
+    level_codes,
+    unknown_levels,
+)
 
 MOST_LEVELS = 20
 # Covariates are rounded to this many standard deviations, so that steps share transition matrices.
 RESOLUTION = 1 / 32
+MISSING = "(missing)"
+"""The level of a factor's empty cells, which are no more the reference than any other level."""
+# In standard deviations. An outlier beyond this would force a move on its own.
+_FARTHEST = 10
+_GRID_POINTS = 25
 
 
 @dataclass(frozen=True)
 class Covariate:
-    """A number (one term, standardised), the hour (a sine and a cosine), or a category.
+    """A number (one term, standardised), the hour (a sine and a cosine), or a factor.
 
-    A category has a term for each of its `levels` but the first.
+    A factor has a term for each of its `levels` but the first, which is the reference.
     """
 
     name: str
+    """The column, or "hour"."""
     mean: float = 0.0
     deviation: float = 1.0
     low: float = 0.0
     high: float = 24.0
     levels: tuple[str, ...] = ()
+    shares: tuple[float, ...] = ()
+    """How often each level was seen. A new level gets the effects averaged with these weights."""
 
     @classmethod
-    def of(cls, name: str, observations: Observations) -> "Covariate":
-        """Describe a covariate from the values that it takes."""
+    def of(cls, given: str, observations: Observations, declared: Levels) -> "Covariate":
+        """Describe a covariate from the values that it takes and the levels `declared` for it."""
+        name = column_of(given)
         if name == HOUR:
             return cls(name)
-        levels = distinct(observations.texts[name])
-        if len(levels) < 2:
-            raise InputError(f"Column '{name}' never varies, so it can't be a --covariate.")
+        column = observations.texts[name]
+        levels = distinct_levels(column)
+        order = declared.get(find_column(name, declared) or name)
         try:
-            numbers = _numbers(observations.texts[name])
+            numbers, reason = _numbers(column), ""
         except InputError as error:
-            if len(levels) > MOST_LEVELS:
-                raise InputError(
-                    f"Column '{name}' can't be a --covariate: it is not numeric, and has "
-                    f"{len(levels)} categories where the most is {MOST_LEVELS}. {error}"
-                ) from None
-            return cls(name, levels=levels)
-        summaries = (np.nanmean, np.nanstd, np.nanmin, np.nanmax)
-        mean, deviation, low, high = (float(summary(numbers)) for summary in summaries)
-        return cls(name, mean, deviation or 1.0, low, high)
+            numbers, reason = None, f" It is not numeric: {error}"
+        if numbers is not None and name == given and order is None and len(levels) > 1:
+            summaries = (np.nanmean, np.nanstd, np.nanmin, np.nanmax)
+            mean, deviation, low, high = (float(summary(numbers)) for summary in summaries)
+            return cls(name, mean, deviation or 1.0, low, high)
+        if len(levels) > MOST_LEVELS:
+            raise InputError(
+                f"Column '{name}' can't be one of the `covariates`: it has {len(levels)} "
+                f"categories where the most is {MOST_LEVELS}.{reason}"
+            )
+        if order is not None or numbers is not None:
+            labels = pa.array(levels, pa.string())
+            ranks = _numbers(labels) if order is None else level_codes(labels, order)
+            levels = tuple(levels[place] for place in np.argsort(ranks, kind="stable"))
+        levels += (MISSING,) * bool(column.null_count)
+        if len(levels) < 2:
+            raise InputError(f"Column '{name}' never varies, so leave it out of `covariates`.")
+        counts = np.bincount(level_codes(column.fill_null(MISSING), levels))[1:]
+        return cls(name, levels=levels, shares=tuple((counts / len(column)).tolist()))
 
     @property
     def term_names(self) -> list[str]:
@@ -59,26 +85,49 @@ class Covariate:
             return ["sin(hour)", "cos(hour)"]
         return [f"{self.name}={level}" for level in self.levels[1:]] or [self.name]
 
-    def values(self, observations: Observations) -> NDArray[np.float64]:
-        """The covariate at each step: a number, or the index of a level."""
+    def values(self, observations: Observations) -> Floats:
+        """The covariate at each step: a number, or the index of a level, -1 for a new one."""
         if self.name == HOUR:
-            return observations.numbers[SOLAR_HOUR]
+            return observations.numbers[HOUR]
         column = observations.texts[self.name]
-        return codes(column, self.levels).astype(float) - 1 if self.levels else _numbers(column)
+        if self.levels:
+            return level_codes(column.fill_null(MISSING), self.levels).astype(float) - 1
+        return _numbers(column)
 
-    def terms(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """One column a term. A missing value counts as the mean, or as the first level."""
+    def unknown(self, observations: Observations) -> list[str]:
+        """The values on these steps that have no effect of their own in the model."""
+        if self.name == HOUR:
+            return []
+        column = observations.texts[self.name]
+        if self.levels:
+            return unknown_levels(column.fill_null(MISSING), self.levels)
+        return [MISSING] * bool(column.null_count)
+
+    def terms(self, values: Floats) -> Floats:
+        """One column a term. A missing number counts as the mean."""
         if self.name == HOUR:
             return np.column_stack([wave(values * np.pi / 12) for wave in (np.sin, np.cos)])
         if self.levels:
-            return (values[:, None] == np.arange(1, len(self.levels))).astype(float)
-        return np.nan_to_num((values - self.mean) / self.deviation).clip(-10, 10)[:, None]
+            terms = (values[:, None] == np.arange(1, len(self.levels))).astype(float)
+            terms[values < 0] = self.shares[1:] or 0
+            return terms
+        standardised = np.nan_to_num((values - self.mean) / self.deviation)
+        return standardised.clip(-_FARTHEST, _FARTHEST)[:, None]
 
-    def grid(self) -> NDArray[np.float64]:
+    def grid(self) -> Floats:
         """Values that span what was seen."""
         if self.levels:
             return np.arange(len(self.levels), dtype=float)
-        return np.linspace(self.low, self.high, 25)
+        return np.linspace(self.low, self.high, _GRID_POINTS)
+
+
+def column_of(covariate: str) -> str:
+    """The column that a covariate is read from.
+
+    >>> column_of("factor(land cover)"), column_of("depth")
+    ('land cover', 'depth')
+    """
+    return re.sub(r"^factor\((.+)\)$", r"\1", covariate)
 
 
 def design_of(
@@ -88,20 +137,11 @@ def design_of(
     terms = [covariate.terms(covariate.values(observations)) for covariate in covariates]
     rounded = np.rint(np.hstack([np.ones((len(observations), 1)), *terms]) / RESOLUTION)
     first, index = np.zeros(1, np.intp), np.zeros(len(rounded), np.intp)
+    largest = round(_FARTHEST / RESOLUTION)
     for column in rounded.T[1:]:
-        key = index * 1024 + (column + 512).astype(np.intp)
+        key = index * (2 * largest + 1) + (column + largest).astype(np.intp)
         _, first, index = np.unique(key, return_index=True, return_inverse=True)
     return rounded[first] * RESOLUTION, index.astype(np.int32)
-
-
-def distinct(column: pa.Array) -> tuple[str, ...]:
-    """The texts in a column, sorted."""
-    return tuple(sorted(column.unique().drop_null().to_pylist()))
-
-
-def codes(column: pa.Array, levels: tuple[str, ...]) -> NDArray[np.int32]:
-    """The place of each text among `levels`, from 1; 0 for any other and for null."""
-    return pc.index_in(column, pa.array(levels, pa.string())).fill_null(-1).to_numpy() + 1
 
 
 def _numbers(column: pa.Array) -> NDArray[np.float64]:

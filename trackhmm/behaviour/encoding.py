@@ -7,19 +7,21 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from trackhmm.behaviour.covariates import Covariate, codes, design_of, distinct
-from trackhmm.behaviour.settings import HOUR, TURN, FitSettings
-from trackhmm.decode.threads import in_threads
+from trackhmm.behaviour.covariates import Covariate, column_of, design_of
+from trackhmm.behaviour.scale import Scale
 from trackhmm.errors import FitError, InputError
-from trackhmm.ingest.observations import Observations, observe
-from trackhmm.ingest.scale import Scale
+from trackhmm.ingest.observations import HOUR, MEASUREMENTS, SPEED, TURN, Observations, observe
 from trackhmm.ingest.steps import Steps
-from trackhmm.model.cells import cell_of
+from trackhmm.model.basis import cell_of
 from trackhmm.model.streams.data import MAIN, StreamData
+from trackhmm.options import FitOptions
+from trackhmm.readers.user_columns import distinct_levels, level_codes, unknown_levels
+from trackhmm.threads import in_threads
 
 FEWEST_STEPS = 35
 MOST_GROUPS = 500
 _STEPS_PER_PIECE = 2**17
+# The paper's trigonometric basis is periodic, so it leaves the top of [0, 1] empty.
 _PAPER_TOP = 0.8
 # In radians. Under this, a turn is the rounding of the positions.
 _LEAST_TURN = 1e-3
@@ -35,7 +37,7 @@ class Encoding:
     groups: tuple[str, ...]
     covariates: tuple[Covariate, ...]
 
-    def encode(self, observations: Observations, settings: FitSettings) -> StreamData:
+    def encode(self, observations: Observations, settings: FitOptions) -> StreamData:
         """The cell of each step in each stream, with its group, known label and covariates."""
         rows = {
             name: self._cells(measurements(observations, name, settings), scale)
@@ -49,34 +51,65 @@ class Encoding:
             rows,
             observations.lengths,
             self.n_cells,
-            group=codes(texts[settings.by], self.groups) if settings.by else None,
+            group=level_codes(texts[settings.by], self.groups) if settings.by else None,
             known=self._known(texts[settings.known]) if settings.known else None,
             design=design,
             design_index=index,
         ).with_persistence()
 
+    def unknown_values(
+        self, observations: Observations, settings: FitOptions
+    ) -> dict[str, list[str]]:
+        """By column, the groups and the values of covariates that the model has never met."""
+        found = {one.name: one.unknown(observations) for one in self.covariates}
+        if settings.by:
+            new_groups = unknown_levels(observations.texts[settings.by], self.groups)
+            found[settings.by] = sorted({*found.get(settings.by, ()), *new_groups})
+        return {name: values for name, values in found.items() if values}
+
     def _known(self, column: pa.Array) -> NDArray[np.int32]:
-        if strangers := [label for label in distinct(column) if label not in self.labels]:
+        if strangers := unknown_levels(column, self.labels):
             raise InputError(
                 f"The known behaviour '{strangers[0]}' is none of the model's "
-                f"({', '.join(self.labels)}). Correct it, leave out --known, or fit again with it."
+                f"({', '.join(self.labels)}). Correct it, leave out `known`, or fit again with it."
             )
-        return codes(column, self.labels)
+        return level_codes(column, self.labels)
 
     def _cells(self, values: NDArray[np.float64], scale: Scale) -> NDArray[np.integer[Any]]:
         pieces = np.array_split(values, 1 + len(values) // _STEPS_PER_PIECE)
         return np.concatenate(list(in_threads(lambda v: cell_of(scale(v), self.n_cells), pieces)))
 
 
-def observe_for(steps: Steps, settings: FitSettings) -> Observations:
+def observe_for(steps: Steps, settings: FitOptions) -> Observations:
     """What a model with these settings looks at."""
-    return observe(
-        steps, settings.column_streams, settings.text_columns, hour=HOUR in settings.covariates
-    )
+    measured = [name for name in MEASUREMENTS if name in (SPEED, TURN, *measured_names(settings))]
+    return observe(steps, measured, column_streams(settings), _text_columns(settings))
+
+
+def measured_names(settings: FitOptions) -> list[str]:
+    """The names in the settings that stand for something worked out from the fixes."""
+    streams = [name for name in settings.streams if name in MEASUREMENTS and name != HOUR]
+    hour = [HOUR] * (HOUR in map(column_of, settings.covariates))
+    return streams + hour + ["track"] * ("track" in _text_columns(settings))
+
+
+def column_streams(settings: FitOptions) -> list[str]:
+    """The streams that are columns of the input."""
+    return [name for name in settings.streams if name not in measured_names(settings)]
+
+
+def input_columns(settings: FitOptions) -> list[str]:
+    """All the columns of the input that the settings name."""
+    return column_streams(settings) + [name for name in _text_columns(settings) if name != "track"]
+
+
+def _text_columns(settings: FitOptions) -> list[str]:
+    covariates = [name for name in map(column_of, settings.covariates) if name != HOUR]
+    return list(dict.fromkeys(name for name in (*covariates, settings.known, settings.by) if name))
 
 
 def measurements(
-    observations: Observations, stream: str, settings: FitSettings
+    observations: Observations, stream: str, settings: FitOptions
 ) -> NDArray[np.float64]:
     """A stream in its own units, with speeds under `still_speed` made zero."""
     values, speed = observations.numbers[stream], observations.numbers[MAIN]
@@ -90,15 +123,15 @@ def measurements(
     return values
 
 
-def speed_scale(observations: Observations, settings: FitSettings) -> Scale:
+def speed_scale(observations: Observations, settings: FitOptions) -> Scale:
     """The scale of the speeds, after checking that there are enough and that they vary."""
     speeds = measurements(observations, MAIN, settings)
     speeds = speeds[np.isfinite(speeds)]
     if len(speeds) < FEWEST_STEPS:
         raise FitError(
             f"Too little data to fit a model: {len(speeds)} steps, where at least {FEWEST_STEPS} "
-            "are needed. Give more tracks at once, apply a saved model with --model, or use "
-            "`trackhmm prepare` for the speeds alone."
+            "are needed. Give more tracks at once, apply a saved model with `trackhmm.load`, or "
+            "use `trackhmm.read` for the speeds alone."
         )
     low, high = np.quantile(speeds, [0.01, 0.99])
     if high - low <= 0.02 * high:
@@ -111,33 +144,33 @@ def speed_scale(observations: Observations, settings: FitSettings) -> Scale:
     return Scale.of_speeds(speeds)
 
 
-def stream_scale(observations: Observations, stream: str, settings: FitSettings) -> Scale:
+def stream_scale(observations: Observations, stream: str, settings: FitOptions) -> Scale:
     """The scale of a stream other than speed."""
     values = measurements(observations, stream, settings)
     if stream in settings.streams and np.isfinite(values).sum() < FEWEST_STEPS:
         raise InputError(
             f"'{stream}' has a value on only {np.isfinite(values).sum()} steps, where a stream "
-            f"needs {FEWEST_STEPS}. Leave out --stream {stream}."
+            f"needs {FEWEST_STEPS}. Leave it out of `streams`."
         )
     return Scale.of_quantiles(values)
 
 
-def known_labels(observations: Observations, settings: FitSettings) -> tuple[str, ...]:
+def known_labels(observations: Observations, settings: FitOptions) -> tuple[str, ...]:
     """The behaviours that the user has seen for themselves."""
     if settings.known is None:
         return ()
-    labels = distinct(observations.texts[settings.known])
+    labels = distinct_levels(observations.texts[settings.known])
     if not labels:
-        raise InputError(f"Column '{settings.known}' is empty on every step; leave out --known.")
+        raise InputError(f"Column '{settings.known}' is empty on every step; leave out `known`.")
     return labels
 
 
-def groups_of(observations: Observations, settings: FitSettings) -> tuple[str, ...]:
+def groups_of(observations: Observations, settings: FitOptions) -> tuple[str, ...]:
     """The groups that get parameters of their own."""
-    groups = distinct(observations.texts[settings.by]) if settings.by else ()
+    groups = distinct_levels(observations.texts[settings.by]) if settings.by else ()
     if len(groups) > MOST_GROUPS:
         raise InputError(
-            f"--by {settings.by} makes {len(groups)} groups, where the most is {MOST_GROUPS}. "
+            f"`by={settings.by!r}` makes {len(groups)} groups, where the most is {MOST_GROUPS}. "
             "Group by a coarser column."
         )
     return groups

@@ -1,20 +1,30 @@
 """Everything that a fit of a study produced."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from trackhmm.arrays import Floats
 from trackhmm.behaviour.encoding import Encoding, observe_for
-from trackhmm.behaviour.settings import FitSettings
-from trackhmm.behaviour.table import Decoded
-from trackhmm.decode.chain import Floats
 from trackhmm.errors import InputError
+from trackhmm.ingest.observations import Observations
 from trackhmm.ingest.steps import StepRules, Steps
-from trackhmm.model.cells import cell_masses
-from trackhmm.model.streams.data import MAIN
+from trackhmm.model.basis import cell_masses
+from trackhmm.model.streams.data import MAIN, StreamData
 from trackhmm.model.streams.parameters import StreamModel
+from trackhmm.options import FitOptions, LabelOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """The state of each slot of a series, from 0, and the probabilities of all states."""
+
+    states: NDArray[np.integer[Any]]
+    probabilities: Floats
+    unknown_values: dict[str, list[str]] = field(default_factory=dict)
+    """By column, the groups and the values of covariates that the model has never met."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +51,7 @@ class Fitted:
     """A fitted model with states slowest first, and all that is needed to apply it."""
 
     names: tuple[str, ...]
-    settings: FitSettings
+    settings: FitOptions
     """As the user gave them."""
     method: dict[str, Any]
     """The estimator's settings as they were used, defaults filled in."""
@@ -49,20 +59,47 @@ class Fitted:
     encoding: Encoding
     parameters: StreamModel
     evidence: Evidence
+    reading: dict[str, str] = field(default_factory=dict)
+    """The time zone and the columns that the user named when it was fitted, by keyword."""
+
+    @property
+    def transitions(self) -> Floats:
+        """(K, K): the pooled probabilities of moving between states in one step."""
+        return self.parameters.transitions[0]
+
+    def settings_with(self, known: str | None) -> FitOptions:
+        """The settings for new tracks, which may or may not have a column of known behaviours."""
+        if known is not None and not self.encoding.labels:
+            raise InputError(
+                "The model was fitted without known behaviours, so its states have no labels to "
+                "match. Fit it with `known`, or leave `known` out."
+            )
+        return replace(self.settings, known=known, names=())
 
     @property
     def dimensions(self) -> NDArray[np.integer[Any]]:
         """The dimension selected for each state's density of speed."""
         return self.parameters.emissions[MAIN].dimensions[0]
 
-    def decode(self, steps: Steps, settings: FitSettings, viterbi: bool = False) -> Decoded:
-        """The state of each time step. `settings` says which columns hold what."""
+    def decode(self, steps: Steps, options: LabelOptions) -> Decoded:
+        """The state of each time step."""
         if not len(steps.series.speed):
             return Decoded(np.empty(0, np.int8), np.empty((0, len(self.names))))
-        data = self.encoding.encode(observe_for(steps, settings), settings)
+        settings = self.settings_with(options.known)
+        observations = observe_for(steps, settings)
+        data = self.encoding.encode(observations, settings)
+        unknown = self.encoding.unknown_values(observations, settings)
         probabilities = self.parameters.probabilities(data)
-        states = self.parameters.likeliest_path(data) if viterbi else probabilities.argmax(axis=1)
-        return Decoded(states.astype(np.int8), probabilities)
+        whole_path = options.viterbi
+        states = (
+            self.parameters.likeliest_path(data) if whole_path else probabilities.argmax(axis=1)
+        )
+        return Decoded(states.astype(np.int8), probabilities, unknown)
+
+    def encode(self, observations: Observations) -> StreamData:
+        """Observations as the model sees them, with their known behaviours if they have any."""
+        known = self.settings.known if self.settings.known in observations.texts else None
+        return self.encoding.encode(observations, self.settings_with(known))
 
     def masses(
         self, edges: Floats, stream: str = MAIN, parameters: StreamModel | None = None

@@ -1,10 +1,13 @@
 """Fit a study's observations: scales, number of states, estimate, extensions, names, evidence."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from trackhmm.arrays import Floats
 from trackhmm.behaviour.checks import diagnose
 from trackhmm.behaviour.covariates import Covariate
 from trackhmm.behaviour.encoding import (
@@ -17,30 +20,39 @@ from trackhmm.behaviour.encoding import (
 )
 from trackhmm.behaviour.fitted import Evidence, Fitted, median_speeds
 from trackhmm.behaviour.method import (
-    DEFAULT_ESTIMATOR,
     choose_method,
     smoother_for,
     speed_only,
     speed_settings,
     with_streams,
 )
-from trackhmm.behaviour.settings import MOST_STATES, TURN, FitSettings, default_names
-from trackhmm.decode.chain import Floats
 from trackhmm.errors import FitError, InputError
-from trackhmm.ingest.observations import Observations
+from trackhmm.ingest.observations import TURN, Observations
 from trackhmm.ingest.steps import StepRules
-from trackhmm.model import Fit, StateSuggestion, cell_centres, cells_for, fit_series, suggest_states
-from trackhmm.model.cells import cell_masses
-from trackhmm.model.streams.data import MAIN, StreamData
+from trackhmm.model.basis import cell_centres, cell_masses, cells_for
+from trackhmm.model.fit import Fit
+from trackhmm.model.fitting import fit_series
+from trackhmm.model.state_count import StateSuggestion, suggest_states
+from trackhmm.model.streams.bootstrap import refit_by_em
+from trackhmm.model.streams.data import MAIN, MEMORY, PEAK, StreamData
 from trackhmm.model.streams.extensions import with_covariates, with_groups, with_labels
 from trackhmm.model.streams.fitting import Choice
 from trackhmm.model.streams.parameters import StreamModel
+from trackhmm.options import DEFAULT_ESTIMATOR, MOST_STATES, FitOptions
+from trackhmm.readers.user_columns import Levels
 
 _FEWEST_STEPS_PER_STATE = 15
 
 
-def fit_observations(observations: Observations, rules: StepRules, given: FitSettings) -> Fitted:
+def fit_observations(
+    observations: Observations, rules: StepRules, given: FitOptions, declared: Levels
+) -> Fitted:
     """Fit a model, or raise FitError where the data can't support one."""
+    if taken := {MAIN, PEAK, MEMORY} & set(given.streams):
+        raise InputError(
+            f"'{min(taken)}' is the name of something that the model measures from the fixes. "
+            f"For a column of that name, give `streams='{min(taken)}_input'`."
+        )
     scale = speed_scale(observations, given)
     speeds = scale(measurements(observations, MAIN, given))
     labels = known_labels(observations, given)
@@ -58,7 +70,7 @@ def fit_observations(observations: Observations, rules: StepRules, given: FitSet
         first.estimate.n_cells if first else cells_for(method["max_dimension"]),
         labels,
         groups_of(observations, settings),
-        tuple(Covariate.of(name, observations) for name in settings.covariates),
+        tuple(Covariate.of(name, observations, declared) for name in settings.covariates),
     )
     data = encoding.encode(observations, settings)
     if first is not None and not streams:
@@ -70,7 +82,7 @@ def fit_observations(observations: Observations, rules: StepRules, given: FitSet
     parameters = choice.fit.model.reordered(order)
 
     smoother = smoother_for(method, encoding.n_cells)
-    arrays, doubts = diagnose(parameters, data, smoother, suggestion, choice.fit.converged)
+    arrays, fit_warnings = diagnose(parameters, data, smoother, suggestion, choice.fit.converged)
     if first is not None and not streams and (selection := first.estimate.selection):
         arrays["jump_constant"] = selection.jump_constants
         arrays["jump_dimension"] = selection.jump_dimensions[:, order].astype(float)
@@ -82,15 +94,37 @@ def fit_observations(observations: Observations, rules: StepRules, given: FitSet
         persistence=choice.persistence,
         suggestion=reason,
         noise_level=suggestion.noise_level,
-        warnings=tuple(doubts),
+        warnings=tuple(fit_warnings),
         arrays=arrays,
     )
     names = given.names or _names(parameters, labels)
     return Fitted(names, given, method, rules, encoding, parameters, evidence)
 
 
+def refitter(fitted: Fitted) -> Callable[[StreamData], StreamModel]:
+    """What fits a resample by the model's own estimator, with the states in the model's order."""
+    encoding, parameters = fitted.encoding, fitted.parameters
+    if len(encoding.scales) > 1 or encoding.labels or encoding.covariates or encoding.groups:
+        return partial(refit_by_em, parameters, smoother_for(fitted.method, encoding.n_cells))
+
+    def refit(data: StreamData) -> StreamModel:
+        speeds = np.append(cell_centres(data.n_cells), np.nan)[data.rows[MAIN]]
+        settings = speed_settings(fitted.method, len(fitted.names))
+        model = speed_only(fit_series(speeds, data.lengths, settings).estimate).fit.model
+        return model.reordered(_slowest_first(model, encoding))
+
+    return refit
+
+
+def weigh_observations(observations: Observations) -> StateSuggestion:
+    """The evidence for each number of states."""
+    settings = FitOptions()
+    speeds = speed_scale(observations, settings)(measurements(observations, MAIN, settings))
+    return suggest_states(speeds, observations.lengths)
+
+
 def _number_of_states(
-    settings: FitSettings, labels: tuple[str, ...], suggestion: StateSuggestion, speeds: Floats
+    settings: FitOptions, labels: tuple[str, ...], suggestion: StateSuggestion, speeds: Floats
 ) -> tuple[int, str]:
     """The number to fit, and the reason if it was not the user's choice."""
     if len(labels) > (settings.n_states or MOST_STATES):
@@ -109,13 +143,13 @@ def _number_of_states(
         raise FitError(
             f"{suggestion.reason} Give longer tracks or more of them, or fixes close enough in "
             "time that a behaviour lasts several steps. If behaviours differ by something other "
-            "than speed, give --states with --stream."
+            "than speed, give `n_states` with `streams`."
         )
     seen = speeds[np.isfinite(speeds)]
     if len(seen) < _FEWEST_STEPS_PER_STATE * n_states or len(np.unique(seen)) < n_states:
         raise FitError(
             f"Too little data for {n_states} states: {len(seen)} steps with "
-            f"{len(np.unique(seen))} distinct speeds. Give more tracks, or fewer --states."
+            f"{len(np.unique(seen))} distinct speeds. Give more tracks, or a lower `n_states`."
         )
     return n_states, reason
 
@@ -161,3 +195,15 @@ def _names(parameters: StreamModel, labels: tuple[str, ...]) -> tuple[str, ...]:
         labels[label - 1] if label else name
         for label, name in zip(parameters.labels, spare, strict=True)
     )
+
+
+def default_names(n_states: int) -> tuple[str, ...]:
+    """Names that say only how the states rank by speed.
+
+    >>> default_names(3)
+    ('slow', 'medium', 'fast')
+    """
+    if n_states > 5:
+        return tuple(f"speed_{rank}" for rank in range(1, n_states + 1))
+    middle = ("slow", "medium", "fast") if n_states % 2 else ("slow", "fast")
+    return ("slowest", *middle, "fastest") if n_states > 3 else middle

@@ -5,30 +5,31 @@ from typing import Any
 
 import numpy as np
 
+from trackhmm.arrays import Floats
 from trackhmm.behaviour.encoding import Encoding
-from trackhmm.behaviour.settings import TURN, FitSettings
-from trackhmm.decode.chain import Floats
-from trackhmm.model import PRESETS, Basis, Estimate, SeriesSmoother, Settings, cell_centres
-from trackhmm.model.selection import require_choice
-from trackhmm.model.settings import ESTIMATORS
+from trackhmm.ingest.observations import TURN
+from trackhmm.model.basis import Basis, cell_centres
+from trackhmm.model.fit import Estimate
+from trackhmm.model.settings import PRESETS, Settings
+from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.streams.data import MAIN, StreamData
-from trackhmm.model.streams.em import Fit
+from trackhmm.model.streams.em import StreamFit
 from trackhmm.model.streams.fitting import (
     Choice,
-    Start,
+    StreamStart,
     clusters_start,
     estimate_start,
     fit_streams,
     joint_start,
 )
 from trackhmm.model.streams.parameters import Emission, StreamModel
+from trackhmm.options import DEFAULT_ESTIMATOR, FitOptions
 
-DEFAULT_ESTIMATOR = "streams"
 _CHOICES = ("estimator", "selection", "calibration", "basis", "max_dimension")
 _LARGEST_DIMENSION = 50
 
 
-def choose_method(settings: FitSettings, n_states: int) -> dict[str, Any]:
+def choose_method(settings: FitOptions, n_states: int) -> dict[str, Any]:
     """The user's choices over those of their preset, or over the defaults for tracks."""
     method: dict[str, Any] = {
         "estimator": "spectral" if settings.selection == "cross-validation" else DEFAULT_ESTIMATOR,
@@ -39,9 +40,6 @@ def choose_method(settings: FitSettings, n_states: int) -> dict[str, Any]:
         "selection": "max",
         "calibration": "eachjump",
     }
-    require_choice(
-        "estimator", settings.estimator or DEFAULT_ESTIMATOR, (DEFAULT_ESTIMATOR, *ESTIMATORS)
-    )
     given = {name: getattr(settings, name) for name in _CHOICES}
     preset = PRESETS[settings.preset] if settings.preset else {}
     return method | preset | {name: value for name, value in given.items() if value is not None}
@@ -69,7 +67,7 @@ def speed_only(estimate: Estimate) -> Choice:
         {MAIN: Emission(estimate.densities[None], estimate.dimensions[None], 1.0)},
         np.zeros(len(estimate.initial), np.int64),
     )
-    fit = Fit(model, np.nan, len(estimate.log_likelihoods), estimate.converged)
+    fit = StreamFit(model, np.nan, len(estimate.log_likelihoods), estimate.converged)
     return Choice(fit, estimate.start or "spectral", 0.0)
 
 
@@ -77,7 +75,7 @@ def with_streams(
     data: StreamData,
     encoding: Encoding,
     estimate: Estimate | None,
-    settings: FitSettings,
+    settings: FitOptions,
     method: dict[str, Any],
 ) -> Choice:
     """Fit all the streams from the `estimate`, and by default from clusters of speed too."""
@@ -86,7 +84,7 @@ def with_streams(
     # The root evens out the spread of slow and fast behaviours, and keeps zero in its place.
     sizes = np.sqrt(speeds)
     smoother = smoother_for(method, encoding.n_cells)
-    starts: dict[str, Start] = {}
+    starts: dict[str, StreamStart] = {}
     if estimate is not None:
         starts["spectral"] = estimate_start(speed_only(estimate).fit.model, smoother)
     if method["estimator"] == DEFAULT_ESTIMATOR:

@@ -1,28 +1,38 @@
-"""A fitted model as a labelled xarray Dataset, and as a NetCDF file."""
+"""A fitted model as a labelled xarray Dataset, and as a NetCDF file.
 
+Every field is written and read by name, so that renaming something in the code can't change the
+format. docs/outputs.md describes it.
+"""
+
+import hashlib
 import json
-import os
-from dataclasses import asdict, replace
+import re
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
-from trackhmm.atomic import replacing
+from trackhmm.arrays import Floats
+from trackhmm.atomic import STANDARD_OUTPUT, replacing
 from trackhmm.behaviour.covariates import Covariate
 from trackhmm.behaviour.encoding import Encoding
 from trackhmm.behaviour.fitted import Evidence, Fitted
-from trackhmm.behaviour.settings import FitSettings
+from trackhmm.behaviour.scale import Scale
 from trackhmm.errors import InputError
-from trackhmm.ingest.scale import Scale
 from trackhmm.ingest.steps import StepRules
+from trackhmm.model.basis import cell_widths
 from trackhmm.model.streams.data import MEMORY
 from trackhmm.model.streams.parameters import Emission, StreamModel
+from trackhmm.options import FitOptions
+from trackhmm.plain_paths import HDF5_SIGNATURE, read_netcdf, write_netcdf
+from trackhmm.readers.files import has_suffix
+from trackhmm.readers.formats import SUFFIXES
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 FORMAT_VERSION = 1
-_CONSTANTS = ("temper", "label_weight", "floor")
 DIAGNOSTICS = {
     "spectrum": ("rank",),
     "jump_constant": ("penalty",),
@@ -31,11 +41,62 @@ DIAGNOSTICS = {
     "residual_autocorrelation": ("lag",),
     "logit_covariance": ("coefficient", "other_coefficient"),
 }
+_METHOD = ("estimator", "basis", "moment_dimension", "max_dimension", "selection", "calibration")
+# How far from 1 a total probability may be, through rounding alone.
+_ROUNDING = 1e-6
 
 
-def to_dataset(fitted: Fitted) -> xr.Dataset:
-    """Arrays as variables and everything else as attributes in JSON; docs/outputs.md lists them."""
-    model, encoding, evidence = fitted.parameters, fitted.encoding, fitted.evidence
+def check_name(path: Path) -> None:
+    """Refuse a name that would pass a model off as tracks, or replace a file that is no model."""
+    if path.suffix.lower() == ".nc":
+        return
+    if path == STANDARD_OUTPUT or has_suffix(path, (*SUFFIXES, ".kml", ".html")):
+        raise InputError(f"A model is saved as NetCDF, so end '{path}' in .nc.")
+    if path.is_file():
+        with path.open("rb") as file:
+            if not HDF5_SIGNATURE.startswith(file.read(len(HDF5_SIGNATURE))):
+                raise InputError(f"{path} is not a model, and would be lost. End the name in .nc.")
+
+
+def save(fitted: Fitted, path: Path) -> None:
+    """Write the model as NetCDF-4, with a checksum on each array."""
+    dataset = to_dataset(fitted)
+    encoding = {str(name): {"fletcher32": True} for name in dataset.data_vars}
+    encoding["density"] |= {"zlib": True, "shuffle": True}
+    with replacing(path) as draft:
+        write_netcdf(dataset, draft, encoding)
+
+
+def load(path: Path) -> Fitted:
+    """Read a model that `save` wrote, in this release or an earlier one."""
+    remedy = "Give a file that `trackhmm.fit` saved."
+    try:
+        dataset = read_netcdf(path.expanduser() if path.parts[:1] == ("~",) else path)
+        written = int(dataset.attrs["format_version"])
+        if written <= FORMAT_VERSION:
+            return from_dataset(dataset)
+    except FileNotFoundError:
+        raise InputError(f"There is no model file {path}. {remedy}") from None
+    except _ImpossibleValueError as error:
+        raise InputError(f"{path} is damaged: {error}. Copy it again, or fit again.") from None
+    except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError) as error:
+        raise InputError(f"{path} is not a trackhmm model, or is damaged. {remedy}") from error
+    raise InputError(
+        f"{path} has format version {written}, and this trackhmm reads up to {FORMAT_VERSION}. "
+        "Upgrade trackhmm."
+    )
+
+
+def fingerprint(fitted: Fitted) -> str:
+    """A text that is the same only for the same model."""
+    return hashlib.sha256(repr(to_dataset(fitted).to_dict()).encode()).hexdigest()
+
+
+def to_dataset(fitted: Fitted) -> "xr.Dataset":
+    """Arrays as variables, and everything else as attributes in JSON."""
+    import xarray as xr
+
+    model, encoding = fitted.parameters, fitted.encoding
     streams = {name: emission for name, emission in model.emissions.items() if name != MEMORY}
     values = np.stack([emission.values for emission in streams.values()])
     variables: dict[str, Any] = {
@@ -51,7 +112,8 @@ def to_dataset(fitted: Fitted) -> xr.Dataset:
         variables["logit"] = (("state", "next_state", "term"), model.logits)
     for number, scale in enumerate(encoding.scales.values()):
         variables[f"scale_{number}"] = (("axis", f"knot_{number}"), [scale.values, scale.levels])
-    variables |= {name: (DIAGNOSTICS[name], array) for name, array in evidence.arrays.items()}
+    for name, array in fitted.evidence.arrays.items():
+        variables[name] = (DIAGNOSTICS[name], array)
     states = np.arange(1, len(fitted.names) + 1)
     coordinates = {
         "state": states,
@@ -60,91 +122,188 @@ def to_dataset(fitted: Fitted) -> xr.Dataset:
         "stream": list(streams),
         "group": ["", *encoding.groups],
     }
-    described = {
-        "settings": asdict(fitted.settings),
-        "method": fitted.method,
-        "rules": asdict(fitted.rules),
-        "evidence": {k: v for k, v in asdict(evidence).items() if k != "arrays"},
-        "weights": {name: emission.weight for name, emission in model.emissions.items()},
-        "scales": list(encoding.scales),
-        "labels": encoding.labels,
-        "covariates": [asdict(covariate) for covariate in encoding.covariates],
-    }
     attributes = {
         "format_version": FORMAT_VERSION,
         "trackhmm_version": version("trackhmm"),
-        **{name: getattr(model, name) for name in _CONSTANTS},
-    } | {name: json.dumps(value, default=lambda n: n.item()) for name, value in described.items()}
+        "temper": model.temper,
+        "label_weight": model.label_weight,
+        "floor": model.floor,
+    }
+    for name, value in _described(fitted).items():
+        attributes[name] = json.dumps(value, default=lambda number: number.item())
     return xr.Dataset(variables, coordinates, attributes)
 
 
-def from_dataset(dataset: xr.Dataset) -> Fitted:
-    """The inverse of `to_dataset`."""
+def _described(fitted: Fitted) -> dict[str, Any]:
+    rules, evidence, encoding = fitted.rules, fitted.evidence, fitted.encoding
+    return {
+        # These are the keywords of `trackhmm.fit`, which no release may rename.
+        "settings": {
+            row.keyword: getattr(fitted.settings, row.keyword) for row in FitOptions.table()
+        },
+        "reading": fitted.reading,
+        "method": {name: fitted.method[name] for name in _METHOD},
+        "rules": {
+            "interval": rules.interval,
+            "max_speed": rules.max_speed,
+            "max_speed_given": rules.max_speed_given,
+            "crs": rules.crs,
+            "step": rules.step,
+        },
+        "evidence": {
+            "n_steps": evidence.n_steps,
+            "start": evidence.start,
+            "rounds": evidence.rounds,
+            "converged": evidence.converged,
+            "persistence": evidence.persistence,
+            "suggestion": evidence.suggestion,
+            "noise_level": evidence.noise_level,
+            "warnings": evidence.warnings,
+        },
+        "weights": {name: one.weight for name, one in fitted.parameters.emissions.items()},
+        "scales": list(encoding.scales),
+        "labels": encoding.labels,
+        "covariates": [
+            {
+                "name": one.name,
+                "mean": one.mean,
+                "deviation": one.deviation,
+                "low": one.low,
+                "high": one.high,
+                "levels": one.levels,
+                "shares": one.shares,
+            }
+            for one in encoding.covariates
+        ],
+    }
+
+
+def from_dataset(dataset: "xr.Dataset") -> Fitted:
+    """The inverse of `to_dataset`, after checking that the values make a model."""
 
     def described(name: str) -> Any:
         return json.loads(dataset.attrs[name])
 
     encoding = Encoding(
-        {name: Scale(*dataset[f"scale_{i}"].values) for i, name in enumerate(described("scales"))},
-        dataset.sizes["cell"] - 1,
-        tuple(described("labels")),
-        tuple(dataset["group"].values.tolist()[1:]),
-        tuple(Covariate(**c | {"levels": tuple(c["levels"])}) for c in described("covariates")),
+        scales={
+            name: Scale(*dataset[f"scale_{number}"].values)
+            for number, name in enumerate(described("scales"))
+        },
+        n_cells=dataset.sizes["cell"] - 1,
+        labels=tuple(described("labels")),
+        groups=tuple(dataset["group"].values.tolist()[1:]),
+        covariates=tuple(map(_covariate, described("covariates"))),
     )
     parameters = StreamModel(
-        dataset["share"].values,
-        dataset["transition"].values,
-        {name: _emission(dataset, name, weight) for name, weight in described("weights").items()},
-        dataset["known_label"].values,
-        dataset["logit"].values if "logit" in dataset else None,
-        **{name: float(dataset.attrs[name]) for name in _CONSTANTS},
+        initial=dataset["share"].values,
+        transitions=dataset["transition"].values,
+        emissions={name: _emission(dataset, name, w) for name, w in described("weights").items()},
+        labels=dataset["known_label"].values,
+        logits=dataset["logit"].values if "logit" in dataset else None,
+        temper=float(dataset.attrs["temper"]),
+        label_weight=float(dataset.attrs["label_weight"]),
+        floor=float(dataset.attrs["floor"]),
     )
-    evidence = Evidence(**described("evidence"))
-    arrays = {name: dataset[name].values for name in DIAGNOSTICS if name in dataset}
-    return Fitted(
-        tuple(dataset["behaviour"].values.tolist()),
-        FitSettings(**described("settings")),
-        described("method"),
-        StepRules(**described("rules")),
-        encoding,
-        parameters,
-        replace(evidence, warnings=tuple(evidence.warnings), arrays=arrays),
+    rules, method = described("rules"), described("method")
+    fitted = Fitted(
+        names=tuple(dataset["behaviour"].values.tolist()),
+        settings=FitOptions.among(described("settings")),
+        method={name: method[name] for name in _METHOD},
+        rules=StepRules(
+            interval=float(rules["interval"]),
+            max_speed=float(rules["max_speed"]),
+            max_speed_given=bool(rules["max_speed_given"]),
+            crs=rules["crs"],
+            step=rules["step"],
+        ),
+        encoding=encoding,
+        parameters=parameters,
+        evidence=_evidence(described("evidence"), dataset),
+        reading=json.loads(dataset.attrs.get("reading", "{}")),
     )
+    _validate(fitted)
+    return fitted
 
 
-def check_name(path: Path) -> None:
-    """Refuse a name that would pass a model off as something else."""
-    if path.suffix.lower() != ".nc":
-        raise InputError(f"A model is saved as NetCDF, so end '{path}' in .nc.")
-
-
-def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
-    """Write the model as NetCDF-4."""
-    encoding = {"density": {"zlib": True, "shuffle": True}}
-    with replacing(path) as draft:
-        to_dataset(fitted).to_netcdf(draft, engine="h5netcdf", encoding=encoding)
-
-
-def load(path: str | os.PathLike[str]) -> Fitted:
-    """Read a model that `save` wrote, in this release or an earlier one."""
-    remedy = "Give a file that `trackhmm fit` wrote."
-    try:
-        dataset = xr.load_dataset(path, engine="h5netcdf")
-        written = int(dataset.attrs["format_version"])
-        if written <= FORMAT_VERSION:
-            return from_dataset(dataset)
-    except FileNotFoundError:
-        raise InputError(f"There is no model file {path}. {remedy}") from None
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"{path} is not a trackhmm model, or is damaged. {remedy}") from error
-    raise InputError(
-        f"{path} has format version {written}, and this trackhmm reads up to {FORMAT_VERSION}. "
-        "Upgrade trackhmm."
+def _covariate(saved: dict[str, Any]) -> Covariate:
+    return Covariate(
+        name=saved["name"],
+        mean=float(saved["mean"]),
+        deviation=float(saved["deviation"]),
+        low=float(saved["low"]),
+        high=float(saved["high"]),
+        levels=tuple(saved["levels"]),
+        shares=tuple(saved.get("shares", ())),
     )
 
 
-def _emission(dataset: xr.Dataset, name: str, weight: float) -> Emission:
+def _evidence(saved: dict[str, Any], dataset: "xr.Dataset") -> Evidence:
+    return Evidence(
+        n_steps=int(saved["n_steps"]),
+        start=saved["start"],
+        rounds=int(saved["rounds"]),
+        converged=bool(saved["converged"]),
+        persistence=float(saved["persistence"]),
+        suggestion=saved["suggestion"],
+        noise_level=float(saved["noise_level"]),
+        warnings=tuple(map(_with_keywords, saved["warnings"])),
+        arrays={name: dataset[name].values for name in DIAGNOSTICS if name in dataset},
+    )
+
+
+def _with_keywords(warning: str) -> str:
+    """The first files of format 1 have flags in their warnings."""
+    keywords = {"states": "n_states", "stream": "streams", "step": "step"}
+    return re.sub(r"--(states|stream|step)\b", lambda flag: f"`{keywords[flag[1]]}`", warning)
+
+
+def _emission(dataset: "xr.Dataset", name: str, weight: float) -> Emission:
     if name == MEMORY:
         return Emission.of_memory(dataset["memory"].values, weight)
     stream = dataset.sel(stream=name)
     return Emission(stream["density"].values, stream["dimension"].values, weight)
+
+
+class _ImpossibleValueError(Exception):
+    """A file reads as a model, but holds a value that no fit gives."""
+
+
+def _validate(fitted: Fitted) -> None:
+    model, encoding, rules = fitted.parameters, fitted.encoding, fitted.rules
+    widths = cell_widths(encoding.n_cells)[:, None]
+    n_terms = 1 + sum(len(covariate.term_names) for covariate in encoding.covariates)
+    logits = np.zeros(1) if model.logits is None else model.logits
+    requirements = {
+        "its shares of time are not probabilities": _are_distributions(model.initial),
+        "its transitions are not probabilities": _are_distributions(model.transitions),
+        "its densities are not probability densities": all(
+            (np.isfinite(one.values) & (one.values > 0)).all()
+            if name == MEMORY
+            else _are_distributions((one.values * widths).swapaxes(1, 2))
+            for name, one in model.emissions.items()
+        ),
+        "its weights are not between 0 and 1": all(
+            0 <= value <= 1
+            for value in (model.temper, model.floor, *(e.weight for e in model.emissions.values()))
+        ),
+        "a stream has no scale, or one that does not increase": all(
+            name in model.emissions and scale.is_valid() for name, scale in encoding.scales.items()
+        ),
+        "its states' known labels are not among its labels": np.isin(
+            model.labels, np.arange(len(encoding.labels) + 1)
+        ).all(),
+        "its coefficients don't match its covariates": logits.shape[-1] == n_terms
+        and np.isfinite(logits).all()
+        and all(c.deviation > 0 and np.isfinite(c.mean) for c in encoding.covariates),
+        "its time step or speed limit is not positive": rules.time_step > 0 and rules.max_speed > 0,
+        "its diagnostics are not numbers": all(
+            not np.isinf(array).any() for array in fitted.evidence.arrays.values()
+        ),
+    }
+    for fault, holds in requirements.items():
+        if not holds:
+            raise _ImpossibleValueError(fault)
+
+
+def _are_distributions(rows: Floats) -> bool:
+    return bool((rows >= 0).all() and (np.abs(rows.sum(axis=-1) - 1) < _ROUNDING).all())

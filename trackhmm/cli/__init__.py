@@ -1,24 +1,233 @@
-"""The `trackhmm` command: it parses, calls the library and prints.
+"""The `trackhmm` command: it parses, calls the pipeline and prints.
 
-Each command imports what it needs when it runs, so that `--help` is immediate.
+Each command imports the pipeline when it runs, so that `--help` is immediate.
 """
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from trackhmm import __version__
-from trackhmm.cli import answers, tracks
-from trackhmm.cli.terminal import Program
-
-
-@click.group(
-    cls=Program,
-    commands=[*tracks.COMMANDS, *answers.COMMANDS],
-    context_settings={"help_option_names": ["-h", "--help"]},
+from trackhmm.cli.terminal import Program, Subcommand, flags_of, say, show_result
+from trackhmm.options import (
+    BudgetOptions,
+    ClusterOptions,
+    EffortOptions,
+    FitOptions,
+    IntervalOptions,
+    LabelOptions,
+    ScoreOptions,
+    SimulationOptions,
+    TrackOptions,
+    as_flags,
 )
-@click.version_option(__version__, prog_name="trackhmm")
+
+if TYPE_CHECKING:
+    from trackhmm.pipeline.tracks import Outcome
+
+_PATH = click.Path(path_type=Path, allow_dash=True)
+_FIX_FORMATS = ".csv, .parquet, .gpkg, .geojson, .gpx or .kml; - is CSV on standard output."
+
+_files = click.argument("files", nargs=-1, required=True, type=_PATH, metavar="FILE...")
+_labelled = click.argument("files", nargs=-1, required=True, type=_PATH, metavar="LABELLED...")
+_saved_model = click.option(
+    "--model", type=_PATH, metavar="M.nc", required=True, help="A saved model."
+)
+
+
+def _output(text: str, **more: Any) -> Callable[[Any], Any]:
+    """The -o option; required unless it has a default."""
+    required = "default" not in more
+    return click.option(
+        "-o", "--output", type=_PATH, metavar="OUT", help=text, required=required, **more
+    )
+
+
+_table_output = _output(".csv or .parquet. Default: CSV on standard output.", default="-")
+
+
+@click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="trackhmm", prog_name="trackhmm")
 def main() -> None:
     """Label the GPS tracks of animals and fishers with behaviours.
 
     \b
     Start with:  trackhmm label TRACKS.csv -o labelled.csv --report report.html
+    """  # noqa: D301 (click reads the backspace)
+
+
+@main.command(cls=Subcommand)
+@_files
+@_output(f"The labelled fixes: {_FIX_FORMATS}")
+@click.option("--report", type=_PATH, metavar="R.html", help="Also write a report with a map.")
+@click.option("--model", type=_PATH, metavar="M.nc", help="Apply a saved model instead of fitting.")
+@flags_of(TrackOptions, FitOptions, LabelOptions, ClusterOptions)
+def label(
+    files: list[Path], output: Path, report: Path | None, model: Path | None, **given: Any
+) -> None:
+    """Label each fix with a behaviour.
+
+    FILE is a logger's file (CSV, GPX, xlsx, Parquet, GeoPackage) or a folder of them. The output
+    has one row for each input record, in input order. With --workers or --scheduler, OUT is a
+    folder that gets one file for each input.
     """
+    from trackhmm.pipeline import tracks
+    from trackhmm.pipeline.fleet.cluster import connect
+    from trackhmm.pipeline.study import Request
+
+    options, settings = TrackOptions.among(given), FitOptions.among(given)
+    fitted = tracks.saved_model(model, settings) if model else settings
+    with connect(ClusterOptions.among(given)) as client:
+        request, how = Request(files, options, client, model), LabelOptions.among(given)
+        outcome = tracks.label(request, fitted, how, output=output, report=report, spell=as_flags)
+    _finish(outcome, output, report)
+
+
+@main.command(cls=Subcommand)
+@_files
+@_output("The model, as NetCDF (.nc).")
+@flags_of(TrackOptions, FitOptions, ClusterOptions)
+def fit(files: list[Path], output: Path, **given: Any) -> None:
+    """Fit a model and save it, for `label --model`."""
+    from trackhmm.pipeline import tracks
+    from trackhmm.pipeline.fleet.cluster import connect
+    from trackhmm.pipeline.study import Request
+
+    options, settings = TrackOptions.among(given), FitOptions.among(given)
+    with connect(ClusterOptions.among(given)) as client:
+        outcome = tracks.fit(Request(files, options, client), settings, output)
+    _finish(outcome, output)
+
+
+@main.command(cls=Subcommand)
+@_files
+@_output(f"The cleaned fixes: {_FIX_FORMATS}")
+@flags_of(TrackOptions)
+def prepare(files: list[Path], output: Path, **given: Any) -> None:
+    """Read, clean and project tracks, with no model."""
+    from trackhmm.pipeline import tracks
+    from trackhmm.pipeline.study import Request
+
+    request = Request(files, TrackOptions.among(given))
+    _finish(tracks.label(request, None, output=output), output)
+
+
+@main.command(cls=Subcommand)
+@_files
+@flags_of(TrackOptions)
+def states(files: list[Path], **given: Any) -> None:
+    """Weigh the evidence for each number of states."""
+    from trackhmm.pipeline import tracks
+    from trackhmm.pipeline.study import Request
+
+    show_result(tracks.weigh_states(Request(files, TrackOptions.among(given))))
+
+
+@main.command(cls=Subcommand)
+@click.argument("kind", type=click.Choice(["seabird", "fisher"]), default="seabird")
+@_output(f"The tracks: {_FIX_FORMATS}")
+@flags_of(SimulationOptions)
+def simulate(kind: str, output: Path, **given: Any) -> None:
+    """Simulate a logger's file, with the true behaviours."""
+    from trackhmm.pipeline import results
+
+    results.write_simulation(kind, output, SimulationOptions.among(given))
+    _say_written(output)
+
+
+@main.command(cls=Subcommand)
+@_labelled
+@_table_output
+@flags_of(BudgetOptions)
+def budget(files: list[Path], output: Path, by: str | None, tz: str | None) -> None:
+    """Add up time and distance in each behaviour."""
+    from trackhmm.pipeline import results
+
+    keys = tuple(key.strip() for key in (by or "").split(",") if key)
+    results.write_budget(files, output, BudgetOptions(keys, tz))
+
+
+@main.command(cls=Subcommand)
+@_labelled
+@_output(".gpkg, .geojson, .parquet or .csv. Default: CSV on standard output.", default="-")
+def bouts(files: list[Path], output: Path) -> None:
+    """List each unbroken run of one behaviour, with its line."""
+    from trackhmm.pipeline import results
+
+    results.write_bouts(files, output)
+
+
+@main.command(cls=Subcommand)
+@_labelled
+@_output("The grid: .gpkg, .nc, .parquet or .csv; - is CSV on standard output.")
+@flags_of(EffortOptions)
+def effort(files: list[Path], output: Path, **given: Any) -> None:
+    """Map the hours in each behaviour on a grid."""
+    from trackhmm.analysis.effort import describe_grid
+    from trackhmm.pipeline import results
+
+    say(describe_grid(results.write_effort(files, output, EffortOptions.among(given))))
+
+
+@main.command(cls=Subcommand)
+@_labelled
+@flags_of(ScoreOptions, required=True)
+def score(files: list[Path], truth: str) -> None:
+    """Compare labels with known behaviours."""
+    from trackhmm.analysis import scores
+    from trackhmm.pipeline import results
+
+    show_result(scores.score(results.read_labelled(files, points=False), truth))
+
+
+@main.command(cls=Subcommand)
+@click.argument("model", type=_PATH, metavar="M.nc")
+def show(model: Path) -> None:
+    """Print a saved model, with the effects of its covariates."""
+    from trackhmm.analysis.effects import describe_in_full
+    from trackhmm.pipeline import tracks
+
+    show_result(describe_in_full(tracks.saved_model(model)))
+
+
+@main.command(cls=Subcommand)
+@_files
+@_saved_model
+@flags_of(TrackOptions)
+def check(files: list[Path], model: Path, **given: Any) -> None:
+    """Check a model against tracks, by pseudo-residuals."""
+    from trackhmm.pipeline import tracks
+    from trackhmm.pipeline.study import Request
+
+    request = Request(files, TrackOptions.among(given))
+    show_result(tracks.check(request, tracks.saved_model(model)))
+
+
+@main.command(cls=Subcommand)
+@_files
+@_saved_model
+@_table_output
+@flags_of(IntervalOptions, TrackOptions)
+def intervals(files: list[Path], model: Path, output: Path, **given: Any) -> None:
+    """Bootstrap intervals for budgets, transitions and densities."""
+    from trackhmm.pipeline import tracks
+    from trackhmm.pipeline.study import Request
+
+    request = Request(files, TrackOptions.among(given), model_file=model)
+    tracks.intervals(request, tracks.saved_model(model), IntervalOptions.among(given), output)
+
+
+def _finish(outcome: "Outcome", *written: Path | None) -> None:
+    say(as_flags(outcome.summary.text()))
+    _say_written(*written)
+    if outcome.failures:
+        raise click.ClickException(
+            f"The result leaves out {len(outcome.failures):,} of the files, which can't be read. "
+            "The warnings above say why."
+        )
+
+
+def _say_written(*paths: Path | None) -> None:
+    if written := [str(path) for path in paths if path is not None and str(path) != "-"]:
+        say(f"Wrote {' and '.join(written)}.")

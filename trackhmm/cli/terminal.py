@@ -1,53 +1,103 @@
-"""Messages, progress bars and errors, all on standard error."""
+"""The command's side of the terminal: flags, help, messages, progress bars and errors."""
 
 import logging
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from trackhmm.errors import TrackHMMError
+from trackhmm.errors import TrackHMMError, gathering_warnings
+from trackhmm.options import Option, Options, as_flags
 from trackhmm.progress import showing_progress
-
-if TYPE_CHECKING:
-    from trackhmm.behaviour.summary import Summary
 
 
 class Program(click.Group):
-    """Runs a command with progress bars, and turns what the user can mend into one message."""
+    """Runs a command with progress bars, and prints its warnings and errors with flags in them."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
-        try:
-            with _notices(), _progress_bars() if sys.stderr.isatty() else nullcontext():
-                return super().invoke(ctx)
-        except TrackHMMError as error:
-            raise click.ClickException(str(error)) from error
-        except MemoryError as error:
-            raise click.ClickException(
-                "Out of memory. Split the tracks into files, and run with --workers."
-            ) from error
+        bars = _progress_bars() if sys.stderr.isatty() else nullcontext()
+        with gathering_warnings() as warnings:
+            try:
+                with _notices(), bars:
+                    return super().invoke(ctx)
+            except TrackHMMError as error:
+                raise click.ClickException(_printable(as_flags(str(error)))) from error
+            except MemoryError as error:
+                raise click.ClickException(
+                    "Out of memory. Split the tracks into files, and run with --workers."
+                ) from error
+            finally:
+                for warning in warnings:
+                    say(f"Warning: {as_flags(warning)}")
+
+
+class _Flag(click.Option):
+    """An option that is listed under a heading."""
+
+    def __init__(self, *args: Any, heading: str, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.heading = heading
+
+
+class Subcommand(click.Command):
+    """A command whose help lists its options by heading, so that the common ones come first."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Options": []}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                sections.setdefault(getattr(parameter, "heading", "Options"), []).append(record)
+        for heading, records in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)
+
+
+def flags_of(*parts: type[Options], required: bool = False) -> Callable[[Any], Any]:
+    """Give a command the flags of some parts of the table. Values stay text for it to check."""
+    rows: dict[str, Option] = {}
+    for part in parts:
+        for row in part.table():
+            rows.setdefault(row.keyword, row)
+
+    def decorate(command: Any) -> Any:
+        for row in reversed(rows.values()):
+            is_switch = row.default is False
+            remarks = [" Repeatable."] * row.repeatable + [f" Default: {row.default}."] * bool(
+                row.default
+            )
+            command = click.option(
+                row.flag,
+                row.keyword,
+                cls=_Flag,
+                heading=row.heading,
+                help="".join([row.help, *remarks]),
+                multiple=row.repeatable,
+                required=required,
+                **({"is_flag": True} if is_switch else {"metavar": row.metavar}),
+            )(command)
+        return command
+
+    return decorate
 
 
 def say(message: str) -> None:
-    """Print to standard error, with nothing from a file that a terminal would obey."""
-    printable = "".join(char if char.isprintable() or char == "\n" else "?" for char in message)
-    print(printable, file=sys.stderr)
+    """Print a remark to standard error."""
+    print(_printable(message), file=sys.stderr)
 
 
-def print_summary(summary: "Summary", new_model: bool = True) -> None:
-    """What was read, flagged and found, then the warnings."""
-    from trackhmm.behaviour.description import aligned, method_lines
+def show_result(result: object) -> None:
+    """Print a command's answer to standard output."""
+    click.echo(_printable(as_flags(str(result))))
 
-    lines, warnings = summary.preparation(), summary.warnings()
-    if summary.model is not None:
-        lines += [*method_lines(summary.model), "", *aligned(summary.states()), ""]
-        warnings += summary.model.evidence.warnings if new_model else ()
-    say("\n".join([*lines, *(f"Warning: {warning}" for warning in warnings)]))
+
+def _printable(text: str) -> str:
+    """Text with nothing from a file that a terminal would obey."""
+    return "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
 
 
 class _Say(logging.Handler):

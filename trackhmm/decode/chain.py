@@ -9,11 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from trackhmm.decode.threads import in_threads
+from trackhmm.arrays import Floats, Integers
 from trackhmm.errors import FitError, InputError
+from trackhmm.threads import in_threads
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.integer[Any]]
 Result = TypeVar("Result")
 
 STEPS_PER_BATCH = 2**16
@@ -53,6 +52,7 @@ class Chain:
 
     @property
     def n_states(self) -> int:
+        """The number of hidden states."""
         return len(self.initial)
 
     @property

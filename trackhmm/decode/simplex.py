@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trackhmm.decode.chain import Floats
+from trackhmm.arrays import Floats
 
 
 def project_on_simplex(values: ArrayLike, weights: ArrayLike = 1.0, axis: int = 0) -> Floats:

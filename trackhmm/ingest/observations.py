@@ -1,18 +1,29 @@
-"""Everything that a model may look at, one row for each time step."""
+"""Everything that a model may look at, one row for each time step, and fair samples of it."""
 
-from collections.abc import Iterable
+import zlib
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from trackhmm.ingest.fixes import NANOSECONDS
-from trackhmm.ingest.other_columns import labels_of, numbers_of
-from trackhmm.ingest.series import Series
+from trackhmm.arrays import Floats
+from trackhmm.ingest.cleaning import NANOSECONDS
+from trackhmm.ingest.series import StepSeries
 from trackhmm.ingest.steps import Steps
+from trackhmm.readers.records import Records
+from trackhmm.readers.user_columns import labels_of, numbers_of
 
-SOLAR_HOUR = "solar hour"
+SPEED, TURN, HOUR = "speed", "turn", "hour"
+MEASUREMENTS: dict[str, Callable[[Steps], Floats]] = {
+    SPEED: lambda steps: steps.series.speed,
+    TURN: lambda steps: steps.series.turn,
+    HOUR: lambda steps: _solar_hours(steps),
+}
+"""What is worked out from the fixes, one value a time step. A row here is a new stream."""
+
+BLOCK = 1000
 
 
 @dataclass(frozen=True)
@@ -20,7 +31,7 @@ class Observations:
     """Sequences of time steps, end to end."""
 
     numbers: dict[str, NDArray[np.float64]]
-    """`speed`, `turn` and any numeric columns; NaN where missing."""
+    """Measurements and numeric columns; NaN where missing."""
     texts: dict[str, pa.Array]
     """Columns as text, null where missing."""
     lengths: NDArray[np.intp]
@@ -48,27 +59,27 @@ class Observations:
 
 
 def observe(
-    steps: Steps, numbers: Iterable[str] = (), texts: Iterable[str] = (), hour: bool = False
+    steps: Steps, measured: Iterable[str], numbers: Iterable[str] = (), texts: Iterable[str] = ()
 ) -> Observations:
-    """Speed and turn, with the mean of each column in `numbers` and the first of each in `texts`.
-
-    With `hour`, the numbers also hold the local mean solar time in hours.
-    """
+    """Some `MEASUREMENTS`, each step's mean of the columns `numbers`, and its first of `texts`."""
     series, records = steps.series, steps.records
-    measured = {"speed": series.speed, "turn": series.turn}
+    values = {name: MEASUREMENTS[name](steps) for name in measured}
     for name in numbers:
-        measured[name] = _mean_by_slot(numbers_of(records, name)[steps.row], series)
-    written = {name: labels_of(records, name) for name in texts}
-    if hour or written:
+        values[name] = _mean_by_slot(numbers_of(records, name)[steps.row], series)
+    labels = {name: labels_of(records, name) for name in texts}
+    if labels:
         first = first_rows(steps)
-        written = {name: labels.take(first) for name, labels in written.items()}
-        if hour:
-            utc_hours = records.time[first] / 3600 / NANOSECONDS
-            measured[SOLAR_HOUR] = (utc_hours + records.lon[first] / 15) % 24
-    return Observations(measured, written, series.lengths)
+        labels = {name: column.take(first) for name, column in labels.items()}
+    return Observations(values, labels, series.lengths)
 
 
-def _mean_by_slot(values: NDArray[np.float64], series: Series) -> NDArray[np.float64]:
+def _solar_hours(steps: Steps) -> Floats:
+    """The local mean solar time, in hours."""
+    first, records = first_rows(steps), steps.records
+    return (records.time[first] / 3600 / NANOSECONDS + records.lon[first] / 15) % 24
+
+
+def _mean_by_slot(values: NDArray[np.float64], series: StepSeries) -> NDArray[np.float64]:
     present = np.isfinite(values) & (series.slot >= 0)
     slots, size = series.slot[present], len(series.speed)
     counts = np.bincount(slots, minlength=size)
@@ -82,3 +93,36 @@ def first_rows(steps: Steps, slots: NDArray[np.intp] | None = None) -> NDArray[n
     first = np.searchsorted(reached, slots)
     empty = reached[np.minimum(first, len(reached) - 1)] != slots
     return steps.row[first - empty]
+
+
+def draw_sample(
+    observations: Observations, steps: Steps, share: float, favoured: str | None = None
+) -> Observations:
+    """About `share` of the time steps, in blocks; blocks with a `favoured` text are likelier.
+
+    Whether a block is drawn depends only on its track and its time, so the sample is the same
+    however the study is cut into parts.
+    """
+    lengths = observations.lengths
+    if share >= 1 or not len(lengths):
+        return observations
+    per_sequence = -(-lengths // BLOCK)
+    sequence = np.repeat(np.arange(len(lengths)), per_sequence)
+    offset = BLOCK * (np.arange(len(sequence)) - (per_sequence.cumsum() - per_sequence)[sequence])
+    starts = (lengths.cumsum() - lengths)[sequence] + offset
+    sizes = np.minimum(lengths[sequence] - offset, BLOCK)
+    chance = np.full(len(starts), share)
+    if favoured is not None:
+        has_text = observations.texts[favoured].is_valid().to_numpy(zero_copy_only=False)
+        chance[np.logical_or.reduceat(has_text, starts)] *= 20
+    drawn = _uniform_hash(steps.records, first_rows(steps, starts)) < chance
+    return observations.take(np.flatnonzero(np.repeat(drawn, sizes)), sizes[drawn])
+
+
+def _uniform_hash(records: Records, rows: NDArray[np.intp]) -> NDArray[np.float64]:
+    """A number spread evenly over [0, 1) for each record: the SplitMix64 hash of track and time."""
+    names = np.array([zlib.crc32(name.encode()) for name in records.track_names], np.uint64)
+    mixed = records.time[rows].view(np.uint64) + names[records.track[rows]] * 0x9E3779B97F4A7C15
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        mixed = (mixed ^ (mixed >> shift)) * factor
+    return (mixed ^ (mixed >> 31)) / 2.0**64

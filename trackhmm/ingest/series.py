@@ -1,17 +1,28 @@
-"""Lay the steps out as evenly spaced series, which is what a hidden Markov model sees."""
+"""Lay the steps out as evenly spaced series, which is what a hidden Markov model sees.
+
+The logger's schedule says when the next fix was due, which tells jitter from missed fixes and
+from a gap.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from trackhmm.ingest.fixes import NANOSECONDS, Fixes
+from trackhmm.ingest.cleaning import NANOSECONDS, Fixes
 from trackhmm.ingest.geometry import step_lengths, turning_angles
-from trackhmm.ingest.schedule import LATE
+
+LATE = 1.5
+"""A step longer than this many intervals has missed a fix."""
+GAP = 5.5
+"""A step longer than this many intervals ends the segment."""
+FEWEST_STEPS_FOR_OWN_INTERVAL = 5
+NEIGHBOURS = 4
 
 
 @dataclass(frozen=True)
-class Series:
+class StepSeries:
     """One slot for each time step of each segment that has a step, end to end."""
 
     speed: NDArray[np.float64]
@@ -24,7 +35,9 @@ class Series:
     """For each fix, the slot that describes it; -1 for a fix that is alone in its segment."""
 
 
-def series_of_steps(fixes: Fixes, joined: NDArray[np.bool_], due: NDArray[np.float64]) -> Series:
+def series_of_steps(
+    fixes: Fixes, joined: NDArray[np.bool_], due: NDArray[np.float64]
+) -> StepSeries:
     """A slot for each step that is `joined`, then an empty one for each fix that it missed."""
     widths = np.where(joined, np.maximum(np.rint(fixes.seconds / due), 1), 0).astype(np.intp)
     slot = np.concatenate([[0], widths.cumsum()])[: len(fixes)]
@@ -36,12 +49,12 @@ def series_of_steps(fixes: Fixes, joined: NDArray[np.bool_], due: NDArray[np.flo
     lengths = np.diff(slot[last], prepend=0)
     slot[last] -= 1
     slot[~leaves & ~arrives] = -1
-    return Series(speed, turn, lengths, slot)
+    return StepSeries(speed, turn, lengths, slot)
 
 
 def series_on_grid(
     fixes: Fixes, joined: NDArray[np.bool_], due: NDArray[np.float64], step: float
-) -> Series:
+) -> StepSeries:
     """A slot every `step` seconds from the first fix of each segment.
 
     Positions on the grid are interpolated between successive fixes, but not where fixes were
@@ -72,7 +85,7 @@ def series_on_grid(
     position = (clock[inside] + ahead - clock[first][owner]) // width
     slot = np.full(len(fixes), -1, np.intp)
     slot[inside] = (lengths.cumsum() - lengths)[owner] + np.minimum(position, lengths[owner] - 1)
-    return Series(speed, turn, lengths, slot)
+    return StepSeries(speed, turn, lengths, slot)
 
 
 def _positions_at(
@@ -97,3 +110,31 @@ def _leaves_and_arrives(
     """For each fix, whether a step leaves it and whether one arrives at it."""
     padded = np.pad(joined, 1)
     return padded[1 : n_fixes + 1], padded[:n_fixes]
+
+
+def track_intervals(fixes: Fixes, study_interval: float) -> NDArray[np.float64]:
+    """The median seconds between fixes of each track; the study's for a very short track."""
+    bounds = fixes.track_bounds
+    intervals = np.full(len(bounds) - 1, study_interval)
+    for index in np.flatnonzero(np.diff(bounds) > FEWEST_STEPS_FOR_OWN_INTERVAL):
+        seconds = fixes.seconds[bounds[index] : bounds[index + 1] - 1]
+        middle = (len(seconds) - 1) // 2
+        intervals[index] = np.partition(seconds, middle)[middle]
+    return intervals
+
+
+def due_intervals(fixes: Fixes, intervals: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The seconds that each step was meant to last, given the interval of each track.
+
+    Loggers slow down by schedule or to save their battery. Where most steps nearby are as long,
+    a long step is that slower schedule and not a gap.
+    """
+    due = np.repeat(intervals, np.diff(fixes.track_bounds))[:-1]
+    late = np.flatnonzero(fixes.seconds > LATE * due)
+    if len(late):
+        width = 2 * NEIGHBOURS + 1
+        nearby = sliding_window_view(np.pad(fixes.seconds, NEIGHBOURS), width)[late]
+        tracks = sliding_window_view(np.pad(fixes.track[1:], NEIGHBOURS), width)[late]
+        nearby[(tracks != fixes.track[late, None]) | np.isnan(nearby)] = 0
+        due[late] = np.maximum(due[late], np.median(nearby, axis=1))
+    return due

@@ -1,15 +1,28 @@
 """From sorted fixes to clean steps in segments."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from trackhmm.ingest.fixes import Fixes
-from trackhmm.ingest.records import Flag, Records
-from trackhmm.ingest.schedule import GAP, due_intervals, track_intervals
-from trackhmm.ingest.series import Series, series_of_steps, series_on_grid
-from trackhmm.ingest.spikes import sound_fixes
+from trackhmm.errors import InputError
+from trackhmm.ingest.cleaning import Fixes, sort_fixes, sound_fixes
+from trackhmm.ingest.geometry import choose_crs
+from trackhmm.ingest.series import (
+    GAP,
+    StepSeries,
+    due_intervals,
+    series_of_steps,
+    series_on_grid,
+    track_intervals,
+)
+from trackhmm.ingest.survey import Survey
+from trackhmm.options import TrackOptions
+from trackhmm.phrases import format_duration
+from trackhmm.readers.records import Flag, Records
+
+_FINEST_GRID = 100
 
 
 @dataclass(frozen=True)
@@ -43,7 +56,7 @@ class Steps:
     """Counted from 0 through all the tracks."""
     speed: NDArray[np.float64]
     """Of the step that leaves the fix; NaN at the end of a segment."""
-    series: Series
+    series: StepSeries
     track_intervals: dict[str, float]
     n_jumps: int
     """Steps over the speed limit with no fix to blame; each ends a segment."""
@@ -89,3 +102,46 @@ def build_steps(
         track_intervals=dict(zip(names, intervals.tolist(), strict=True)),
         n_jumps=int(timely.sum() - joined.sum()),
     )
+
+
+class Part:
+    """The records of some tracks: first surveyed, then cut into steps by the study's rules."""
+
+    def __init__(self, records: Records) -> None:
+        self.records = records
+        self._steps: Steps | None = None
+        self._sorted = [sort_fixes(records)]
+
+    def survey(self) -> Survey:
+        """The part's share of the survey that sets the rules."""
+        return Survey.of(self._sorted[0][0], self.records)
+
+    def steps(self, rules: StepRules) -> Steps:
+        """The clean steps. A part is cut only once, and then lets go of its working arrays."""
+        if self._steps is None:
+            self._steps = build_steps(self.records, *self._sorted.pop(), rules)
+        return self._steps
+
+
+def choose_rules(
+    survey: Survey, options: TrackOptions, fitted: StepRules | None = None
+) -> StepRules:
+    """The user's choices, else those that a model was `fitted` with, else what the data suggest."""
+    rules = StepRules(
+        interval=survey.interval(),
+        max_speed=options.max_speed or survey.speed_limit(),
+        max_speed_given=options.max_speed is not None,
+        crs=choose_crs(survey.centre(), options.crs, fitted.crs if fitted else None),
+        step=options.step or (fitted.step if fitted else None),
+    )
+    if rules.step and rules.step * _FINEST_GRID < rules.interval:
+        raise InputError(
+            f"A `step` of {format_duration(rules.step)} would be all interpolation, as the fixes "
+            f"are {format_duration(rules.interval)} apart. Give one near that, or longer."
+        )
+    if fitted is None or rules.max_speed_given:
+        return rules
+    if fitted.max_speed_given or math.isinf(rules.max_speed):
+        return replace(rules, max_speed=fitted.max_speed, max_speed_given=fitted.max_speed_given)
+    # New tracks may be faster than any that the model has seen.
+    return replace(rules, max_speed=max(rules.max_speed, fitted.max_speed))

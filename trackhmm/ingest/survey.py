@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackhmm.compiled import compiled
-from trackhmm.ingest.fixes import NANOSECONDS, Fixes
+from trackhmm.ingest.cleaning import NANOSECONDS, Fixes
 from trackhmm.ingest.geometry import distance_between
-from trackhmm.ingest.records import Records
+from trackhmm.readers.records import Records
 
 BINS_PER_DECADE = 100
 DECADES = 12

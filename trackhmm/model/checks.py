@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from trackhmm.errors import FitError
-from trackhmm.model.cells import cell_masses
+from trackhmm.model.basis import cell_masses
 from trackhmm.model.fit import Estimate
 from trackhmm.model.series import Series
 from trackhmm.model.settings import Settings
@@ -40,7 +40,7 @@ def require_support(series: Series, spectrum: Spectrum, n_states: int) -> None:
         )
 
 
-def doubts(
+def fit_warnings(
     estimate: Estimate, series: Series, spectrum: Spectrum, settings: Settings
 ) -> Iterator[str]:
     """Reasons to look at a fit before trusting it."""

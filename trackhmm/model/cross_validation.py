@@ -6,17 +6,17 @@ from operator import add
 
 import numpy as np
 
-from trackhmm.decode.chain import Floats, Integers
-from trackhmm.decode.threads import in_threads
+from trackhmm.arrays import Floats, Integers
 from trackhmm.errors import FitError
 from trackhmm.model.basis import Basis
-from trackhmm.model.contrast import contrasts
-from trackhmm.model.moments import measure_moments
+from trackhmm.model.least_squares import contrasts
 from trackhmm.model.series import Series
 from trackhmm.model.settings import Settings, sizes
-from trackhmm.model.spectral import spectral_family
+from trackhmm.model.spectral import measure_moments, spectral_family
 from trackhmm.progress import progress
+from trackhmm.threads import in_threads
 
+# The paper's choices. The gap between blocks, in steps, lets the chain forget its state.
 FOLDS = 10
 GAP = 30
 
@@ -31,8 +31,8 @@ def held_out_risks(series: Series, settings: Settings, dimensions: Integers) -> 
             f"with gaps of {GAP} between them. Give more data, or choose another `selection`."
         )
     basis = Basis(settings.basis, series.n_cells)
-    outer, largest = sizes(settings, series.n_observed)
-    moments = [measure_moments(block, basis, outer, largest) for block in blocks]
+    moment_dimension, largest = sizes(settings, series.n_observed)
+    moments = [measure_moments(block, basis, moment_dimension, largest) for block in blocks]
     total = reduce(add, moments)
 
     def risks(fold: int) -> Floats:

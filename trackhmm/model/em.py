@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trackhmm.arrays import Floats, Integers
 from trackhmm.decode import Chain, ExpectedCounts, Sequences, expected_counts
-from trackhmm.decode.chain import Floats, Integers
 
 # A fraction of an observation in every count keeps each outcome and each move possible.
 PSEUDOCOUNT = 0.01

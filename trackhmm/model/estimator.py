@@ -1,20 +1,21 @@
 """The nonparametric hidden Markov model, with hmmlearn's method names."""
 
 import warnings
+from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from trackhmm import decode
-from trackhmm.decode.chain import Floats, Integers
+from trackhmm.arrays import Floats, Integers
 from trackhmm.errors import FitError, TrackHMMWarning
-from trackhmm.model.cells import cell_masses, cell_of, likelihood_table
+from trackhmm.model.basis import cell_masses, cell_of, likelihood_table
 from trackhmm.model.fitting import fit_series
-from trackhmm.model.selection import require_choice
 from trackhmm.model.series import Series
 from trackhmm.model.settings import PRESETS, Settings, require_whole
 from trackhmm.model.simulation import draw_observations, draw_states
+from trackhmm.options import one_of
 
 
 class NonparametricHMM(Settings):
@@ -86,27 +87,98 @@ class NonparametricHMM(Settings):
 
     @classmethod
     def from_preset(cls, name: str, n_states: int, **settings: Any) -> Self:
-        """A model with named settings, any of which can be overridden.
+        """Make a model with named settings.
 
-        "paper" is the procedure of Lehéricy (2018): the spectral estimator in the trigonometric
-        basis, m = 20, dimensions up to 300, and standard selection calibrated state by state.
+        Parameters
+        ----------
+        name
+            "paper" is the procedure of Lehéricy (2018): the spectral estimator in the trigonometric
+            basis, m = 20, dimensions up to 300, and standard selection calibrated state by state.
+        n_states
+            The number of hidden states.
+        **settings
+            Arguments of the constructor, which override the preset's.
+
+        Returns
+        -------
+        NonparametricHMM
         """
-        require_choice("preset", name, tuple(PRESETS))
+        one_of(*PRESETS).check("preset", name)
         return cls(n_states, **PRESETS[name] | settings)
 
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Give the constructor's arguments, as scikit-learn's `clone` and searches need them.
+
+        Parameters
+        ----------
+        deep
+            Ignored, as the model holds no other estimator.
+
+        Returns
+        -------
+        dict
+        """
+        return {one.name: getattr(self, one.name) for one in fields(Settings)}
+
+    def set_params(self, **settings: Any) -> Self:
+        """Change some of the constructor's arguments, for the next `fit`.
+
+        Parameters
+        ----------
+        **settings
+            As for the constructor.
+
+        Returns
+        -------
+        NonparametricHMM
+            This model.
+        """
+        Settings(**self.get_params() | settings)  # Checked before anything changes.
+        vars(self).update(settings)
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import Tags, TargetTags
+
+        return Tags("density_estimator", TargetTags(required=False))
+
     def fit(self, y: ArrayLike, lengths: ArrayLike | None = None) -> Self:
-        """Fit to `y`, of shape (n,) or (n, 1): sequences of the given lengths, laid end to end."""
+        """Estimate the densities and the transitions.
+
+        Parameters
+        ----------
+        y
+            Observations in [0, 1], of shape (n,) or (n, 1). NaN is a missing one.
+        lengths
+            The lengths of the sequences that `y` lays end to end; by default it is one.
+
+        Returns
+        -------
+        NonparametricHMM
+            This model.
+        """
         fit = fit_series(y, lengths, self)
         estimate = fit.estimate
         self.startprob_, self.transmat_ = estimate.initial, estimate.transitions
         self.dimensions_, self.converged_ = estimate.dimensions, estimate.converged
         self._densities = estimate.densities
-        for doubt in fit.doubts:
+        for doubt in fit.fit_warnings:
             warnings.warn(doubt, TrackHMMWarning, stacklevel=2)
         return self
 
     def density(self, grid: ArrayLike) -> Floats:
-        """(len(grid), n_states): the emission densities. At exactly 0, the probability of 0."""
+        """Evaluate the emission densities.
+
+        Parameters
+        ----------
+        grid
+            Points in [0, 1].
+
+        Returns
+        -------
+        ndarray of shape (len(grid), n_states)
+            The densities. At exactly 0, the probability of 0.
+        """
         densities = self._fitted_densities()
         table = np.vstack([densities, np.full(densities.shape[1], np.nan)])
         return table[cell_of(grid, len(densities) - 1)]
@@ -114,24 +186,76 @@ class NonparametricHMM(Settings):
     def predict(
         self, y: ArrayLike, lengths: ArrayLike | None = None, *, algorithm: str = "map"
     ) -> Integers:
-        """The likeliest state of each step ("map"), or the likeliest whole path ("viterbi")."""
-        require_choice("algorithm", algorithm, ("map", "viterbi"))
+        """Decode the hidden states.
+
+        Parameters
+        ----------
+        y
+            Observations in [0, 1], of shape (n,) or (n, 1). NaN is a missing one.
+        lengths
+            The lengths of the sequences that `y` lays end to end; by default it is one.
+        algorithm
+            "map" for the likeliest state of each step, "viterbi" for the likeliest whole path.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            States, counted from 0.
+        """
+        one_of("map", "viterbi").check("algorithm", algorithm)
         if algorithm == "viterbi":
             return decode.viterbi(*self._to_decode(y, lengths))
         return self.predict_proba(y, lengths).argmax(axis=1)
 
     def predict_proba(self, y: ArrayLike, lengths: ArrayLike | None = None) -> Floats:
-        """(n, n_states): the probability of each state at each step, given the whole sequence."""
+        """Give the posterior probability of each state at each step.
+
+        Parameters
+        ----------
+        y
+            Observations in [0, 1], of shape (n,) or (n, 1). NaN is a missing one.
+        lengths
+            The lengths of the sequences that `y` lays end to end; by default it is one.
+
+        Returns
+        -------
+        ndarray of shape (n, n_states)
+        """
         return decode.posteriors(*self._to_decode(y, lengths))[0]
 
     def score(self, y: ArrayLike, lengths: ArrayLike | None = None) -> float:
-        """The log-likelihood, with densities floored at 0.001 as in all decoding."""
+        """Give the log-likelihood, with densities floored at 0.001 as in all decoding.
+
+        Parameters
+        ----------
+        y
+            Observations in [0, 1], of shape (n,) or (n, 1). NaN is a missing one.
+        lengths
+            The lengths of the sequences that `y` lays end to end; by default it is one.
+
+        Returns
+        -------
+        float
+        """
         return decode.log_likelihood(*self._to_decode(y, lengths))
 
     def sample(
         self, n: int, random_state: int | np.random.Generator | None = None
     ) -> tuple[Floats, Integers]:
-        """Draw one sequence: `n` observations, and their states."""
+        """Draw one sequence from the model.
+
+        Parameters
+        ----------
+        n
+            Its length.
+        random_state
+            A seed or a generator.
+
+        Returns
+        -------
+        y, states : ndarray of shape (n,)
+            The observations and their hidden states.
+        """
         require_whole("n", n, 0)
         masses, random = cell_masses(self._fitted_densities()), np.random.default_rng(random_state)
         states = draw_states(self.startprob_, self.transmat_, n, random)

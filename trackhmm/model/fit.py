@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from trackhmm.arrays import Floats, Integers
 from trackhmm.decode import Chain
-from trackhmm.decode.chain import Floats, Integers
-from trackhmm.model.cells import cell_centres, cell_masses, likelihood_table
+from trackhmm.model.basis import cell_centres, cell_masses, likelihood_table
 from trackhmm.model.selection import Selection
 from trackhmm.model.settings import Settings
 from trackhmm.model.spectrum import Spectrum
@@ -32,6 +32,7 @@ class Estimate:
 
     @property
     def n_cells(self) -> int:
+        """The number of cells of (0, 1]."""
         return len(self.densities) - 1
 
     @property
@@ -40,6 +41,7 @@ class Estimate:
         return Chain(self.initial, self.transitions, likelihood_table(self.densities))
 
     def by_increasing_mean(self) -> "Estimate":
+        """The same estimate with its states in order."""
         means = (cell_masses(self.densities) * cell_centres(self.n_cells)[:, None]).sum(axis=0)
         order = np.argsort(means, kind="stable")
         return replace(
@@ -60,7 +62,7 @@ class Fit:
     spectrum: Spectrum
     settings: Settings
     """With the sizes that were left to their defaults filled in."""
-    doubts: list[str]
+    fit_warnings: list[str]
     """Reasons to look at the fit before trusting it, as sentences for the user."""
 
 

@@ -6,24 +6,21 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trackhmm.decode.chain import Floats, Integers
+from trackhmm.arrays import Floats, Integers
 from trackhmm.errors import FitError
-from trackhmm.model.basis import Basis, cells_for
-from trackhmm.model.cells import as_observations, cell_masses
-from trackhmm.model.checks import doubts, require_support
+from trackhmm.model.basis import Basis, as_observations, cell_masses, cells_for
+from trackhmm.model.checks import fit_warnings, require_support
 from trackhmm.model.cross_validation import held_out_risks
 from trackhmm.model.em import Run, chain_of, histogram_masses, maximise
-from trackhmm.model.family import Family
 from trackhmm.model.fit import Estimate, Fit
 from trackhmm.model.histogram import fit_histograms
 from trackhmm.model.least_squares import Parameters, least_squares_family
-from trackhmm.model.moments import measure_moments
 from trackhmm.model.refinement import refine
-from trackhmm.model.selection import select_among
+from trackhmm.model.selection import Family, select_among
 from trackhmm.model.series import Series
 from trackhmm.model.settings import Settings, sizes
 from trackhmm.model.smoothing import SeriesSmoother
-from trackhmm.model.spectral import spectral_family
+from trackhmm.model.spectral import measure_moments, spectral_family
 from trackhmm.model.spectrum import Spectrum, measure_spectrum
 from trackhmm.model.starts import Start, best_start
 
@@ -37,7 +34,7 @@ class _Problem:
     spectrum: Spectrum
     settings: Settings
     basis: Basis
-    outer: int
+    moment_dimension: int
     largest: int
 
 
@@ -46,17 +43,21 @@ def fit_series(y: ArrayLike, lengths: ArrayLike | None, settings: Settings) -> F
     y = as_observations(y)
     # A copy, checked afresh: the caller may have changed a setting since the constructor.
     settings = Settings(**asdict(settings))
-    outer, largest = sizes(settings, len(y) - int(np.isnan(y).sum()))
-    settings.moment_dimension, settings.max_dimension = outer, largest
+    moment_dimension, largest = sizes(settings, len(y) - int(np.isnan(y).sum()))
+    settings.moment_dimension, settings.max_dimension = moment_dimension, largest
     n_cells = cells_for(largest)
     if settings.estimator == "histogram":
         n_cells += -n_cells % largest
     series = Series.of(y, lengths, n_cells)
     spectrum = measure_spectrum(series, settings.n_states)
     require_support(series, spectrum, settings.n_states)
-    problem = _Problem(series, spectrum, settings, Basis(settings.basis, n_cells), outer, largest)
+    problem = _Problem(
+        series, spectrum, settings, Basis(settings.basis, n_cells), moment_dimension, largest
+    )
     estimate = _ESTIMATORS[settings.estimator](problem).by_increasing_mean()
-    return Fit(estimate, spectrum, settings, list(doubts(estimate, series, spectrum, settings)))
+    return Fit(
+        estimate, spectrum, settings, list(fit_warnings(estimate, series, spectrum, settings))
+    )
 
 
 def _spectral(problem: _Problem) -> Estimate:
@@ -112,7 +113,9 @@ _ESTIMATORS: dict[str, Callable[[_Problem], Estimate]] = {
 
 
 def _spectral_family(problem: _Problem) -> Family:
-    moments = measure_moments(problem.series, problem.basis, problem.outer, problem.largest)
+    moments = measure_moments(
+        problem.series, problem.basis, problem.moment_dimension, problem.largest
+    )
     return spectral_family(moments, problem.settings.n_states, problem.settings.seed)
 
 

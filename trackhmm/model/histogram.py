@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from trackhmm.arrays import Floats
 from trackhmm.decode import ExpectedCounts
-from trackhmm.decode.chain import Floats
-from trackhmm.model.cells import cell_widths, sum_by_bin
+from trackhmm.model.basis import cell_widths, sum_by_bin
 from trackhmm.model.em import Run, histogram_masses, run_em
 from trackhmm.model.series import Series
 

@@ -10,9 +10,9 @@ from functools import partial
 
 import numpy as np
 
+from trackhmm.arrays import Floats, Integers
 from trackhmm.decode import ExpectedCounts
-from trackhmm.decode.chain import Floats, Integers
-from trackhmm.model.cells import cell_masses, likelihood_table
+from trackhmm.model.basis import cell_masses, likelihood_table
 from trackhmm.model.em import TOLERANCE, Run, run_em
 from trackhmm.model.selection import Selection
 from trackhmm.model.series import Series

@@ -5,21 +5,25 @@ Sections 2.2, 4.2 and 4.3 of Lehéricy (2018). The penalty of dimension M is ρ 
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from trackhmm.decode.chain import Floats, Integers
+from trackhmm.arrays import Floats, Integers
 from trackhmm.errors import InputError
-from trackhmm.model.family import matching_orders, most_typical
+from trackhmm.options import CALIBRATIONS, SELECTION_RULES, one_of
 
-RULES = ("standard", "pos", "max")
-CALIBRATIONS = ("eachjump", "jumpmax", "jumpmean")
-
+# Enough that neighbouring penalty constants differ by only some percent.
 _CONSTANTS_TRIED = 200
 
-Rule = Callable[[Floats], Integers]
+Chooser = Callable[[Floats], Integers]
 """From penalty constants to the position in the family that each one selects."""
+
+# 6! orders are quick to try; beyond that, states are matched by the Hungarian method.
+_MOST_STATES_TO_ENUMERATE = 6
+# A model this many times further from the reference than the median one has failed.
+_STRAY_FACTOR = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +76,11 @@ def select_dimensions(
     calibration : "eachjump", "jumpmax" or "jumpmean"
         A penalty constant for each state, or the largest or the mean of them for all.
 
+    Returns
+    -------
+    Selection
+        The `dimensions` and `coefficients` selected, with the curves of the dimension jump.
+
     Examples
     --------
     >>> estimate = np.random.default_rng(0).normal(0, 0.01, (100, 2))
@@ -81,8 +90,8 @@ def select_dimensions(
     >>> select_dimensions(family, selection="max").dimensions.tolist()
     [3, 12]
     """
-    require_choice("selection", selection, RULES)
-    require_choice("calibration", calibration, CALIBRATIONS)
+    one_of(*SELECTION_RULES).check("selection", selection)
+    one_of(*CALIBRATIONS).check("calibration", calibration)
     estimates = [np.asarray(estimate, dtype=float) for estimate in family]
     coefficients = _padded(estimates)
     sizes = np.array([len(each) for each in estimates] if dimensions is None else dimensions)
@@ -94,12 +103,6 @@ def select_dimensions(
     orders = matching_orders(coefficients, coefficients[most_typical(coefficients)])
     aligned = np.take_along_axis(coefficients, orders[:, None, orders[0].argsort()], axis=2)
     return select_among(aligned, sizes, selection, calibration)
-
-
-def require_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
-    """Refuse a setting that is none of its choices."""
-    if value not in choices:
-        raise InputError(f"`{name}` can't be {value!r}. Choose from {', '.join(choices)}.")
 
 
 def select_among(
@@ -157,12 +160,12 @@ def _calibrate(
     return 2 * jumps
 
 
-def _max_rule(distances: Floats, shape: Floats) -> Rule:
+def _max_rule(distances: Floats, shape: Floats) -> Chooser:
     """MAX: the bias of a model is taken to be its distance from the largest."""
     return lambda constants: (distances + constants[:, None] * shape).argmin(axis=1)
 
 
-def _pairwise_rule(distances: Floats, shape: Floats, positive: bool) -> Rule:
+def _pairwise_rule(distances: Floats, shape: Floats, positive: bool) -> Chooser:
     """Standard and POS: the bias is the most that a larger model differs, beyond its penalty."""
 
     def choose(constant: float) -> int:
@@ -187,3 +190,85 @@ def _distances(estimates: Floats) -> Floats:
     products = np.vecdot(centred[:, None], centred)
     squares = np.diag(products)
     return np.triu(np.sqrt(np.maximum(squares[:, None] + squares - 2 * products, 0)), 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """F estimates of a model with K states, by increasing dimension."""
+
+    dimensions: Integers
+    """(F,)"""
+    coefficients: Floats
+    """(F, largest dimension + 1, K), zero beyond each estimate's own dimension."""
+    initial: Floats
+    """(F, K)"""
+    transitions: Floats
+    """(F, K, K)"""
+
+    def __len__(self) -> int:
+        return len(self.dimensions)
+
+    def only(self, kept: NDArray[np.bool_]) -> "Family":
+        """The estimates where `kept` is true."""
+        return Family(
+            self.dimensions[kept],
+            self.coefficients[kept],
+            self.initial[kept],
+            self.transitions[kept],
+        )
+
+    def reordered(self, orders: Integers) -> "Family":
+        """State k of estimate f becomes its former state `orders[f, k]`."""
+        estimates = np.arange(len(self))[:, None, None]
+        return Family(
+            self.dimensions,
+            np.take_along_axis(self.coefficients, orders[:, None], axis=2),
+            np.take_along_axis(self.initial, orders, axis=1),
+            self.transitions[estimates, orders[:, :, None], orders[:, None]],
+        )
+
+
+def aligned(family: Family) -> Family:
+    """Order the states like those of a typical model, and drop the models that stray from it."""
+    if not len(family):
+        return family
+    # The leading coefficients tell the states apart; the later ones mostly add noise.
+    rows = min(4 * family.initial.shape[1] + 8, family.coefficients.shape[1])
+    leading = family.coefficients[:, :rows]
+    typical = most_typical(leading)
+    reference = leading[typical]
+    family = family.reordered(matching_orders(leading, reference))
+    shared = np.arange(rows) <= np.minimum(family.dimensions, family.dimensions[typical])[:, None]
+    differences = (family.coefficients[:, :rows] - reference) * shared[:, :, None]
+    return family.only(~_strays(np.linalg.norm(differences, axis=1), reference))
+
+
+def most_typical(coefficients: Floats) -> int:
+    """The estimate nearest to the family's median, whatever the order of its states."""
+    unordered = np.sort(coefficients, axis=2)
+    return int(np.square(unordered - np.median(unordered, axis=0)).sum(axis=(1, 2)).argmin())
+
+
+def matching_orders(coefficients: Floats, reference: Floats) -> Integers:
+    """(F, K): for each estimate, the order that brings its worst state nearest to `reference`."""
+    gaps = np.square(coefficients[:, :, None, :] - reference[:, :, None]).sum(axis=1)
+    states = np.arange(reference.shape[1])
+    if len(states) > _MOST_STATES_TO_ENUMERATE:
+        # Least total distance: the same order wherever the states can be told apart.
+        from scipy.optimize import linear_sum_assignment
+
+        return np.array([linear_sum_assignment(gap)[1] for gap in gaps])
+    orders = np.array(list(permutations(states)))
+    matched = gaps[:, states, orders]
+    # The worst state alone would leave the order of the others open.
+    return orders[np.lexsort((matched.sum(axis=2), matched.max(axis=2)))[:, 0]]
+
+
+def _strays(distances: Floats, reference: Floats) -> NDArray[np.bool_]:
+    """Models unusually far from the reference, with a state more than half-way to another."""
+    between = np.linalg.norm(reference[:, :, None] - reference[:, None], axis=0)
+    np.fill_diagonal(between, np.inf)
+    worst = distances.max(axis=1)
+    return (worst > _STRAY_FACTOR * np.median(worst)) & (distances > between.min(axis=1) / 2).any(
+        axis=1
+    )

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from trackhmm.arrays import Integers
 from trackhmm.decode import Sequences
-from trackhmm.decode.chain import Integers, checked_lengths
-from trackhmm.model.cells import cell_of
+from trackhmm.decode.chain import checked_lengths
+from trackhmm.model.basis import cell_of
 
 _BLOCK = 2**18
 
@@ -23,6 +24,7 @@ class Series:
 
     @classmethod
     def of(cls, y: ArrayLike, lengths: ArrayLike | None, n_cells: int) -> "Series":
+        """From observations in [0, 1], after checking them."""
         rows = cell_of(y, n_cells)
         return cls(rows, checked_lengths(lengths, len(rows)), n_cells)
 
@@ -31,6 +33,7 @@ class Series:
 
     @cached_property
     def sequences(self) -> Sequences:
+        """The series as a decoder takes it."""
         return Sequences(self.rows, self.lengths)
 
     @cached_property
@@ -52,10 +55,12 @@ class Series:
 
     @property
     def n_observed(self) -> int:
+        """Steps that are not missing."""
         return int(self.counts.sum())
 
     @cached_property
     def n_triples(self) -> int:
+        """Runs of three consecutive observations."""
         return int(np.count_nonzero(self.starts_triple))
 
     def excerpt(self, starts: ArrayLike, stops: ArrayLike) -> "Series":

@@ -1,16 +1,21 @@
 """Everything that can be chosen about a fit, as plain strings and integers."""
 
 from dataclasses import KW_ONLY, dataclass
-from math import isqrt
+from math import inf, isqrt
 from numbers import Integral
 from typing import Any
 
 from trackhmm.errors import InputError
-from trackhmm.model.basis import BASES
-from trackhmm.model.selection import CALIBRATIONS, RULES, require_choice
+from trackhmm.options import (
+    BASES,
+    CALIBRATIONS,
+    LARGEST_DIMENSION,
+    SELECTIONS,
+    SERIES_ESTIMATORS,
+    one_of,
+    whole,
+)
 
-ESTIMATORS = ("refined", "spectral", "least-squares", "histogram")
-SELECTIONS = (*RULES, "cross-validation")
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {
         "estimator": "spectral",
@@ -22,7 +27,6 @@ PRESETS: dict[str, dict[str, Any]] = {
     }
 }
 MOST_STATES = 20
-LARGEST_DIMENSION = 1000
 LARGEST_MOMENT_DIMENSION = 64
 
 
@@ -43,10 +47,10 @@ class Settings:
 
     def __post_init__(self) -> None:
         require_whole("n_states", self.n_states, 1, MOST_STATES)
-        require_choice("estimator", self.estimator, ESTIMATORS)
-        require_choice("basis", self.basis, BASES)
-        require_choice("selection", self.selection, SELECTIONS)
-        require_choice("calibration", self.calibration, CALIBRATIONS)
+        one_of(*SERIES_ESTIMATORS).check("estimator", self.estimator)
+        one_of(*BASES).check("basis", self.basis)
+        one_of(*SELECTIONS).check("selection", self.selection)
+        one_of(*CALIBRATIONS).check("calibration", self.calibration)
         if self.moment_dimension is not None:
             require_whole(
                 "moment_dimension", self.moment_dimension, self.n_states, LARGEST_MOMENT_DIMENSION
@@ -74,9 +78,9 @@ def sizes(settings: Settings, n_observed: int) -> tuple[int, int]:
     return int(min(settings.moment_dimension or settings.n_states + 3, largest)), largest
 
 
-def require_whole(name: str, value: object, low: int, high: int | None = None) -> None:
+def require_whole(keyword: str, value: object, low: int, high: float = inf) -> None:
     """Refuse a setting that is not an integer within its limits."""
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if not whole or not low <= value <= (high or value):  # type: ignore[operator]
-        limits = f"from {low} to {high}" if high else f"of at least {low}"
-        raise InputError(f"`{name}` must be a whole number {limits}, not {value!r}.")
+    rule = whole(low, high)
+    if not isinstance(value, Integral):
+        raise rule.refusal(keyword, value)
+    rule.check(keyword, value)

@@ -5,8 +5,9 @@ from math import gamma
 import numpy as np
 from numpy.typing import ArrayLike
 
+from trackhmm.arrays import Floats, Integers
 from trackhmm.compiled import compiled
-from trackhmm.decode.chain import Floats, Integers, stationary_law
+from trackhmm.decode.chain import stationary_law
 
 PAPER_STATES = ("uniform", "symmetrised Beta", "Beta")
 PAPER_TRANSITIONS = np.array([[0.7, 0.1, 0.2], [0.08, 0.8, 0.12], [0.15, 0.15, 0.7]])

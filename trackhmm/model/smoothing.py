@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trackhmm.arrays import Floats, Integers
 from trackhmm.decode import project_on_simplex
-from trackhmm.decode.chain import Floats, Integers
 from trackhmm.model.basis import Basis
 from trackhmm.model.em import PSEUDOCOUNT
 from trackhmm.model.selection import Selection, select_among

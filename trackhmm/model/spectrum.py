@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trackhmm.decode.chain import Floats
+from trackhmm.arrays import Floats
 from trackhmm.errors import FitError
-from trackhmm.model.cells import equal_mass_bins
+from trackhmm.model.basis import equal_mass_bins
 from trackhmm.model.series import Series
 
 FEWEST_TRIPLES = 30

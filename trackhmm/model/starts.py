@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trackhmm.arrays import Floats, Integers
 from trackhmm.decode import Chain, ExpectedCounts, expected_counts
-from trackhmm.decode.chain import Floats, Integers
-from trackhmm.model.cells import equal_mass_bins, sum_by_bin
+from trackhmm.model.basis import equal_mass_bins, sum_by_bin
 from trackhmm.model.em import Run, chain_of, histogram_masses, maximise, run_em
 from trackhmm.model.series import Series
 from trackhmm.model.spectrum import Spectrum

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from trackhmm.arrays import Floats
 from trackhmm.decode import log_likelihood
-from trackhmm.decode.chain import Floats
-from trackhmm.model.basis import cells_for
-from trackhmm.model.cells import equal_mass_bins
+from trackhmm.model.basis import cells_for, equal_mass_bins
 from trackhmm.model.em import histogram_masses, maximise
 from trackhmm.model.series import Series
 from trackhmm.model.settings import MOST_STATES, require_whole
 from trackhmm.model.spectrum import Spectrum, measure_spectrum
 from trackhmm.model.starts import COARSE_BINS, fit_coarsely, patterns_by_bin
+from trackhmm.phrases import aligned
 from trackhmm.progress import progress
 
 # Without an elbow, a state counts if its pattern carries half its variance to the next step.
@@ -23,7 +23,7 @@ _MOST_STEPS = 40_000
 _BLOCKS = 20
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class StateSuggestion:
     """A suggested number of states, and the evidence.
 
@@ -48,6 +48,21 @@ class StateSuggestion:
     noise_level: float
     held_out: Floats | None
 
+    def __repr__(self) -> str:
+        rows = [
+            {
+                "states": str(count),
+                "singular value": f"{value:.3f}",
+                "above noise": "yes" if value > self.noise_level else "no",
+            }
+            for count, value in enumerate(self.spectrum, 1)
+        ]
+        if self.held_out is not None:
+            gains = zip(rows, self.held_out, strict=False)
+            rows = [row | {"held-out log-likelihood gain a step": f"{g:.4f}"} for row, g in gains]
+        verdict = f"Suggested number of states: {self.n_states}. {self.reason}"
+        return "\n".join([*aligned(rows), f"Noise level: {self.noise_level:.3f}", verdict])
+
 
 def suggest_states(
     y: ArrayLike, lengths: ArrayLike | None = None, *, max_states: int = 6, held_out: bool = True
@@ -57,8 +72,27 @@ def suggest_states(
     The suggestion is the number of singular values above the noise, where those are few or end in
     an elbow. Real tracks seldom have one, because speed also varies slowly within a behaviour; the
     suggestion is then 2 or 3. The held-out likelihoods, of histogram fits to at most 40,000
-    observations, are there for you to weigh and don't change it. They take seconds, and
-    `held_out=False` skips them. Raises `FitError` if the data are too few to say anything.
+    observations, are there for you to weigh and don't change it.
+
+    Parameters
+    ----------
+    y
+        Observations in [0, 1], of shape (n,) or (n, 1). NaN is a missing one.
+    lengths
+        The lengths of the sequences that `y` lays end to end; by default it is one.
+    max_states
+        The most states to consider.
+    held_out
+        Whether to compute the held-out likelihoods, which take seconds.
+
+    Returns
+    -------
+    StateSuggestion
+
+    Raises
+    ------
+    FitError
+        If the data are too few to say anything.
 
     Examples
     --------

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from trackhmm.decode.chain import stationary_law
-from trackhmm.model.cells import cell_of
+from trackhmm.model.basis import cell_of
 from trackhmm.model.streams.data import MAIN, MEMORY, N_BANDS, PEAK, StreamData
 from trackhmm.model.streams.fitting import clusters_start, measure_persistence
 from trackhmm.model.streams.logit import PRIOR_PRECISION, fit_logits

@@ -1,15 +1,15 @@
 """Refit a model to resampled blocks of its data."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from trackhmm.decode import expected_counts
-from trackhmm.model.cells import cell_widths
+from trackhmm.model.basis import cell_widths
 from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.streams.data import MEMORY, StreamData
-from trackhmm.model.streams.em import run_em
+from trackhmm.model.streams.em import run_stream_em
 from trackhmm.model.streams.parameters import StreamModel
 
 _BOUTS_PER_BLOCK = 8
@@ -24,24 +24,29 @@ def block_length(model: StreamModel, n_steps: int) -> int:
 
 
 def refits(
-    model: StreamModel, data: StreamData, smoother: SeriesSmoother, replicates: int, seed: int
+    model: StreamModel,
+    data: StreamData,
+    refit: Callable[[StreamData], StreamModel],
+    replicates: int,
+    seed: int,
 ) -> tuple[StreamModel, Iterator[StreamModel]]:
     """The refit to `data` as they are, and those of a circular block bootstrap.
 
-    Each refit starts from `model` and keeps its dimensions, so its states keep their order.
     The results are for reading off, not for decoding.
     """
     random, length = np.random.default_rng(seed), block_length(model, len(data))
-    model = replace(model, logits=None)
-
-    def refit(sample: StreamData) -> StreamModel:
-        return _unsmoothed(run_em(model, sample, smoother, _ROUNDS, select=False).model, sample)
 
     def resampled() -> StreamData:
         starts = random.integers(len(data), size=-(-len(data) // length))
         return data.excerpt((starts[:, None] + np.arange(length)).ravel()[: len(data)] % len(data))
 
     return refit(data), (refit(resampled()) for _ in range(replicates))
+
+
+def refit_by_em(model: StreamModel, smoother: SeriesSmoother, data: StreamData) -> StreamModel:
+    """Start from `model` and keep its dimensions, so that the states keep their order."""
+    fit = run_stream_em(replace(model, logits=None), data, smoother, _ROUNDS, select=False)
+    return _unsmoothed(fit.model, data)
 
 
 def _unsmoothed(model: StreamModel, data: StreamData) -> StreamModel:

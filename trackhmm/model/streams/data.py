@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trackhmm.decode.chain import Floats, Integers
+from trackhmm.arrays import Floats, Integers
 
 MAIN = "speed"
 """The series that every model has."""

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trackhmm.arrays import Floats, Integers
 from trackhmm.decode import ExpectedCounts, expected_counts
-from trackhmm.decode.chain import Floats, Integers
 from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.streams.data import MAIN, MEMORY, N_BANDS, StreamData
 from trackhmm.model.streams.logit import fit_logits
@@ -24,7 +24,7 @@ _LAST_SELECTION = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class StreamFit:
     """Where EM stopped."""
 
     model: StreamModel
@@ -34,7 +34,7 @@ class Fit:
     converged: bool
 
 
-def run_em(
+def run_stream_em(
     model: StreamModel,
     data: StreamData,
     smoother: SeriesSmoother,
@@ -42,7 +42,7 @@ def run_em(
     *,
     select: bool = True,
     emissions: bool = True,
-) -> Fit:
+) -> StreamFit:
     """Improve `model`: all of it, or with its dimensions or all its `emissions` left alone."""
     sequences = model.sequences(data)
     labelled = None
@@ -63,7 +63,7 @@ def run_em(
         if emissions:
             model = _with_best_emissions(model, counts, smoother, due)
         rounds += 1
-    return Fit(model, level, rounds, calm == 2)
+    return StreamFit(model, level, rounds, calm == 2)
 
 
 def model_from(

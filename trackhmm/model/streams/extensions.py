@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from trackhmm.arrays import Floats, Integers
 from trackhmm.decode import expected_counts
-from trackhmm.decode.chain import Floats, Integers
 from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.streams.data import StreamData
-from trackhmm.model.streams.em import Fit, counts_by_row, run_em
+from trackhmm.model.streams.em import StreamFit, counts_by_row, run_stream_em
 from trackhmm.model.streams.fitting import MOST_ROUNDS
 from trackhmm.model.streams.logit import constant_logits, free_coefficients, logit_score
 from trackhmm.model.streams.parameters import Emission, StreamModel
@@ -21,7 +21,7 @@ GROUP_ROUNDS = 5
 
 def with_labels(
     model: StreamModel, data: StreamData, smoother: SeriesSmoother, n_labels: int
-) -> Fit:
+) -> StreamFit:
     """Give each state the known label that suits it, and refit with those steps pinned."""
     assert data.known is not None
     probabilities = model.probabilities(replace(data, known=None))
@@ -30,14 +30,16 @@ def with_labels(
     model = replace(
         model, labels=labels, label_weight=_label_weight(probabilities, data.known, labels)
     )
-    return run_em(model, data, smoother, MOST_ROUNDS, select=False)
+    return run_stream_em(model, data, smoother, MOST_ROUNDS, select=False)
 
 
-def with_covariates(model: StreamModel, data: StreamData, smoother: SeriesSmoother) -> Fit:
+def with_covariates(model: StreamModel, data: StreamData, smoother: SeriesSmoother) -> StreamFit:
     """Let the covariates drive the transitions, leaving the densities as they are."""
     assert data.design is not None
     logits = constant_logits(model.transitions[0], data.design.shape[1])
-    return run_em(replace(model, logits=logits), data, smoother, MOST_ROUNDS, emissions=False)
+    return run_stream_em(
+        replace(model, logits=logits), data, smoother, MOST_ROUNDS, emissions=False
+    )
 
 
 def with_groups(
@@ -58,7 +60,7 @@ def with_groups(
         transitions=spread(model.transitions),
         emissions=emissions,
     )
-    return run_em(model, data, smoother, GROUP_ROUNDS).model
+    return run_stream_em(model, data, smoother, GROUP_ROUNDS).model
 
 
 def logit_covariance(model: StreamModel, data: StreamData) -> Floats:

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trackhmm.decode.chain import Floats, Integers
-from trackhmm.model.cells import cell_centres
+from trackhmm.arrays import Floats, Integers
+from trackhmm.model.basis import cell_centres
 from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.streams.data import MAIN, MEMORY, PEAK, StreamData
-from trackhmm.model.streams.em import Fit, model_from, run_em
+from trackhmm.model.streams.em import StreamFit, model_from, run_stream_em
 from trackhmm.model.streams.parameters import StreamModel
 from trackhmm.progress import progress
 
@@ -26,7 +26,7 @@ _NEGLIGIBLE_PERSISTENCE = 0.1
 _TIGHTNESS_REWARD = 0.2
 _WINDOW = 7
 
-Start = Callable[[StreamData], Floats]
+StreamStart = Callable[[StreamData], Floats]
 """A first guess at the probability of each state at each step."""
 
 
@@ -34,14 +34,14 @@ Start = Callable[[StreamData], Floats]
 class Choice:
     """The fit that was kept, and why."""
 
-    fit: Fit
+    fit: StreamFit
     start: str
     persistence: float
 
 
 def fit_streams(
     data: StreamData,
-    starts: dict[str, Start],
+    starts: dict[str, StreamStart],
     sizes: Floats,
     discounted: set[str],
     smoother: SeriesSmoother,
@@ -55,8 +55,8 @@ def fit_streams(
     weights = {name: 1.0 for name in data.rows if name not in (PEAK, MEMORY)}
     guesses = {name: start(sample) for name, start in starts.items()}
 
-    def refined(guess: Floats, rounds: int) -> Fit:
-        return run_em(model_from(guess, sample, weights, smoother), sample, smoother, rounds)
+    def refined(guess: Floats, rounds: int) -> StreamFit:
+        return run_stream_em(model_from(guess, sample, weights, smoother), sample, smoother, rounds)
 
     plain = [refined(guess, _SCOUTING_ROUNDS).model for guess in guesses.values()]
     # A poor fit leaves persistence of its own making, so the least is the data's.
@@ -74,14 +74,14 @@ def fit_streams(
     best = max(fits, key=lambda name: _merit(fits[name], sample, sizes))
     fit = fits[best]
     if len(sample) < len(data):
-        final = run_em(fit.model, data, smoother, MOST_ROUNDS)
+        final = run_stream_em(fit.model, data, smoother, MOST_ROUNDS)
         fit = replace(final, rounds=fit.rounds + final.rounds)
     # Three streams read the same speeds; in labelling, their weights add up to one.
     tempered = replace(fit.model, temper=1 / (1 + 2 * echo))
     return Choice(replace(fit, model=tempered), best, persistence)
 
 
-def estimate_start(estimate: StreamModel, smoother: SeriesSmoother) -> Start:
+def estimate_start(estimate: StreamModel, smoother: SeriesSmoother) -> StreamStart:
     """States by an estimate from the main stream, after a few rounds of EM on that alone.
 
     Moments place the edge between two states only roughly, and the persistence streams would keep
@@ -90,12 +90,12 @@ def estimate_start(estimate: StreamModel, smoother: SeriesSmoother) -> Start:
 
     def start(data: StreamData) -> Floats:
         first = model_from(estimate.probabilities(data), data, {MAIN: 1.0}, smoother)
-        return run_em(first, data, smoother, _SCOUTING_ROUNDS).model.probabilities(data)
+        return run_stream_em(first, data, smoother, _SCOUTING_ROUNDS).model.probabilities(data)
 
     return start
 
 
-def clusters_start(sizes: Floats, n_states: int) -> Start:
+def clusters_start(sizes: Floats, n_states: int) -> StreamStart:
     """States as the best K-means clusters of `sizes`, found exactly by dynamic programming."""
 
     def start(data: StreamData) -> Floats:
@@ -107,7 +107,7 @@ def clusters_start(sizes: Floats, n_states: int) -> Start:
     return start
 
 
-def joint_start(streams: list[str], n_states: int) -> Start:
+def joint_start(streams: list[str], n_states: int) -> StreamStart:
     """States as K-means clusters of the streams' running means, for what speed can't tell apart."""
 
     def start(data: StreamData) -> Floats:
@@ -139,7 +139,7 @@ def measure_persistence(data: StreamData, probabilities: Floats) -> float:
     return max(0.0, float(scatter[0, 1] / (np.sqrt(scatter[0, 0] * scatter[1, 1]) + 1e-9)))
 
 
-def _merit(fit: Fit, data: StreamData, sizes: Floats) -> float:
+def _merit(fit: StreamFit, data: StreamData, sizes: Floats) -> float:
     """Log-likelihood for each step, with a small reward for states that are tight in size.
 
     On ranks, cutting one crowded behaviour into two narrow bands is about as likely as parting

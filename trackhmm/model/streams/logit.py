@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trackhmm.decode.chain import Floats
+from trackhmm.arrays import Floats
 
 # A wide normal prior on coefficients of standardised covariates: a move never seen stays finite.
 PRIOR_PRECISION = 1 / 10**2

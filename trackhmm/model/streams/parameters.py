@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trackhmm.arrays import Floats, Integers
 from trackhmm.decode import Chain, Sequences, posteriors, viterbi
-from trackhmm.decode.chain import Floats, Integers
-from trackhmm.model.cells import DENSITY_FLOOR, likelihood_table
+from trackhmm.model.basis import DENSITY_FLOOR, likelihood_table
 from trackhmm.model.streams.data import MEMORY, N_BANDS, StreamData
 from trackhmm.model.streams.logit import transition_matrices
 
@@ -53,6 +53,7 @@ class StreamModel:
 
     @property
     def n_states(self) -> int:
+        """The number of hidden states."""
         return len(self.labels)
 
     def reordered(self, order: Integers) -> "StreamModel":

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from trackhmm.arrays import Floats
 from trackhmm.decode import forecasts
-from trackhmm.decode.chain import Floats
-from trackhmm.model.cells import cell_masses, likelihood_table
+from trackhmm.model.basis import cell_masses, likelihood_table
 from trackhmm.model.streams.data import MAIN, MEMORY, N_BANDS, StreamData, band_of_rows
 from trackhmm.model.streams.parameters import StreamModel
 

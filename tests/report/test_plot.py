@@ -1,0 +1,115 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+
+import trackhmm
+from trackhmm import plot
+
+BLUE, ORANGE, GREEN = "#0072b2", "#e69f00", "#009e73"
+OF_TRACKS = ["tracks", "effort", "speed", "budget"]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.fixture(scope="module")
+def rich_birds(simulated_birds):
+    return simulated_birds.assign(sex=np.where(simulated_birds["track"] == "seabird_1", "f", "m"))
+
+
+@pytest.fixture(scope="module")
+def rich_model(rich_birds, awkward_text):
+    names = ["low", "low", awkward_text]
+    return trackhmm.fit(rich_birds, names=names, streams="depth", covariates=["hour", "sex"])
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.parametrize("name", plot.__all__)
+def test_every_plot_draws_on_the_axes_that_it_is_given(name, rich_model, rich_birds):
+    ax = Figure().subplots()
+    subject = rich_model.label(rich_birds) if name in OF_TRACKS else rich_model
+    assert getattr(plot, name)(subject, ax=ax) is ax
+    assert ax.has_data()
+    assert not pyplot.get_fignums()
+    ax.figure.savefig(io.BytesIO(), dpi=30)
+
+
+def test_map_draws_each_bout_in_its_colour_and_nothing_over_the_gap(walk):
+    lines = {line.get_gid(): line for line in plot.tracks(walk).lines}
+    assert (lines["rest"].get_color(), lines["go"].get_color()) == (BLUE, ORANGE)
+    expected = [np.nan, *walk["lon"][2:6], np.nan, *walk["lon"][6:9]]
+    np.testing.assert_allclose(lines["go"].get_xdata(), expected)
+
+
+def test_maps_stay_narrow_across_180(over_date_line):
+    ax = plot.tracks(over_date_line, ax=plot.effort(trackhmm.effort(over_date_line, 500)))
+    assert np.ptp(ax.get_xlim()) < 0.1
+
+
+def test_a_behaviour_keeps_its_colour_in_a_selection_and_after_a_file(birds, tmp_path):
+    flights = plot.tracks(birds[birds["behaviour"] == "flying"])
+    assert {line.get_color() for line in flights.lines if len(line.get_xdata())} == {GREEN}
+    unnamed = birds.astype({"behaviour": object})
+    unnamed.attrs = {}
+    bars = plot.budget(unnamed).patches
+    assert [to_hex(bar.get_facecolor()) for bar in bars] == [BLUE, ORANGE, GREEN]
+
+
+def test_effort_speed_and_budget_show_the_walk(walk):
+    assert plot.effort(walk, "go").collections[0].get_array().sum() * 3600 == pytest.approx(50)
+    rests, goes = (line.get_ydata() for line in plot.speed(walk).lines)
+    np.testing.assert_allclose([*rests, *goes], [0] * 3 + [10] * 5, atol=1e-4)
+    assert [bar.get_width() * 3600 for bar in plot.budget(walk).patches] == pytest.approx([30, 50])
+    shares = [bar.get_width() for bar in plot.budget(walk, "track").patches]
+    assert shares == pytest.approx([3 / 8, 5 / 8])
+
+
+def test_densities_add_up_to_the_histogram_with_zeros_apart(bird_model, birds):
+    ax = plot.densities(bird_model, birds)
+    observed = ax.patches[0].get_data().values
+    modelled = sum(line.get_ydata() for line in ax.lines)
+    assert np.abs(observed.cumsum() - modelled.cumsum()).max() < 0.01
+    flying = ax.lines[2]
+    assert flying.get_xdata()[flying.get_ydata().argmax()] == pytest.approx(12, rel=0.1)
+
+    ax = plot.densities(bird_model, birds.assign(speed_ms=birds["speed_ms"].round()))
+    assert f"{(birds['speed_ms'].dropna() <= 0.5).mean():.1%}" in ax.texts[0].get_text()
+
+
+def test_states_of_one_behaviour_share_a_colour_but_not_a_line(rich_model):
+    first, second, third = plot.densities(rich_model, stream="depth").lines
+    assert [line.get_color() for line in (first, second, third)] == [BLUE, BLUE, ORANGE]
+    assert first.get_linestyle() != second.get_linestyle()
+
+
+def test_transitions_read_from_row_to_column(bird_model):
+    texts = {text.get_position(): text.get_text() for text in plot.transitions(bird_model).texts}
+    assert texts[2, 1] == f"{bird_model.transmat_[1, 2]:.3f}"
+
+
+@pytest.mark.parametrize("covariate", ["hour", "sex"])
+def test_stationary_shares_add_up_to_one(rich_model, covariate):
+    ax = plot.stationary(rich_model, covariate)
+    np.testing.assert_allclose(sum(np.asarray(line.get_ydata()) for line in ax.lines), 1)
+
+
+def test_mistakes_name_their_remedy(bird_model, birds):
+    mistakes = {
+        "there is seabird_1": lambda: plot.speed(birds, "nobody"),
+        "there is resting": lambda: plot.effort(birds, "diving"),
+        "it has speed": lambda: plot.densities(bird_model, stream="depth"),
+        "no labelled step": lambda: plot.budget(birds[birds["flag"] != ""]),
+        "`covariates`": lambda: plot.stationary(bird_model),
+        "trackhmm.fit": lambda: plot.spectrum(birds),
+        "model.label": lambda: plot.tracks(bird_model),
+    }
+    for remedy, mistake in mistakes.items():
+        with pytest.raises(trackhmm.InputError, match=remedy):
+            mistake()

@@ -1,0 +1,1 @@
+"""Answers drawn from labelled tracks and fitted models."""

@@ -1,0 +1,135 @@
+"""Hours in each behaviour on a grid of square cells."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from trackhmm.analysis.frames import (
+    NO_STEPS,
+    WGS84,
+    behaviour_colours,
+    labelled_steps,
+    require_fixes,
+)
+from trackhmm.analysis.geography import centre_of, round_up
+from trackhmm.analysis.table import ATTRS_KEY
+from trackhmm.arrays import Floats
+from trackhmm.errors import InputError
+from trackhmm.ingest.geometry import choose_crs, project
+from trackhmm.options import EffortOptions
+from trackhmm.phrases import format_length
+
+_CELLS_ACROSS = 100
+_MOST_CROSSINGS = 20_000_000
+
+
+def effort(
+    labelled: pd.DataFrame, cell_size: float | None = None, *, crs: str | None = None
+) -> gpd.GeoDataFrame:
+    """Hours spent in each behaviour in each cell of a grid: fishing effort, or foraging areas.
+
+    Each step is taken as a straight line at a steady speed, and shares its time among the cells
+    that it crosses. So the hours add up to those of `budget`, whatever the size of the cells.
+
+    Parameters
+    ----------
+    labelled
+        The result of `BehaviourModel.label`.
+    cell_size
+        The side of a cell in metres. By default a round number that gives at most 100 cells
+        across the tracks, and is no shorter than the median step.
+    crs
+        A projection in metres. By default an equal-area one centred on the tracks. Maps with the
+        same `crs` and `cell_size` have the same cells.
+
+    Returns
+    -------
+    GeoDataFrame
+        One row for each behaviour and each cell in which it occurs: behaviour, hours, the centre
+        of the cell as x, y and as lon, lat, and its square in `crs`.
+    """
+    grid = EffortOptions(cell_size, crs)
+    require_fixes(labelled)
+    steps = labelled_steps(labelled)
+    if steps.empty:
+        raise InputError(NO_STEPS)
+    crs = _projection(steps, grid.crs)
+    start, end = (_metres(steps, prefix, crs) for prefix in ("", "end_"))
+    size = grid.cell_size or _default_size(start, end)
+    step, cell, share = _pieces(start / size, end / size)
+    names = list(behaviour_colours(labelled))
+    pieces = {
+        "behaviour": pd.Categorical(steps["behaviour"].astype(str), names).take(step),
+        "hours": steps["seconds"].to_numpy()[step] * share / 3600,
+        "x": (cell[:, 0] + 0.5) * size,
+        "y": (cell[:, 1] + 0.5) * size,
+    }
+    totals = pd.DataFrame(pieces).groupby(["behaviour", "x", "y"], observed=True).sum()
+    cells = _with_squares(totals.reset_index()[list(pieces)], size, crs)
+    cells.attrs[ATTRS_KEY] = {"crs": crs, "names": names, "cell_size": size}
+    return cells
+
+
+def describe_grid(cells: gpd.GeoDataFrame) -> str:
+    """A sentence on the result of `effort`."""
+    grid = cells.attrs[ATTRS_KEY]
+    return (
+        f"Shared {cells['hours'].sum():,.1f} hours among cells of "
+        f"{format_length(grid['cell_size'])}, in the projection {grid['crs']}"
+    )
+
+
+def _projection(steps: pd.DataFrame, requested: str | None) -> str:
+    lon, lat = centre_of(steps["lon"].to_numpy(), steps["lat"].to_numpy())
+    crs = choose_crs((round(lon), round(lat)), requested)
+    if requested not in (None, crs):
+        raise InputError(
+            f"`crs` '{requested}' is not a projection in metres. Give one such as EPSG:32630, or "
+            "leave it out."
+        )
+    return crs
+
+
+def _metres(steps: pd.DataFrame, prefix: str, crs: str) -> Floats:
+    lon, lat = (steps[prefix + name].to_numpy(float) for name in ("lon", "lat"))
+    points = np.column_stack(project(lon, lat, crs))
+    if np.isnan(points).any():
+        raise InputError(f"Some fixes lie outside the projection '{crs}'. Give another `crs`.")
+    return points
+
+
+def _default_size(start: Floats, end: Floats) -> float:
+    extent = np.ptp(np.vstack([start, end]), axis=0).max()
+    return round_up(max(extent / _CELLS_ACROSS, np.median(np.hypot(*(end - start).T)), 1))
+
+
+def _pieces(start: Floats, end: Floats) -> tuple[NDArray[np.intp], Floats, Floats]:
+    """Cut steps at the lines of a unit grid: each piece's step, cell and share of that step."""
+    counts = np.abs(np.floor(end) - np.floor(start))
+    if counts.sum() > _MOST_CROSSINGS:
+        raise InputError(
+            f"The tracks cross {counts.sum():,.0f} cells of this size, where the most is "
+            f"{_MOST_CROSSINGS:,}. Give a larger `cell_size`; it is in metres."
+        )
+    steps, begins = [np.arange(len(start))], [np.zeros(len(start))]
+    for first, last, count in zip(start.T, end.T, counts.T.astype(np.intp), strict=True):
+        step = np.repeat(steps[0], count)
+        nth = np.arange(len(step)) - (count.cumsum() - count)[step]
+        line = np.floor(np.minimum(first, last))[step] + 1 + nth
+        steps.append(step)
+        begins.append((line - first[step]) / (last - first)[step])
+    step, begin = np.concatenate(steps), np.concatenate(begins)
+    order = np.lexsort((begin, step))
+    step, begin = step[order], begin[order]
+    share = np.where(np.diff(step, append=-1) == 0, np.roll(begin, -1), 1) - begin
+    step, begin, share = step[share > 0], begin[share > 0], share[share > 0]
+    return step, np.floor(start[step] + (begin + share / 2)[:, None] * (end - start)[step]), share
+
+
+def _with_squares(cells: pd.DataFrame, size: float, crs: str) -> gpd.GeoDataFrame:
+    x, y, half = cells["x"], cells["y"], size / 2
+    centres = gpd.points_from_xy(x, y, crs=crs).to_crs(WGS84)
+    squares = shapely.box(x - half, y - half, x + half, y + half)
+    return gpd.GeoDataFrame(cells.assign(lon=centres.x, lat=centres.y), geometry=squares, crs=crs)

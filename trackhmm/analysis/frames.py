@@ -1,0 +1,150 @@
+"""Labelled tracks as data frames: to and from Arrow, their steps, and their behaviours' colours.
+
+Bouts, budgets and maps are all added up from `labelled_steps`.
+"""
+
+import json
+from collections.abc import Container, Iterable
+from itertools import cycle
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from trackhmm.analysis.table import ATTRS_KEY, METADATA_KEY
+from trackhmm.errors import InputError
+
+WGS84 = "EPSG:4326"
+NO_STEPS = "The table has no labelled step. Give two or more labelled fixes in a row."
+_OWN_COLUMNS = ("track", "time", "lon", "lat", "segment", "speed_ms", "flag", "state", "behaviour")
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+_PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#000000", "#f0e442")
+NO_BEHAVIOUR = "#8c8c8c"
+
+_NEEDED = ("track", "time", "lon", "lat", "segment", "speed_ms", "behaviour")
+
+
+def described(table: pa.Table) -> dict[str, Any]:
+    """What a result says of itself: the `crs` of x and y, and the `names` of its states."""
+    return json.loads((table.schema.metadata or {}).get(METADATA_KEY, "{}"))
+
+
+def to_frame(table: pa.Table, *, points: bool = True) -> pd.DataFrame:
+    """Points in WGS 84. `flag` is "" on a sound fix; `attrs["trackhmm"]` is `described(table)`."""
+    frame = table.to_pandas()
+    for name in {"segment", "state"} & set(frame):
+        # In a table that is not labelled, `state` may be the user's own text.
+        if pa.types.is_integer(table[name].type):
+            frame[name] = frame[name].astype("Int64")
+    frame["track"] = frame["track"].astype(str)
+    if "flag" in frame:
+        frame["flag"] = frame["flag"].astype(object).fillna("").astype(str)
+    if points:
+        geometry = gpd.points_from_xy(frame["lon"], frame["lat"], crs=WGS84)
+        geometry[frame["lon"].isna().to_numpy()] = None
+        frame = gpd.GeoDataFrame(frame, geometry=geometry)
+    frame.attrs[ATTRS_KEY] = described(table)
+    return frame
+
+
+def own_columns(table: pa.Table, *also: str) -> pd.DataFrame:
+    """The columns that lines and totals are drawn from, without the cost of points."""
+    present = [name for name in dict.fromkeys([*_OWN_COLUMNS, *also]) if name in table.column_names]
+    frame = table.select(present).to_pandas()
+    frame.attrs[ATTRS_KEY] = described(table)
+    return frame
+
+
+def to_table(frame: pd.DataFrame) -> pa.Table:
+    """The inverse of `to_frame`, for any table with or without a geometry."""
+    plain = {str(name): column for name, column in frame.items() if column.dtype != "geometry"}
+    if "flag" in plain:
+        plain["flag"] = plain["flag"].mask(plain["flag"] == "")
+    recalled = frame.attrs.get(ATTRS_KEY, {})
+    description = {key: recalled[key] for key in ("crs", "names") if key in recalled}
+    columns = {name: _to_arrow(column) for name, column in plain.items()}
+    return pa.table(columns, metadata={METADATA_KEY: json.dumps(description)})
+
+
+def require_fixes(frame: object) -> None:
+    """Refuse anything but a table with a track, a time and a position for each row."""
+    remedy = "Give the result of `trackhmm.read` or `model.label`."
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"A table of fixes is needed, not a {type(frame).__name__}. {remedy}")
+    if missing := [name for name in ("track", "time", "lon", "lat") if name not in frame]:
+        raise InputError(f"The table has no column {', '.join(missing)}. {remedy}")
+
+
+def require_steps(labelled: pd.DataFrame) -> None:
+    """Refuse a table in which there is nothing to draw."""
+    require_fixes(labelled)
+    require_labelled(labelled)
+    if not (labelled["behaviour"].notna() & labelled["speed_ms"].notna()).any():
+        raise InputError(NO_STEPS)
+
+
+def behaviour_colours(labelled: pd.DataFrame) -> dict[str, str]:
+    """The colour of each behaviour, slowest first. A selection of rows keeps those of the whole."""
+    require_labelled(labelled, ("behaviour", "speed_ms"))
+    rank = labelled["state" if "state" in labelled else "speed_ms"]
+    ranks = rank.groupby(labelled["behaviour"], observed=True).agg(
+        "min" if "state" in labelled else "median"
+    )
+    present = [str(name) for name in ranks.sort_values(kind="stable").index]
+    names = labelled.attrs.get(ATTRS_KEY, {}).get("names", ())
+    # The user may have renamed the behaviours since the model named them.
+    return colours_of(names if set(present) <= set(names) else present)
+
+
+def _to_arrow(column: "pd.Series[Any]") -> pa.Array:
+    try:
+        return pa.array(column, from_pandas=True)
+    except (pa.ArrowException, OverflowError):
+        # Mixed Python objects have no Arrow type, but they all have a text.
+        return pa.array(column.map(str, na_action="ignore"), pa.string(), from_pandas=True)
+
+
+def colours_of(names: Iterable[str]) -> dict[str, str]:
+    """From the states' names, slowest first. States that share a name share its colour.
+
+    >>> colours_of(["rest", "rest", "fly"])
+    {'rest': '#0072b2', 'fly': '#e69f00'}
+    """
+    return dict(zip(dict.fromkeys(names), cycle(_PALETTE)))
+
+
+def require_labelled(labelled: Container[str], columns: Iterable[str] = _NEEDED) -> None:
+    """Refuse a table that lacks some of the columns that labelling adds."""
+    if missing := [name for name in columns if name not in labelled]:
+        raise InputError(
+            f"The table has no column {', '.join(missing)}. Give the result of `model.label`."
+        )
+
+
+def labelled_steps(labelled: pd.DataFrame) -> pd.DataFrame:
+    """One row for each labelled step, in order of track and time.
+
+    The columns are track, segment, behaviour, time, lon and lat of the fix that the step leaves,
+    end_time, end_lon, end_lat, seconds, metres, `bout` (from 1), and `row`, its place in the table.
+    """
+    require_labelled(labelled)
+    fixes = pd.DataFrame(labelled[list(_NEEDED)]).assign(row=np.arange(len(labelled)))
+    fixes = fixes[fixes["behaviour"].notna() & fixes["segment"].notna()]
+    fixes = fixes.assign(time=pd.to_datetime(fixes["time"], utc=True, format="ISO8601"))
+    fixes = fixes.sort_values(["track", "time"], ignore_index=True)
+    following = fixes[["track", "segment", "time", "lon", "lat"]].shift(-1)
+    joined = fixes["track"].eq(following["track"]) & fixes["segment"].eq(following["segment"])
+    joined = joined.fillna(False).astype(bool) & fixes["speed_ms"].notna()
+    continues = joined.shift(fill_value=False) & fixes["behaviour"].eq(fixes["behaviour"].shift())
+    steps = fixes.assign(
+        end_time=following["time"],
+        end_lon=following["lon"],
+        end_lat=following["lat"],
+        seconds=(following["time"] - fixes["time"]).dt.total_seconds(),
+        bout=np.cumsum(joined & ~continues),
+    )[joined]
+    steps["metres"] = steps["seconds"] * steps["speed_ms"]
+    return steps.reset_index(drop=True)

@@ -1,0 +1,277 @@
+"""A run in words: what was read, what was flagged and why, the model, and what it found."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from trackhmm.behaviour.covariates import Covariate
+from trackhmm.behaviour.fitted import Decoded, Fitted
+from trackhmm.ingest.cleaning import NANOSECONDS
+from trackhmm.ingest.observations import HOUR
+from trackhmm.ingest.steps import StepRules, Steps
+from trackhmm.phrases import aligned, counted, format_duration, listed
+from trackhmm.readers.records import Flag, SourceNote
+
+REASONS = {
+    "no_time": "no usable time",
+    "no_position": "no usable position",
+    "marked_invalid": "marked invalid by the logger, or damaged",
+    "duplicate": "same track and time as another fix",
+    "too_fast": "out of line at over the speed limit",
+}
+# A model still suits tracks whose time step is within this factor of its own.
+_SAME_STEP = 1.25
+# GPS errors are rarer than this share of the fixes; more means that the limit cuts real movement.
+_MANY_SPIKES = 0.05
+DIFFERENT_INTERVALS = 2.0
+"""Steps whose durations differ by more than this factor don't measure speed alike."""
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Plain numbers and lists, so that a tally can be kept as JSON."""
+
+    counts: dict[str, float]
+    """Records by flag; segments, steps, jumps and lone fixes; totals for each state."""
+    track_intervals: dict[str, float]
+    empty_tracks: list[str]
+    unknown_values: dict[str, list[str]]
+    """By column, the groups and the values of covariates that the model has never met."""
+
+    @classmethod
+    def of(cls, steps: Steps, decoded: Decoded | None = None) -> "Tally":
+        """Count what became of the records of one part."""
+        flags = np.bincount(steps.flag, minlength=len(Flag))
+        counts = {flag.name.lower(): float(flags[flag]) for flag in Flag} | {
+            "records": len(steps.flag),
+            "segments": steps.n_segments,
+            "steps": int(np.isfinite(steps.speed).sum()),
+            "missed": int(np.isnan(steps.series.speed).sum()),
+            "jumps": steps.n_jumps,
+            "alone": int((steps.series.slot < 0).sum()),
+        }
+        if decoded is not None:
+            counts |= _state_totals(steps, decoded)
+        empty = [name for name in steps.records.track_names if name not in steps.track_intervals]
+        return cls(counts, steps.track_intervals, empty, decoded.unknown_values if decoded else {})
+
+    def __add__(self, other: "Tally") -> "Tally":
+        mine, theirs = self.unknown_values, other.unknown_values
+        return Tally(
+            {name: count + other.counts[name] for name, count in self.counts.items()},
+            self.track_intervals | other.track_intervals,
+            self.empty_tracks + other.empty_tracks,
+            {name: sorted({*mine.get(name, ()), *theirs.get(name, ())}) for name in mine | theirs},
+        )
+
+    def count(self, name: str) -> int:
+        """One of the counts, as a whole number."""
+        return round(self.counts[name])
+
+
+def _state_totals(steps: Steps, decoded: Decoded) -> dict[str, float]:
+    """Seconds, metres and bouts of each state, numbered from 1."""
+    leaving = np.flatnonzero(np.isfinite(steps.speed))
+    states = decoded.states[steps.series.slot[leaving]]
+    seconds = np.diff(steps.records.time[steps.row])[leaving] / NANOSECONDS
+    starts = (np.diff(states, prepend=-1) != 0) | (np.diff(leaving, prepend=-2) != 1)
+    weights = {"seconds": seconds, "metres": seconds * steps.speed[leaving], "bouts": starts}
+    return {
+        f"{name} {state}": float(total)
+        for name, weight in weights.items()
+        for state, total in enumerate(
+            np.bincount(states, weight, decoded.probabilities.shape[1]), 1
+        )
+    }
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a run did, for the terminal and for the report."""
+
+    notes: list[SourceNote]
+    rules: StepRules
+    tally: Tally
+    model: Fitted | None = None
+    viterbi: bool = False
+
+    def text(self) -> str:
+        """What was read, flagged and found, for the terminal."""
+        lines = self.preparation()
+        if self.model is not None:
+            lines += [*method_lines(self.model), "", *aligned(self.states()), ""]
+        return "\n".join(lines)
+
+    def preparation(self) -> list[str]:
+        """Sentences on reading and cleaning."""
+        count, rules = self.tally.count, self.rules
+        sources = self.notes[0].name if len(self.notes) == 1 else f"{len(self.notes):,} files"
+        tracks = len(self.tally.track_intervals) + len(self.tally.empty_tracks)
+        records = counted(count("records"), "record")
+        lines = [f"Read {records} of {counted(tracks, 'track')} from {sources}."]
+        readings = Counter(note.reading for note in self.notes)
+        for reading, files in readings.most_common(5):
+            lines.append(f"  {counted(files, 'file') + ': ' if len(readings) > 1 else ''}{reading}")
+        if len(readings) > 5:
+            lines.append(f"  and {counted(len(readings) - 5, 'other layout')}")
+        flagged = [
+            f"{count(flag):,} {flag} ({why})" for flag, why in REASONS.items() if count(flag)
+        ]
+        lines.append(f"Flagged: {'; '.join(flagged) or 'nothing'}.")
+        if math.isfinite(rules.max_speed):
+            source = "as given" if rules.max_speed_given else "from the data; `max_speed` sets it"
+            lines.append(f"Speed limit: {rules.max_speed:g} m/s ({source}).")
+        if count("steps"):
+            lines.append(self._steps())
+        return [*lines, f"Projection of x and y: {rules.crs}"]
+
+    def _steps(self) -> str:
+        count = self.tally.count
+        details = [f"{counted(count('steps'), 'step')} in {counted(count('segments'), 'segment')}"]
+        if count("missed"):
+            details.append(f"{counted(count('missed'), 'time step')} missed")
+        if count("jumps"):
+            details.append(f"{counted(count('jumps'), 'jump')} over the limit cut out")
+        if count("alone"):
+            details.append(f"{count('alone'):,} of the fixes alone between gaps, so with no step")
+        source = "on a grid" if self.rules.step else "median"
+        return (
+            f"Time step: {format_duration(self.rules.time_step)} ({source}); {', '.join(details)}."
+        )
+
+    def states(self) -> list[dict[str, str]]:
+        """One row of text for each state; none if nothing was labelled."""
+        if self.model is None or "seconds 1" not in self.tally.counts:
+            return []
+        counts, names = self.tally.counts, self.model.names
+        total = sum(counts[f"seconds {state}"] for state in range(1, len(names) + 1))
+        rows = []
+        for state, name in enumerate(names, 1):
+            seconds, bouts = counts[f"seconds {state}"], counts[f"bouts {state}"]
+            rows.append(
+                {
+                    "state": str(state),
+                    "behaviour": name,
+                    "mean speed": f"{counts[f'metres {state}'] / seconds:.3g} m/s" if bouts else "",
+                    "share of time": f"{seconds / (total or 1):.1%}",
+                    "mean bout": format_duration(seconds / bouts) if bouts else "",
+                    "dimension": str(self.model.dimensions[state - 1]),
+                }
+            )
+        return rows
+
+    def warnings(self) -> list[str]:
+        """What deserves a look in the steps. The `notes` and the model's evidence have the rest."""
+        found = [self._unknown_warning(*pair) for pair in self.tally.unknown_values.items()]
+        if empty := self.tally.empty_tracks:
+            more = f" and {len(empty) - 10} more" if len(empty) > 10 else ""
+            found.append(
+                f"No usable fix on track {', '.join(empty[:10])}{more}; the rows are kept."
+            )
+        if not self.tally.count("steps"):
+            return [*found, "No track has two fixes close enough in time to give a speed."]
+        if self.tally.count("too_fast") > _MANY_SPIKES * self.tally.count("records"):
+            found.append(
+                f"Over {_MANY_SPIKES:.0%} of the fixes are flagged too_fast. Check `max_speed`."
+            )
+        return found + self._interval_warnings()
+
+    def _unknown_warning(self, column: str, values: list[str]) -> str:
+        assert self.model is not None
+        covariate = next((c for c in self.model.encoding.covariates if c.name == column), None)
+        if covariate and not covariate.levels:
+            return f"'{column}' is empty on some steps, where it counts as its mean."
+        effect = "the pooled parameters"
+        if covariate:
+            reference = f"the effect of '{covariate.levels[0]}'"
+            effect = "the average effect of the others" if covariate.shares else reference
+        return (
+            f"The model was not fitted to {column} {listed(values, 10)}, so those steps get "
+            f"{effect}. Check the spelling, or fit a model to these tracks too."
+        )
+
+    def _interval_warnings(self) -> list[str]:
+        found, intervals = [], self.tally.track_intervals
+        dense, sparse = (pick(intervals, key=intervals.__getitem__) for pick in (min, max))
+        fastest, slowest = (format_duration(intervals[track]) for track in (dense, sparse))
+        if self.rules.step:
+            if intervals[sparse] > DIFFERENT_INTERVALS * self.rules.step:
+                found.append(
+                    f"Track {sparse} has a fix only every {slowest}, so most of its grid is "
+                    "interpolated and its speeds repeat. A longer `step` suits it."
+                )
+        elif intervals[sparse] > DIFFERENT_INTERVALS * intervals[dense]:
+            found.append(
+                f"The tracks have very different intervals, from {fastest} ({dense}) to {slowest} "
+                f"({sparse}), and measured speed depends on the interval. "
+                f"Give `step={slowest.replace(' ', '')!r}`, or fit them apart."
+            )
+        if (
+            self.model is not None
+            and not 1 / _SAME_STEP < self.rules.time_step / self.model.rules.time_step < _SAME_STEP
+        ):
+            fitted = format_duration(self.model.rules.time_step)
+            found.append(
+                f"The model was fitted at a time step of {fitted}, but these tracks have "
+                f"{format_duration(self.rules.time_step)}, so its speeds and transitions may not "
+                f"hold. Give `step={fitted.replace(' ', '')!r}`, or fit a new model."
+            )
+        return found
+
+
+def model_text(fitted: Fitted) -> str:
+    """How a model was fitted, and the table of its states."""
+    return "\n".join([*method_lines(fitted), *aligned(state_rows(fitted))])
+
+
+def method_lines(fitted: Fitted) -> list[str]:
+    """Sentences on how the model was fitted."""
+    evidence, method, settings = fitted.evidence, fitted.method, fitted.settings
+    weights = {name: fitted.parameters.emissions[name].weight for name in fitted.encoding.scales}
+    streams = ", ".join(
+        name if weight == 1 else f"{name} (weight {weight:.2f})" for name, weight in weights.items()
+    )
+    how = f"{method['estimator']} estimator, {method['selection']} selection"
+    lines = [
+        f"Model: {len(fitted.names)} states from {streams}; {how}; {evidence.n_steps:,} steps."
+    ]
+    if evidence.suggestion:
+        lines.append(
+            f"  The number of states is a suggestion; `n_states` sets it. {evidence.suggestion}"
+        )
+    if settings.covariates:
+        names = map(_covariate_phrase, fitted.encoding.covariates)
+        lines.append(f"  Transitions depend on {', '.join(names)}.")
+    if settings.by:
+        lines.append(
+            f"  Each {settings.by} has its own parameters ({len(fitted.encoding.groups)} in all)."
+        )
+    return lines
+
+
+def _covariate_phrase(covariate: Covariate) -> str:
+    if covariate.name == HOUR:
+        return "the local solar hour"
+    levels = covariate.levels
+    how = f"{len(levels)} levels, against {levels[0]}" if levels else "a slope"
+    return f"{covariate.name} ({how})"
+
+
+def state_rows(fitted: Fitted) -> list[dict[str, str]]:
+    """One row of text for each state of the pooled model."""
+    transitions, speeds = fitted.parameters.transitions[0], fitted.median_speeds()
+    bouts = fitted.rules.time_step / np.maximum(1 - np.diag(transitions), 1e-9)
+    return [
+        {
+            "state": str(state + 1),
+            "behaviour": name,
+            "median speed": f"{speeds[state]:.3g} m/s",
+            "share": f"{fitted.parameters.initial[0, state]:.1%}",
+            "mean bout": format_duration(bouts[state]),
+            "dimension": str(fitted.dimensions[state]),
+        }
+        | {f"to {target}": f"{chance:.4f}" for target, chance in enumerate(transitions[state], 1)}
+        for state, name in enumerate(fitted.names)
+    ]

@@ -1,0 +1,139 @@
+"""The table that users get: one row for each input record, in input order."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from trackhmm.arrow import factorize, from_numpy, from_strings, to_numpy
+from trackhmm.behaviour.fitted import Decoded
+from trackhmm.errors import InputError
+from trackhmm.ingest.geometry import project
+from trackhmm.ingest.steps import Steps
+from trackhmm.readers import parse_numbers
+from trackhmm.readers.records import NO_TIME, Flag, Records
+from trackhmm.readers.user_columns import INPUT_SUFFIX, MEASURED
+from trackhmm.threads import in_threads
+
+GRID_SPEED = "step_speed_ms"
+ATTRS_KEY = "trackhmm"
+"""Where a frame's `attrs`, and an Arrow table's metadata, say how a result was made."""
+METADATA_KEY = ATTRS_KEY.encode()
+_FLAGS = [flag.name.lower() for flag in Flag][1:]
+_ROWS_PER_CHUNK = 2**18
+
+
+def derived_columns(steps: Steps, decoded: Decoded | None = None) -> pa.Table:
+    """What was worked out for each record, with `flag` and `state` as numbers."""
+    records = steps.records
+    fix_of_row = np.full(len(records), -1, np.intp)
+    fix_of_row[steps.row] = np.arange(len(steps.row))
+
+    def chunk(start: int) -> pa.Table:
+        rows = slice(start, start + _ROWS_PER_CHUNK)
+        fix = fix_of_row[rows]
+        slot = _pick(steps.series.slot, fix, -1)
+        x, y = project(records.lon[rows], records.lat[rows], steps.rules.crs)
+        columns = {
+            "x": _floats(x),
+            "y": _floats(y),
+            "segment": from_numpy(_pick(steps.segment, fix, 0) + 1, fix < 0),
+            "speed_ms": _rounded(steps.speed, fix),
+            "flag": from_numpy(steps.flag[rows]),
+        }
+        if decoded is not None:
+            states = _pick(decoded.states, slot, 0).astype(np.int8) + 1
+            columns["state"] = from_numpy(states, slot < 0)
+            for state, chances in enumerate(decoded.probabilities.T, 1):
+                columns[f"p_{state}"] = _rounded(chances, slot)
+        if steps.rules.step:
+            columns[GRID_SPEED] = _rounded(steps.series.speed, slot)
+        return pa.table(columns)
+
+    return pa.concat_tables(in_threads(chunk, range(0, len(records), _ROWS_PER_CHUNK)))
+
+
+def record_columns(records: Records) -> dict[str, pa.Array]:
+    """The columns track, time, lon and lat."""
+    return {
+        "track": pa.DictionaryArray.from_arrays(
+            from_numpy(records.track), from_strings(records.track_names)
+        ),
+        "time": from_numpy(records.time, records.time == NO_TIME).view(pa.timestamp("ns", "UTC")),
+        "lon": _floats(records.lon),
+        "lat": _floats(records.lat),
+    }
+
+
+def result_table(
+    records: Records, derived: pa.Table, crs: str, names: tuple[str, ...] = ()
+) -> pa.Table:
+    """Join the records to their `derived_columns`. The metadata holds `crs` and `names`."""
+    columns = record_columns(records)
+    for name in derived.column_names:
+        columns[name] = derived[name]
+        if name == "flag":
+            columns[name] = _named(derived[name], _FLAGS)
+        elif name == "state":
+            columns["behaviour"] = _named(derived[name], list(names))
+    measured_again = _measured_before(records)
+    others = {n: column for n, column in records.other_columns.items() if n not in measured_again}
+    # GeoPackage and spreadsheets ignore case, so `State` clashes with `state`.
+    ours = {*columns, "geometry", GRID_SPEED}
+    for name, column in others.items():
+        renamed = name
+        while renamed.lower() in ours or (renamed != name and renamed in {*others, *columns}):
+            renamed += INPUT_SUFFIX
+        columns[renamed] = column
+    return pa.table(columns, metadata={METADATA_KEY: json.dumps({"crs": crs, "names": names})})
+
+
+def _measured_before(records: Records) -> set[str]:
+    """The input's columns that are only our own from an earlier run, and need not be kept.
+
+    They are known by their order in every source, and by holding nothing that we never write.
+    """
+    ours = records.other_columns.keys() & {*MEASURED, GRID_SPEED}
+    for note in records.notes:
+        # GPX has no element for an empty flag.
+        in_order = re.search(r",x,y,segment,speed_ms,(flag|state),", f",{','.join(note.columns)},")
+        if not in_order:
+            ours -= set(note.columns)
+    return {name for name in ours if _could_be_ours(name, records.other_columns[name])}
+
+
+def _could_be_ours(name: str, column: pa.ChunkedArray) -> bool:
+    if name == "flag":
+        return set(factorize(column)[1]) <= {"", *_FLAGS}
+    try:
+        parse_numbers(column)
+    except InputError:
+        return False
+    return True
+
+
+def _pick(values: NDArray[Any], index: NDArray[np.intp], missing: float) -> NDArray[Any]:
+    """`values[index]`, with `missing` where the index is -1."""
+    picked = values[index] if len(values) else np.empty(len(index), values.dtype)
+    picked[index < 0] = missing
+    return picked
+
+
+def _rounded(values: NDArray[np.float64], index: NDArray[np.intp]) -> pa.Array:
+    """`values[index]` to nine decimals: more would only lengthen files and slow their writing."""
+    return _floats(_pick(values, index, np.nan).round(9))
+
+
+def _floats(values: NDArray[np.float64]) -> pa.Array:
+    return from_numpy(values, np.isnan(values))
+
+
+def _named(column: pa.ChunkedArray, names: list[str]) -> pa.DictionaryArray:
+    """Numbers from 1 as their names, and 0 as null. Several numbers may share a name."""
+    numbers = to_numpy(column.combine_chunks(), np.int8, 0)
+    distinct = list(dict.fromkeys(names))
+    codes = np.array([0, *map(distinct.index, names)], np.int8)[numbers]
+    return pa.DictionaryArray.from_arrays(from_numpy(codes, numbers == 0), from_strings(distinct))

@@ -1,1 +1,0 @@
-"""Exports, plots and the report. Internal."""

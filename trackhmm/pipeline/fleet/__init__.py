@@ -1,0 +1,167 @@
+"""A study of more fixes than memory holds, on Dask.
+
+Files are read one by one and set aside on disk in order of track. Slices of them make up parts
+that hold whole tracks (`parts`), on which the ordinary pipeline runs. The results then go back to
+the rows they came from, one output for each input (`delivery`). Every task leaves its result in a
+work folder (`cluster`), so a lost worker costs one task and an interrupted run can be resumed.
+"""
+
+import operator
+import os
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial, reduce
+from pathlib import Path
+from typing import TypeVar
+
+from trackhmm.analysis.summary import Tally
+from trackhmm.atomic import STANDARD_OUTPUT, check_destination, remove_drafts
+from trackhmm.behaviour import storage
+from trackhmm.behaviour.encoding import input_columns
+from trackhmm.behaviour.fitted import Fitted
+from trackhmm.errors import InputError, warn
+from trackhmm.ingest.steps import Part, StepRules
+from trackhmm.options import FitOptions
+from trackhmm.pipeline.fleet.cluster import Cluster, Workspace
+from trackhmm.pipeline.fleet.delivery import deliver, label_part, plan_deliveries
+from trackhmm.pipeline.fleet.parts import (
+    Spill,
+    holds_no_track,
+    on_part,
+    plan_parts,
+    spill_file,
+    with_study_names,
+)
+from trackhmm.pipeline.study import Labeller, Request
+from trackhmm.readers import list_files
+from trackhmm.readers.records import SourceNote
+from trackhmm.readers.user_columns import find_column, merged_levels, missing_column
+from trackhmm.writers import check_format
+
+Result = TypeVar("Result")
+
+_WORK_FOLDER = ".trackhmm-unfinished"
+
+
+def check_folder(output: Path | None, request: Request) -> None:
+    """Refuse an output that can't be a folder of results beside the input."""
+    if output is None or output == STANDARD_OUTPUT or output.is_file():
+        raise InputError(
+            f"On a cluster each input gets its own output, so '{output}' must be a folder."
+        )
+    if output.suffix:
+        check_format(output)
+    if not output.exists():
+        check_destination(output)
+    for source in _paths(request):
+        inside = output.resolve().is_relative_to(source.resolve())
+        if inside or source.resolve().is_relative_to(output.resolve()):
+            raise InputError(
+                f"The output folder {output} overlaps the input {source}, so results could "
+                "replace tracks or be read as tracks. Choose a folder beside the input."
+            )
+    output.mkdir(exist_ok=True)
+
+
+class Fleet:
+    """A `Study` whose parts are loaded by the workers as they are needed.
+
+    Its work folder is inside or beside `output`, or else in the current folder. It resumes a run
+    that had the same files, options and other `choices`.
+    """
+
+    def __init__(
+        self, request: Request, settings: FitOptions, output: Path | None, choices: object
+    ) -> None:
+        skipped: list[Path] = []
+        listing = list_files(_paths(request), skipped.append)
+        files = list(dict.fromkeys(path.absolute() for path in listing))
+        self._cluster, self._options, self._output = (
+            Cluster(request.client),
+            request.options,
+            output,
+        )
+        self._workspace = Workspace.open(
+            _work_folder(output), files, repr((request.options, settings, choices))
+        )
+        self._needed = input_columns(settings)
+        work = partial(
+            spill_file, workspace=self._workspace, options=request.options, columns=self._needed
+        )
+        try:
+            self._take_stock(self._cluster.map(work, list(enumerate(files)), "Reading files"))
+        except InputError:
+            if output is None or not self._workspace.note("read-0"):
+                self.close()
+            raise
+        if skipped:
+            self._remark(
+                f"{len(skipped):,} files not named like tracks were skipped, such as "
+                f"{skipped[0].name}."
+            )
+
+    def _take_stock(self, outcomes: list[Spill | InputError]) -> None:
+        self._spills = with_study_names([one for one in outcomes if isinstance(one, Spill)])
+        errors = [one for one in outcomes if isinstance(one, InputError)]
+        if not self._spills:
+            raise errors[0]
+        self.columns = merged_levels(spill.columns for spill in self._spills)
+        for name in self._needed:
+            if find_column(name, self.columns) is None:
+                raise missing_column(name, self.columns)
+        self._plans = plan_parts(self._spills)
+        self.n_records = sum(plan.n_records for plan in self._plans)
+        self.notes: list[SourceNote] = [note for spill in self._spills for note in spill.notes]
+        self.failures: Sequence[str] = [str(one) for one in errors if not holds_no_track(one)]
+        self._remark(*(f"Left out {error}" for error in errors if holds_no_track(error)))
+
+    def _remark(self, *warnings: str) -> None:
+        self.notes[0] = replace(self.notes[0], warnings=(*self.notes[0].warnings, *warnings))
+
+    def each(self, work: Callable[[Part], Result]) -> list[Result]:
+        task = partial(on_part, work=work, workspace=self._workspace, columns=self._needed)
+        return self._cluster.map(task, self._plans, "Measuring the tracks")
+
+    def fitted_once(self, fit: Callable[[], Fitted]) -> Fitted:
+        path = self._workspace.folder / "model.nc"
+        if not path.exists():
+            storage.save(fit(), path)
+        return storage.load(path)
+
+    def label(self, labeller: Labeller, rules: StepRules) -> tuple[None, Tally]:
+        assert self._output is not None
+        workspace = self._workspace
+        work = partial(
+            label_part, workspace=workspace, columns=self._needed, rules=rules, labeller=labeller
+        )
+        tallies = self._cluster.map(work, self._plans, "Labelling")
+        deliveries = plan_deliveries(self._spills, self._plans, tallies, self._output.resolve())
+        write = partial(
+            deliver, workspace=workspace, options=self._options, crs=rules.crs, names=labeller.names
+        )
+        for warnings in self._cluster.map(write, deliveries, "Writing"):
+            warn(*warnings)
+        remove_drafts(self._output)
+        return None, reduce(operator.add, tallies)
+
+    def close(self) -> None:
+        self._workspace.close()
+
+
+def _paths(request: Request) -> list[Path]:
+    sources = request.source if isinstance(request.source, list | tuple) else [request.source]
+    if not sources or not all(isinstance(source, str | os.PathLike) for source in sources):
+        raise InputError(
+            "On a cluster the workers read the tracks themselves, so give files or folders. Write "
+            "a table to Parquet first, or work on it without a client."
+        )
+    return [Path(source) for source in sources]
+
+
+def _work_folder(output: Path | None) -> Path:
+    if output is None:
+        return Path(f"{_WORK_FOLDER}-{uuid.uuid4().hex[:8]}")
+    if output.is_dir():
+        return output / _WORK_FOLDER
+    return output.with_name(f"{_WORK_FOLDER}-{output.name[-50:]}")

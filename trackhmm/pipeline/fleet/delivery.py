@@ -1,0 +1,111 @@
+"""Label a part, and carry the results back to the rows of each file."""
+
+import os
+from collections import defaultdict
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from trackhmm.analysis.summary import Tally
+from trackhmm.analysis.table import result_table
+from trackhmm.errors import gathering_warnings
+from trackhmm.ingest.steps import StepRules
+from trackhmm.options import TrackOptions
+from trackhmm.pipeline.fleet.cluster import Workspace
+from trackhmm.pipeline.fleet.parts import PartPlan, Piece, Spill
+from trackhmm.pipeline.study import Labeller
+from trackhmm.readers import read_records
+from trackhmm.writers import write_fixes
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """One output file, and the pieces of the parts' results that make it up."""
+
+    spill: Spill
+    output: Path
+    pieces: list[tuple[Piece, int]]
+    """Each with the number of segments in all the parts before its own."""
+
+
+def label_part(
+    plan: PartPlan, workspace: Workspace, columns: list[str], rules: StepRules, labeller: Labeller
+) -> Tally:
+    """Label a part and keep the result, unless that is done already."""
+    task = f"label-{plan.number}"
+    if workspace.note(task) is None:
+        derived, tally = labeller.label(plan.load(workspace, columns).steps(rules))
+        workspace.finish(task, asdict(tally), derived)
+    return Tally(**workspace.note(task))
+
+
+def plan_deliveries(
+    spills: list[Spill], plans: list[PartPlan], tallies: list[Tally], folder: Path
+) -> list[Delivery]:
+    """An output in `folder` for each file."""
+    pieces, earlier = defaultdict(list), 0
+    for plan, tally in zip(plans, tallies, strict=True):
+        for piece in plan.pieces:
+            pieces[piece.spill].append((piece, earlier))
+        earlier += tally.count("segments")
+    names = output_names([spill.path for spill in spills], folder.suffix)
+    return [
+        Delivery(spill, folder / name, sorted(pieces[spill.task], key=lambda p: p[0].spill_start))
+        for spill, name in zip(spills, names, strict=True)
+    ]
+
+
+def output_names(files: list[Path], suffix: str) -> list[str]:
+    """Distinct names from the files' paths below their common folder.
+
+    With no `suffix`, Parquet stays Parquet and all else becomes CSV.
+
+    >>> output_names([Path("in/2024/a.gpx"), Path("in/2024/a.csv.gz"), Path("in/b.parquet")], "")
+    ['2024_a.csv', '2024_a_2.csv', 'b.parquet']
+    """
+    root = os.path.commonpath([file.parent for file in files])
+    names, taken = [], set()
+    for file in files:
+        plain = file.with_suffix("") if file.suffix.lower() == ".gz" else file
+        stem = "_".join(plain.relative_to(root).with_suffix("").parts)
+        ending = suffix or (".parquet" if plain.suffix.lower() == ".parquet" else ".csv")
+        name, copy = stem + ending, 1
+        while name.lower() in taken:
+            copy += 1
+            name = f"{stem}_{copy}{ending}"
+        taken.add(name.lower())
+        names.append(name)
+    return names
+
+
+def deliver(
+    delivery: Delivery,
+    workspace: Workspace,
+    options: TrackOptions,
+    crs: str,
+    names: tuple[str, ...],
+) -> list[str]:
+    """Write one output, unless that is done already, and return the writer's warnings.
+
+    The file is read again for its own columns.
+    """
+    spill, task = delivery.spill, f"write-{delivery.spill.number}"
+    if workspace.note(task) is not None and delivery.output.exists():
+        return workspace.note(task)
+    derived = pa.concat_tables(_slice(workspace, *placed) for placed in delivery.pieces)
+    place_of_row = np.empty(len(derived), np.intp)
+    place_of_row[workspace.table(spill.task)["row"].to_numpy()] = np.arange(len(derived))
+    records = replace(read_records(spill.path, options), track_names=spill.tracks)
+    with gathering_warnings() as warnings:
+        write_fixes(result_table(records, derived.take(place_of_row), crs, names), delivery.output)
+    workspace.finish(task, [f"{delivery.output.name}: {warning}" for warning in warnings])
+    return workspace.note(task)
+
+
+def _slice(workspace: Workspace, piece: Piece, earlier_segments: int) -> pa.Table:
+    table = workspace.table(f"label-{piece.part}").slice(piece.part_start, len(piece))
+    segment = pc.add(table["segment"], pa.scalar(earlier_segments, pa.int32()))
+    return table.set_column(table.column_names.index("segment"), "segment", segment)

@@ -1,0 +1,182 @@
+"""Set each file aside on disk in order of track, and gather whole tracks into parts."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from trackhmm.arrow import as_text
+from trackhmm.errors import InputError
+from trackhmm.ingest.steps import Part
+from trackhmm.options import TrackOptions
+from trackhmm.pipeline.fleet.cluster import Workspace
+from trackhmm.readers import NoFixesError, NotATrackError, namesakes_apart, read_records
+from trackhmm.readers.records import NamingNote, Records
+from trackhmm.readers.user_columns import declared_levels, find_column
+
+CORE = ("time", "lon", "lat", "flag")
+OTHER = "other:"
+"""Marks the input's own columns in a spilled table."""
+
+Result = TypeVar("Result")
+
+RECORDS_PER_PART = 1_000_000
+
+
+@dataclass(frozen=True)
+class Spill:
+    """What a file holds. Its table has the rows of each of `tracks` in turn."""
+
+    number: int
+    path: Path
+    tracks: list[str]
+    sizes: list[int]
+    columns: dict[str, tuple[str, ...] | None]
+    notes: list[NamingNote]
+
+    @property
+    def task(self) -> str:
+        return f"read-{self.number}"
+
+
+def spill_file(
+    numbered: tuple[int, Path], workspace: Workspace, options: TrackOptions, columns: list[str]
+) -> Spill | InputError:
+    """Spill a file unless that is done already. A fault of the file is returned, not raised."""
+    number, path = numbered
+    task = f"read-{number}"
+    if workspace.note(task) is None:
+        try:
+            records = read_records(path, options)
+        except InputError as error:
+            return error
+        order = np.argsort(records.track, kind="stable")
+        table = {"row": order} | {name: getattr(records, name)[order] for name in CORE}
+        for name in columns:
+            if found := find_column(name, records.other_columns):
+                table[OTHER + name] = as_text(records.other_columns[found]).take(order)
+        held = {
+            "tracks": records.track_names,
+            "sizes": np.bincount(records.track, minlength=len(records.track_names)).tolist(),
+            "columns": declared_levels(records),
+            "notes": [asdict(note) for note in records.notes],
+        }
+        workspace.finish(task, held, pa.table(table))
+    held = workspace.note(task)
+    return Spill(number, path, **held | {"notes": [_as_note(note) for note in held["notes"]]})
+
+
+def holds_no_track(error: InputError) -> bool:
+    """Whether a file was left out for having nothing to label, which loses nothing."""
+    return isinstance(error, NoFixesError | NotATrackError)
+
+
+def with_study_names(spills: list[Spill]) -> list[Spill]:
+    """Name the tracks as they are named when all the files are read together."""
+    renamings = iter(namesakes_apart([note for spill in spills for note in spill.notes]))
+    named = []
+    for spill in spills:
+        renamed = {old: new for _ in spill.notes for old, new in next(renamings).items()}
+        named.append(replace(spill, tracks=[renamed.get(name, name) for name in spill.tracks]))
+    return named
+
+
+def _as_note(fields: dict[str, Any]) -> NamingNote:
+    restored: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()
+    }
+    return NamingNote(**restored)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Consecutive rows of a spilled file that go to one part."""
+
+    spill: str
+    spill_start: int
+    part: int
+    part_start: int
+    tracks: NDArray[np.int32]
+    """Indices into the part's track names."""
+    sizes: NDArray[np.int64]
+
+    def __len__(self) -> int:
+        return int(self.sizes.sum())
+
+
+@dataclass
+class PartPlan:
+    """Where to find the records of one part."""
+
+    number: int
+    track_names: list[str]
+    pieces: list[Piece] = field(default_factory=list)
+    n_records: int = 0
+
+    def load(self, workspace: Workspace, columns: list[str]) -> Part:
+        """The records, in the order of the files and then of their rows within each track."""
+        slices = [workspace.table(p.spill).slice(p.spill_start, len(p)) for p in self.pieces]
+        table = pa.concat_tables(slices, promote_options="default")
+        absent = pa.chunked_array([pa.nulls(len(table), pa.string())])
+        records = Records(
+            np.concatenate([piece.tracks.repeat(piece.sizes) for piece in self.pieces]),
+            self.track_names,
+            **{name: table[name].to_numpy() for name in CORE},
+            other_columns={
+                name: table[OTHER + name] if OTHER + name in table.column_names else absent
+                for name in columns
+            },
+            notes=[],
+        )
+        return Part(records)
+
+
+def plan_parts(spills: list[Spill]) -> list[PartPlan]:
+    """Share the tracks out in order of name, so that segments are numbered as in one process."""
+    totals: Counter[str] = Counter()
+    for spill in spills:
+        for name, size in zip(spill.tracks, spill.sizes, strict=True):
+            totals[name] += size
+    plans: list[PartPlan] = []
+    place, filled = {}, RECORDS_PER_PART
+    for name in sorted(+totals):
+        if filled + totals[name] > RECORDS_PER_PART:
+            plans.append(PartPlan(len(plans), []))
+            filled = 0
+        place[name] = (len(plans) - 1, len(plans[-1].track_names))
+        plans[-1].track_names.append(name)
+        filled += totals[name]
+    for spill in spills:
+        _add_pieces(spill, place, plans)
+    return plans
+
+
+def _add_pieces(spill: Spill, place: dict[str, tuple[int, int]], plans: list[PartPlan]) -> None:
+    held = zip(spill.tracks, spill.sizes, strict=True)
+    parts, tracks, sizes = np.array([(*place[name], size) for name, size in held if size]).T
+    start = 0
+    for run in np.split(np.arange(len(parts)), np.flatnonzero(np.diff(parts)) + 1):
+        plan = plans[parts[run[0]]]
+        piece = Piece(
+            spill.task,
+            start,
+            plan.number,
+            plan.n_records,
+            tracks[run].astype(np.int32),
+            sizes[run],
+        )
+        plan.pieces.append(piece)
+        plan.n_records += len(piece)
+        start += len(piece)
+
+
+def on_part(
+    plan: PartPlan, work: Callable[[Part], Result], workspace: Workspace, columns: list[str]
+) -> Result:
+    """Load a part on a worker, and give the result of `work` on it."""
+    return work(plan.load(workspace, columns))

@@ -1,0 +1,277 @@
+"""Prepare, fit, label and check tracks.
+
+Each function refuses what it can before any work is done, and passes every warning to
+`errors.warn`, so that neither front end has a guard or a warning of its own.
+"""
+
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from trackhmm.analysis.summary import Summary
+from trackhmm.atomic import check_destinations, replacing
+from trackhmm.behaviour import storage
+from trackhmm.behaviour.checks import Check, check_model
+from trackhmm.behaviour.encoding import FEWEST_STEPS, measured_names, observe_for
+from trackhmm.behaviour.fitted import Fitted
+from trackhmm.behaviour.fitting import fit_observations, weigh_observations
+from trackhmm.errors import InputError, warn
+from trackhmm.ingest.observations import Observations, draw_sample
+from trackhmm.ingest.steps import Part, StepRules, choose_rules
+from trackhmm.model.state_count import StateSuggestion
+from trackhmm.options import FitOptions, IntervalOptions, LabelOptions, check_names
+from trackhmm.pipeline.fleet import Fleet, check_folder
+from trackhmm.pipeline.study import InMemory, Labeller, Request, Study
+from trackhmm.progress import stage
+from trackhmm.readers.user_columns import shadowed_warning
+from trackhmm.writers import REPORT_FORMATS, TABLE_FORMATS, check_format, write_fixes, write_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PAPER_MAX_SPEED = 150.0
+"""In m/s: the limit above which Lehéricy (2018) takes a step for an error."""
+_COLUMN_OPTIONS = ("track_column", "time_column", "lon_column", "lat_column")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a run gives: its summary, which holds the model, and its table if it kept one."""
+
+    summary: Summary
+    table: pa.Table | None = None
+    failures: Sequence[str] = ()
+
+
+def fit(request: Request, settings: FitOptions, output: Path | None = None) -> Outcome:
+    """Fit a model, and save it if there is an `output`."""
+    if output is not None:
+        storage.check_name(output)
+        check_destinations([output], request.input_files())
+    study = _open(request, settings, output)
+    fitted = _fit(study, request, settings)
+    summary = _summary(study, Labeller(fitted, LabelOptions(settings.known)), fitted.rules)
+    if output is not None:
+        storage.save(fitted, output)
+    study.close()
+    warn(*summary.warnings(), *fitted.evidence.warnings)
+    return Outcome(summary, failures=study.failures)
+
+
+def label(
+    request: Request,
+    model: Fitted | FitOptions | None,
+    how: LabelOptions | None = None,
+    *,
+    output: Path | None = None,
+    report: Path | None = None,
+    spell: Callable[[str], str] = str,
+) -> Outcome:
+    """Label tracks with a model, or with one fitted to them. With None, only prepare them.
+
+    On a cluster, `output` is a folder. `spell` respells the options that the report names.
+    """
+    how = how or LabelOptions()
+    _check_outputs(request, output, report)
+    if isinstance(model, FitOptions):
+        study = _open(request, model, output, how)
+        labeller = Labeller(fitted := _fit(study, request, model), how)
+        rules, fit_warnings = fitted.rules, fitted.evidence.warnings
+    else:
+        study, rules = _open_for(request, model, output, how)
+        labeller, fit_warnings = Labeller(model, how), ()
+    with stage("Labelling"):
+        table, tally = study.label(labeller, rules)
+    study.close()
+    summary = Summary(study.notes, rules, tally, labeller.fitted, how.viterbi)
+    warn(*summary.warnings(), *fit_warnings)
+    if table is not None:
+        _write(table, summary, output, report, spell)
+    return Outcome(summary, table, study.failures)
+
+
+def check(request: Request, fitted: Fitted) -> Check:
+    """Set a model against tracks, which need not be those that it was fitted to."""
+    return check_model(fitted, _sample_for(request, fitted))
+
+
+def intervals(
+    request: Request, fitted: Fitted, options: IntervalOptions, output: Path | None = None
+) -> "pd.DataFrame":
+    """Bootstrap a model on its tracks, and write the table if there is an `output`."""
+    from trackhmm.analysis.intervals import interval_table
+
+    if output is not None:
+        check_format(output, TABLE_FORMATS)
+        check_destinations([output], request.input_files())
+    table = interval_table(fitted, _sample_for(request, fitted), options)
+    if output is not None:
+        write_table(table, output)
+    return table
+
+
+def weigh_states(request: Request) -> StateSuggestion:
+    """The evidence for each number of states."""
+    settings = FitOptions()
+    study = _open(request, settings)
+    rules = _rules(study, request)
+    warn(*_summary(study, Labeller(), rules).warnings())
+    sample = _sample(study, rules, settings)
+    study.close()
+    return weigh_observations(sample)
+
+
+def renamed(fitted: Fitted, names: Sequence[str]) -> Fitted:
+    """The model with other names for its states."""
+    check_names(names, len(fitted.names))
+    return replace(fitted, names=tuple(names))
+
+
+def saved_model(path: Path, settings: FitOptions | None = None) -> Fitted:
+    """A saved model under the names in `settings`, which may hold nothing else of a fit."""
+    fitted, settings = storage.load(path), settings or FitOptions()
+    fitted = renamed(fitted, settings.names or fitted.names)
+    given = settings.given()
+    if given.get("n_states") == len(fitted.names):
+        del given["n_states"]
+    if unusable := given.keys() - {"names", "known"}:
+        raise InputError(
+            f"`{min(unusable)}` is for fitting, but `trackhmm.load` applies a model that is "
+            "already fitted. Leave out one of them."
+        )
+    return fitted
+
+
+def _check_outputs(request: Request, output: Path | None, report: Path | None) -> None:
+    if request.client is not None:
+        if report is not None:
+            raise InputError(
+                "A report is not made on a cluster. Fit the model there, then make the report of "
+                "a few of the files with it."
+            )
+        check_folder(output, request)
+        return
+    if output is not None:
+        check_format(output)
+    if report is not None:
+        check_format(report, REPORT_FORMATS)
+    if output or report:
+        check_destinations([output, report], request.input_files())
+
+
+def _open(
+    request: Request, settings: FitOptions, output: Path | None = None, *choices: object
+) -> Study:
+    """Read the tracks. A fleet resumes an earlier run only if all the `choices` are the same."""
+    with stage("Reading"):
+        study: Study = (
+            InMemory(request)
+            if request.client is None
+            else Fleet(request, settings, output, choices)
+        )
+    warn(*(warning for note in study.notes for warning in note.warnings))
+    warn(*(f"Left out {failure}" for failure in study.failures))
+    warn(*(shadowed_warning(name) for name in measured_names(settings) if name in study.columns))
+    return study
+
+
+def _open_for(
+    request: Request, fitted: Fitted | None, output: Path | None, how: LabelOptions
+) -> tuple[Study, StepRules]:
+    """Read tracks and settle their rules as a model needs them, if there is one."""
+    if fitted is None:
+        study = _open(request, FitOptions())
+    else:
+        request = request.for_model(fitted)
+        identity = storage.fingerprint(fitted) if request.client else None
+        study = _open(request, fitted.settings_with(how.known), output, how, identity)
+        warn(*_reading_warnings(study, request, fitted))
+    return study, _rules(study, request, fitted)
+
+
+def _reading_warnings(study: Study, request: Request, fitted: Fitted) -> Iterator[str]:
+    for keyword in _COLUMN_OPTIONS:
+        column = fitted.reading.get(keyword)
+        if column in study.columns and getattr(request.options, keyword) is None:
+            yield (
+                f"The model's own tracks were read with `{keyword}={column!r}`. These have such a "
+                "column too, which was not used. Give that option again to use it."
+            )
+
+
+def _rules(study: Study, request: Request, fitted: Fitted | None = None) -> StepRules:
+    """Survey the study and settle its time step, speed limit and projection."""
+    survey = reduce(operator.add, study.each(Part.survey))
+    return choose_rules(survey, request.options, fitted.rules if fitted else None)
+
+
+def _fit(study: Study, request: Request, settings: FitOptions) -> Fitted:
+    options = request.options
+    if settings.preset == "paper" and options.max_speed is None:
+        request = replace(request, options=replace(options, max_speed=PAPER_MAX_SPEED))
+    reading = {key: value for key in ("tz", *_COLUMN_OPTIONS) if (value := getattr(options, key))}
+
+    def fit_sample() -> Fitted:
+        rules = _rules(study, request)
+        fitted = fit_observations(_sample(study, rules, settings), rules, settings, study.columns)
+        return replace(fitted, reading=reading)
+
+    with stage("Fitting"):
+        return study.fitted_once(fit_sample)
+
+
+def _sample(study: Study, rules: StepRules, settings: FitOptions) -> Observations:
+    """All the study's observations, or about `fit_steps` of them if it has more."""
+    n_steps = study.n_records * (rules.interval / rules.time_step if rules.interval > 0 else 1)
+    share = settings.fit_steps / n_steps
+    work = partial(_sample_of_part, rules=rules, settings=settings, share=share)
+    return Observations.joined(study.each(work))
+
+
+def _sample_of_part(
+    part: Part, rules: StepRules, settings: FitOptions, share: float
+) -> Observations:
+    steps = part.steps(rules)
+    return draw_sample(observe_for(steps, settings), steps, share, settings.known)
+
+
+def _sample_for(request: Request, fitted: Fitted) -> Observations:
+    """Tracks as a model sees them, with its column of known behaviours if they have it."""
+    study, rules = _open_for(request, fitted, None, LabelOptions())
+    known = fitted.settings.known if fitted.settings.known in study.columns else None
+    warn(*_summary(study, Labeller(fitted, LabelOptions(known)), rules).warnings())
+    sample = _sample(study, rules, fitted.settings_with(known))
+    if len(sample) < FEWEST_STEPS:
+        raise InputError(
+            f"The tracks have {len(sample)} steps, too few to judge a model by. Give more."
+        )
+    return sample
+
+
+def _summary(study: Study, labeller: Labeller, rules: StepRules) -> Summary:
+    tally = reduce(operator.add, study.each(partial(labeller.tally, rules=rules)))
+    return Summary(study.notes, rules, tally, labeller.fitted)
+
+
+def _write(
+    table: pa.Table,
+    summary: Summary,
+    output: Path | None,
+    report: Path | None,
+    spell: Callable[[str], str],
+) -> None:
+    if report is not None:
+        from trackhmm.report.page import render_report
+
+        # The report takes its name last, so that a failure leaves neither file.
+        with replacing(report) as draft:
+            with stage("Drawing the report"):
+                draft.write_text(render_report(table, summary, spell), encoding="utf-8")
+            _write(table, summary, output, None, spell)
+    elif output is not None:
+        write_fixes(table, output)

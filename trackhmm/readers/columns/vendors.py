@@ -1,0 +1,144 @@
+"""What exports mean but do not say, and how they mark bad rows. The rest is worked out."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trackhmm.arrow import factorize
+from trackhmm.readers.columns.names import key_of, words_of
+from trackhmm.readers.sheet import Sheet
+
+_TRUE = r"true|t|1|yes|y|vrai|wahr|verdadero|verdadeiro"
+_FALSE = r"false|f|0|no|n|faux|falsch|falso"
+_FAILED = (
+    r"no ?fix|none|invalid.*|not ?valid|fail.*|.*time ?out|no ?sat.*|not ?enough ?sats|void|bad"
+)
+
+# The key of a column's name, then the values in it that mark a bad fix.
+_MARKS = (
+    (r"flag", r"marked_invalid"),
+    (r"visible", _FALSE),
+    (r"(gps|fix|is|position)?valid(ity)?(fix)?", rf"{_FALSE}|{_FAILED}"),
+    (r"(.*marked|is)?outlier|(is)?invalid", _TRUE),
+    (r"(gps)?fix(type|status|mode|quality|attempt)?|gpsstatus", _FAILED),
+    (r"status", r"no ?fix|invalid( fix)?|not ?enough ?sats"),
+    (r"(argos)?(lc|(loc|location)?(class|quality))|fix", r"z"),
+)
+_QUALITY_COLUMN = re.compile(r"(gps)?fix(type|mode|quality)?")
+_SENSOR_COLUMN = re.compile(r"(sensor|loc|location|fix)?type|source")
+
+
+@dataclass(frozen=True)
+class Vendor:
+    """An export that is recognised by the keys of some of its column names."""
+
+    name: str = ""
+    signature: str = ""
+    date_order: str | None = None
+    tz: str | None = None
+    track: str | None = None
+    """The key of the only column that may name the track; "" if none does."""
+    has_standard_names: bool = False
+    """Whether `time`, `lon` and `lat` are the fix, whatever other columns are called."""
+
+
+GPX = Vendor("GPX", track="", has_standard_names=True)
+VENDORS = (
+    Vendor("trackhmm", "track time lon lat segment flag", track="track", has_standard_names=True),
+    Vendor(
+        "Movebank",
+        "timestamp locationlong locationlat individuallocalidentifier taglocalidentifier",
+        tz="UTC",
+        track="individuallocalidentifier",
+    ),
+    Vendor("Danish AIS", "timestamp typeofmobile mmsi", date_order="dmy"),
+    Vendor("TACSAT", "veref silati silong sidate", date_order="dmy"),
+    Vendor("Columbus", "index tag date time latitudens longitudeew", date_order="ymd", track=""),
+    Vendor("Qstarz", "index trackid valid ns ew", track=""),
+    Vendor("NMEA", "sentence utcdate utctime", date_order="dmy"),
+)
+
+_DECIMAL = r"\s*-?\d+\.\d+"
+HEADERLESS = {
+    rf"(?:\d\d?,){{6}}[\d.]+,\d+,{_DECIMAL},{_DECIMAL},": (
+        "PathTrack",
+        ",",
+        "day month year hour minute second second_of_day satellites latitude longitude altitude "
+        "clock_offset accuracy battery",
+    ),
+    rf"[\d./-]{{10}},[\d:.]{{8,}}\t{_DECIMAL}\t{_DECIMAL}(?:\t[^\t]*){{5}}$": (
+        "Technosmart",
+        "\t",
+        "timestamp latitude longitude altitude speed satellites hdop signal",
+    ),
+    rf"[\d./-]{{10}}\t[\d:.]{{8,}}\t{_DECIMAL}\t{_DECIMAL}(?:\t[^\t]*){{5}}$": (
+        "Technosmart",
+        "\t",
+        "date time latitude longitude altitude speed satellites hdop signal",
+    ),
+    r"(?:\s*-?[\d.]+,){2}\s*[01],\s*-?[\d.]+,\s*\d{5}(?:\.\d+)?,[^,]*,[^,]*$": (
+        "GeoLife",
+        ",",
+        "latitude longitude new_section altitude_ft days date_gmt time_gmt",
+    ),
+}
+"""For exports with no header: the pattern of a row, then the maker, separator and columns."""
+
+
+def recognise(names: Iterable[str]) -> Vendor:
+    """The export with these columns, or a `Vendor` that says nothing."""
+    keys = set(map(key_of, names))
+    return next((one for one in VENDORS if keys.issuperset(one.signature.split())), Vendor())
+
+
+def marked_invalid(sheet: Sheet, position_columns: list[str]) -> NDArray[np.bool_]:
+    invalid = np.zeros(sheet.n_rows, np.bool_)
+    from_gps = any("gps" in words_of(name) for name in position_columns)
+    for name in sheet.columns:
+        key = key_of(name)
+        patterns = [values for names, values in _MARKS if re.fullmatch(names, key)]
+        if not patterns or (from_gps and "argos" in key):
+            continue
+        codes, texts = factorize(sheet.columns[name])
+        if _QUALITY_COLUMN.fullmatch(key) and _is_quality_code(texts, sheet.n_rows):
+            patterns.append("0")
+        if "A" in texts or "sentence" in sheet.columns:  # NMEA marks a fix A or V, for void
+            patterns.append("v")
+        marked = _matching(texts, "|".join(patterns))[codes]
+        if key.endswith("outlier"):
+            marked &= ~_overruled(sheet)
+        invalid |= marked
+    return invalid
+
+
+def _is_quality_code(texts: list[str], n_rows: int) -> bool:
+    """Whether 0 means no fix. It does not in a count of fixes, or among the Argos classes."""
+    return 1 < len(texts) <= min(9, n_rows - 1) and bool(_matching(texts, r"\d?").all())
+
+
+def _overruled(sheet: Sheet) -> NDArray[np.bool_]:
+    """Rows that a person vouched for after a filter marked them."""
+    for name, column in sheet.columns.items():
+        if key_of(name) == "manuallymarkedvalid":
+            codes, texts = factorize(column)
+            return _matching(texts, _TRUE)[codes]
+    return np.zeros(sheet.n_rows, np.bool_)
+
+
+def _matching(texts: list[str], pattern: str) -> NDArray[np.bool_]:
+    return np.array([bool(re.fullmatch(pattern, text.strip().lower())) for text in texts])
+
+
+def mixed_sensor_warnings(sheet: Sheet) -> list[str]:
+    for name, column in sheet.columns.items():
+        if _SENSOR_COLUMN.fullmatch(key_of(name)):
+            _, texts = factorize(column)
+            if _matching(texts, ".*argos.*").any() and _matching(texts, ".*(gps|fastloc).*").any():
+                return [
+                    f"{name!r} shows both Argos and GPS positions. Argos ones can be kilometres "
+                    "out, which distorts speeds: consider keeping only the GPS rows."
+                ]
+    return []

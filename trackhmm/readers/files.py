@@ -1,0 +1,207 @@
+"""Find the track files in a folder, open each by what it is, and list the sheets in it."""
+
+import io
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path, PurePath, PurePosixPath
+from urllib.parse import unquote
+
+import pyarrow as pa
+
+from trackhmm.arrow import text_scalar
+from trackhmm.errors import InputError
+from trackhmm.options import TrackOptions
+from trackhmm.plain_paths import SHAPEFILE_PARTS
+from trackhmm.readers.formats import (
+    FILE_FORMATS,
+    HEAD_BYTES,
+    SUFFIXES,
+    TEXT_SUFFIXES,
+    ZIP_SIGNATURE,
+    Loaders,
+    read_text,
+)
+from trackhmm.readers.formats.decoding import check_archive
+from trackhmm.readers.interpreting import Origin
+from trackhmm.readers.sheet import NoFixesError, NotATrackError, Sheet, tidy_text
+
+_WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
+
+_COMPRESSION = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
+_DOCUMENT = re.compile(
+    r"(read_?me|licen[cs]e|citation|changelog|lisez_?moi)(?![a-z])", re.IGNORECASE
+)
+_HIDDEN = re.compile(r"\.|~\$|__MACOSX|_SUCCESS|_(common_)?metadata$|_temporary$")
+
+
+@dataclass(frozen=True)
+class UnreadSheet:
+    """A sheet that has not been read yet."""
+
+    origin: Origin
+    load: Callable[[], Sheet]
+
+
+def origin_of(path: Path) -> Origin:
+    folder = tuple(map(printable, path.parent.resolve().parts))
+    return Origin(printable(str(path)), stem_of(path), folder)
+
+
+def sheets_of(path: Path, options: TrackOptions) -> list[UnreadSheet]:
+    """One sheet for most files; one per worksheet, layer or member for the rest."""
+    origin = origin_of(path)
+    if not path.is_file():
+        # A pipe can be read only once.
+        return [UnreadSheet(origin, partial(read_text, io.BytesIO(path.read_bytes()), options))]
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES)
+    if head.startswith(ZIP_SIGNATURE):
+        with _open_archive(path) as archive:
+            members = archive.namelist()
+        if _WORKBOOK_PARTS.isdisjoint(members):
+            return list(_members(path, members, options))
+    loaders: Loaders = {"": partial(_read_text_file, path, options)}
+    if found := next((one for one in FILE_FORMATS if one.recognises(head)), None):
+        loaders = found.open(path, options)
+    if not loaders:
+        raise NoFixesError("the workbook is empty. Export it again.")
+    if list(loaders) == [""]:
+        return [UnreadSheet(origin, lambda: _with_partitions(loaders[""](), path))]
+    if len(loaders) == 1:
+        return [UnreadSheet(origin, *loaders.values())]
+    return [
+        UnreadSheet(
+            replace(origin, name=f"{origin.name} [{name}]", stem=f"{origin.stem}/{name}"), load
+        )
+        for name, load in loaders.items()
+    ]
+
+
+def _read_text_file(path: Path, options: TrackOptions) -> Sheet:
+    with path.open("rb") as file:
+        return read_text(file, options)
+
+
+def _with_partitions(sheet: Sheet, path: Path) -> Sheet:
+    for name, value in partition_values(path).items():
+        if name not in sheet.columns:
+            sheet.columns[name] = pa.chunked_array([pa.repeat(text_scalar(value), sheet.n_rows)])
+    return sheet
+
+
+def _open_archive(path: Path) -> zipfile.ZipFile:
+    try:
+        return zipfile.ZipFile(path)
+    except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
+        raise InputError("the file is damaged or cut short. Copy or export it again.") from error
+
+
+def _members(path: Path, names: list[str], options: TrackOptions) -> Iterator[UnreadSheet]:
+    """A zip archive is read like a folder of text files."""
+    outer = origin_of(path)
+    members = [PurePosixPath(name) for name in sorted(names)]
+    wanted = [
+        member
+        for member in members
+        if has_suffix(member, TEXT_SUFFIXES) and not any(map(is_hidden, member.parts))
+    ]
+    if not wanted:
+        raise NotATrackError("the archive has no CSV or GPX file. Unpack it and name the files.")
+    for member in wanted:
+        folder = (*(outer.folder or ()), outer.stem, *member.parent.parts)
+        origin = Origin(f"{outer.name} [{member}]", stem_of(member), folder)
+        yield UnreadSheet(origin, partial(_read_member, path, str(member), options))
+
+
+def _read_member(path: Path, name: str, options: TrackOptions) -> Sheet:
+    with _open_archive(path) as archive:
+        check_archive(archive)
+        try:
+            with archive.open(name) as member:
+                return read_text(member, options)
+        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError) as error:
+            raise InputError(f"it can't be unpacked ({error}). Unpack it yourself.") from error
+
+
+def list_files(
+    paths: Iterable[str | os.PathLike[str]], on_skip: Callable[[Path], object] | None = None
+) -> list[Path]:
+    """The files to read, each once, with folders expanded recursively in sorted order.
+
+    `on_skip` is told of each file in a folder that is left out for its name. Hidden files are
+    left out silently. A file that is named directly is always kept.
+    """
+    found: dict[Path, Path] = {}
+    for path in map(Path, paths):
+        files = _files_at(path, on_skip)
+        if not files:
+            raise InputError(
+                f"{path}: the folder has no track files, such as .csv, .gpx, .xlsx or .parquet. "
+                "Files with other endings are read if you name them."
+            )
+        for file in files:
+            found.setdefault(file.resolve(), file)
+    return list(found.values())
+
+
+def _files_at(path: Path, on_skip: Callable[[Path], object] | None) -> list[Path]:
+    path = path.expanduser() if path.parts[:1] == ("~",) else path
+    try:
+        if not path.exists():
+            raise InputError(f"{path}: there is no such file or folder.")
+        return list(_track_files(path, on_skip)) if path.is_dir() else [path]
+    except OSError as error:
+        raise InputError(f"{error.filename}: it can't be read ({error.strerror}).") from error
+
+
+def _track_files(folder: Path, on_skip: Callable[[Path], object] | None) -> Iterator[Path]:
+    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
+        if is_hidden(entry.name) or entry.suffix.lower() in SHAPEFILE_PARTS:
+            continue
+        # A link back to an enclosing folder would never end.
+        if entry.is_dir() and not folder.resolve().is_relative_to(entry.resolve()):
+            yield from _track_files(entry, on_skip)
+        elif entry.is_file() and has_suffix(entry, SUFFIXES):
+            yield entry
+        elif on_skip:
+            on_skip(entry)
+
+
+def is_hidden(name: str) -> bool:
+    return bool(_HIDDEN.match(name))
+
+
+def has_suffix(path: PurePath, suffixes: tuple[str, ...]) -> bool:
+    """Whether a file is named like a track in one of these formats, compressed or not."""
+    return _COMPRESSION.sub("", path.name).lower().endswith(suffixes) and not _DOCUMENT.match(
+        path.name
+    )
+
+
+def stem_of(path: PurePath) -> str:
+    """A file's name without its extensions.
+
+    >>> stem_of(PurePath("tracks/bird.7.csv.gz"))
+    'bird.7'
+    """
+    return printable(PurePath(_COMPRESSION.sub("", path.name)).stem) or "track"
+
+
+def printable(name: str) -> str:
+    """A file's name as valid text, even where the locale could not decode it."""
+    return tidy_text(name.encode(errors="surrogateescape").decode(errors="replace"))
+
+
+def partition_values(path: Path) -> dict[str, str]:
+    """The columns that enclosing folders stand for, as in `track=A/year=2020/part-0.parquet`."""
+    values = {}
+    for folder in path.absolute().parents:
+        if not (match := re.fullmatch(r"([\w.% -]+)=(.*)", printable(folder.name))):
+            break
+        values[unquote(match[1])] = unquote(match[2]).replace("__HIVE_DEFAULT_PARTITION__", "")
+    return values

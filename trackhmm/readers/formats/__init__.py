@@ -1,0 +1,123 @@
+"""The table of input formats, each of which turns a file into `Sheet`s of named columns.
+
+A file is recognised by its content, whatever it is called. Extensions only pick the files to read
+from a folder. To add a format, write its reader and give it a row here.
+"""
+
+import io
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import IO
+
+from trackhmm.options import TrackOptions
+from trackhmm.progress import progress
+from trackhmm.readers.formats import tables
+from trackhmm.readers.formats.decoding import BLOCK_BYTES, byte_blocks, utf8_blocks
+from trackhmm.readers.formats.delimited import read_delimited
+from trackhmm.readers.formats.gpx import read_gpx
+from trackhmm.readers.formats.nmea import SENTENCE, read_nmea
+from trackhmm.readers.sheet import NoFixesError, NotATrackError, Sheet
+
+HEAD_BYTES = 4096
+"""How much of a file's start its format is recognised by."""
+ZIP_SIGNATURE = b"PK\x03\x04"
+_XML = re.compile(rb"\s*<(?:[?!]|[\w:]+(?:\s|>\s*<))")
+_JSON = re.compile(rb"[\xef\xbb\xbf\s]*\{")
+_CONTROL_CHARACTER = re.compile(rb"[\x01-\x08\x0e-\x19]")
+
+Loaders = dict[str, Callable[[], Sheet]]
+"""A function to read each table of a file, by the table's name."""
+
+
+@dataclass(frozen=True)
+class TextFormat:
+    """A format that is read as a stream of UTF-8, so also when compressed or inside an archive."""
+
+    suffixes: tuple[str, ...]
+    recognises: Callable[[bytes], object]
+    read: Callable[[Iterator[bytes], TrackOptions, list[str]], Sheet]
+    """From blocks of text, the options and a list to add warnings to."""
+
+
+@dataclass(frozen=True)
+class FileFormat:
+    """A format that a library opens by its path, and that may hold several tables."""
+
+    suffixes: tuple[str, ...]
+    recognises: Callable[[bytes], object]
+    open: Callable[[Path, TrackOptions], Loaders]
+
+
+def read_text(raw: IO[bytes], options: TrackOptions) -> Sheet:
+    """Any of the `TEXT_FORMATS`, compressed or not."""
+    warnings: list[str] = []
+    blocks = utf8_blocks(byte_blocks(raw, warnings), options.encoding, warnings)
+    first = next(blocks)
+    head = first[:HEAD_BYTES]
+    if not first or first.isspace():
+        raise NoFixesError("the file is empty. Export or copy it again.")
+    if len(_CONTROL_CHARACTER.findall(head)) > len(head) / 50:
+        raise NotATrackError(
+            "it is in a binary format that trackhmm does not read. Export it as CSV or GPX with "
+            "the logger's software."
+        )
+    is_long = len(first) >= BLOCK_BYTES // 2
+    blocks = chain([first], progress(blocks, "Reading") if is_long else blocks)
+    return next(one for one in TEXT_FORMATS if one.recognises(head)).read(blocks, options, warnings)
+
+
+def _open_workbook(path: Path, options: TrackOptions) -> Loaders:
+    as_utf8 = replace(options, encoding="utf-8")
+    return {
+        name: partial(read_text, io.BytesIO(csv), as_utf8) for name, csv in tables.worksheets(path)
+    }
+
+
+def _open_layers(path: Path, _: TrackOptions, driver: str = "") -> Loaders:
+    names = tables.layer_names(path, driver)
+    return {name: partial(tables.read_layer, path, driver, name) for name in names}
+
+
+def _starts_with(*signatures: bytes) -> Callable[[bytes], bool]:
+    return lambda head: head.startswith(signatures)
+
+
+# The first row that recognises a file reads it.
+FILE_FORMATS = (
+    FileFormat(
+        (".parquet", ".pq"),
+        _starts_with(b"PAR1"),
+        lambda path, _: {"": partial(tables.read_parquet, path)},
+    ),
+    # GDAL opens much else, including files that point at other files, so it is given only these.
+    FileFormat(
+        (".gpkg", ".shp", ".fgb"),
+        _starts_with(b"SQLite format 3", b"\0\0\x27\x0a", b"fgb\x03"),
+        _open_layers,
+    ),
+    FileFormat((".geojson",), _JSON.match, partial(_open_layers, driver="GeoJSON:")),
+    FileFormat(
+        (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
+        _starts_with(ZIP_SIGNATURE, b"\xd0\xcf\x11\xe0"),
+        _open_workbook,
+    ),
+)
+TEXT_FORMATS = (
+    TextFormat((".gpx",), _XML.match, read_gpx),
+    TextFormat(
+        (".nmea",),
+        lambda head: len(SENTENCE.findall(head)) > head.count(b"\n") / 3,
+        lambda blocks, _, warnings: read_nmea(blocks, warnings),
+    ),
+    TextFormat(
+        (".csv", ".tsv", ".txt", ".tab", ".dat", ".log", ".pos", ".plt"),
+        lambda _: True,
+        read_delimited,
+    ),
+)
+TEXT_SUFFIXES = tuple(suffix for one in TEXT_FORMATS for suffix in one.suffixes)
+SUFFIXES = (*TEXT_SUFFIXES, *(suffix for one in FILE_FORMATS for suffix in one.suffixes), ".zip")

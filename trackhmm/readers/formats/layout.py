@@ -1,0 +1,259 @@
+"""Find the table in the first lines of a text file: its separator, header and first row."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from trackhmm.errors import InputError
+from trackhmm.options import TrackOptions
+from trackhmm.phrases import shortened
+from trackhmm.readers.columns.names import (
+    TIME_WORDS,
+    degree_pairs,
+    geometry_column,
+    has_role,
+    planar_pairs,
+)
+from trackhmm.readers.columns.vendors import HEADERLESS
+from trackhmm.readers.sheet import MAX_COLUMNS, NotATrackError
+from trackhmm.readers.values.shapes import is_missing
+
+MAX_LINE_BYTES = 1 << 20
+SAMPLE_LINES = 1000
+_JUDGED_ROWS = 30
+
+_LINE = re.compile(rb"[^\r\n]+")
+_NUMERIC = re.compile(r"[-+]?[.,]?\d[\d\s.,:/TZ+-]*")
+_TIME_LIKE = re.compile(r"\d[-/.]\w+[-/.]\d|\d:\d\d")
+_UNIT = re.compile(r"(?i)[\[(]?(-|°.*|(dec\w*\W*)?(deg|grad|dd).*|m|met(er|re)s?|wgs.*)[\])]?")
+
+QUOTED = r'"(?:[^"]|"")*"'
+
+
+@dataclass(frozen=True)
+class Separator:
+    character: str | None
+    """None where fields are set apart by runs of blanks."""
+    field: str
+    always_splits: bool = False
+    """Whether `character` ends a field wherever it stands outside quotes."""
+
+    @property
+    def pattern(self) -> str:
+        """Matches a field and what follows it, in a line that has had `ending` added."""
+        gap = f"[{self.character}]" if self.character else r"[ \t]+"
+        return f"({self.field}){gap}"
+
+    @property
+    def ending(self) -> str:
+        return self.character or "  "
+
+    def split(self, line: str) -> list[str]:
+        """The fields of a line, with their padding and quotes."""
+        return re.findall(self.pattern, line + self.ending)
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: Separator
+    names: list[str]
+    """One for each field of a row; empty where the file gives none."""
+    start: int
+    """The byte at which the rows begin."""
+    is_padded: bool
+    has_header: bool = True
+    maker: str | None = None
+    """Whose export the rows look like, where that gave the names."""
+
+
+@dataclass(frozen=True)
+class _Line:
+    text: str
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
+class _Header:
+    layout: Layout
+    is_timed: bool
+    merit: tuple[float, ...]
+
+
+def line_too_long() -> InputError:
+    return InputError(
+        f"it has a line of more than {MAX_LINE_BYTES >> 20} MB, so it is not a table of fixes. "
+        "Export it as CSV with one fix a line."
+    )
+
+
+def find_layout(block: bytes, options: TrackOptions) -> Layout:
+    lines = []
+    for match in islice(_LINE.finditer(block), SAMPLE_LINES):
+        if match.end() - match.start() > MAX_LINE_BYTES:
+            raise line_too_long()
+        if match[0].strip():
+            lines.append(_Line(match[0].decode(), *match.span()))
+    layout = _by_names(lines, options) or _by_vendor(lines) or _by_shape(lines)
+    if layout is None:
+        beginning = shortened(lines[0].text) if lines else ""
+        raise NotATrackError(
+            f"it is neither a table nor GPX: it begins {beginning!r}. Export the track as CSV or "
+            "GPX, or if it is text in an unusual encoding, give `encoding`."
+        )
+    return layout
+
+
+def _by_names(lines: list[_Line], options: TrackOptions) -> Layout | None:
+    """The line that names a position and best matches the rows below it."""
+    best: _Header | None = None
+    rows_seen = 0
+    for index, line in enumerate(lines):
+        fields = _fields(line, best.layout.separator) if best else []
+        if sum(bool(_NUMERIC.fullmatch(field)) for field in fields) >= 2:
+            # A small table with no time may be part of a preamble; anything more is the data.
+            rows_seen += 1
+            if best and rows_seen >= (1 if best.is_timed else 10):
+                break
+            continue
+        for header in _headers(line, lines[index + 1 : index + 1 + _JUDGED_ROWS], options):
+            is_repeat = best and rows_seen and header.layout.names == best.layout.names
+            if best is None or (header.merit > best.merit and not is_repeat):
+                best, rows_seen = header, 0
+    return best.layout if best else None
+
+
+def _headers(line: _Line, below: list[_Line], options: TrackOptions) -> Iterator[_Header]:
+    """The ways in which a line could be the header."""
+    for separator in SEPARATORS:
+        names = _fields(line, separator)
+        if not separator.character and names[:1] in (["#"], ["%"]):
+            names = names[1:]
+        if len(names) < 2 or not (places := _position_places(names, options)):
+            continue
+        times = [place for place, name in enumerate(names) if has_role(name, TIME_WORDS)]
+        rows, start = [_fields(one, separator) for one in below], line.end
+        if rows and _is_units(rows[0], places, times):
+            rows, start = rows[1:], below[0].end
+        width = _usual_width(rows) or len(names)
+        if width < 2:
+            continue
+        # R's write.table leaves the column of row names out of the header.
+        shifts = (1, 0) if width == len(names) + 1 and _has_row_names(rows) else (0,)
+        for shift in shifts:
+            fit = _fit([row[shift:] for row in rows], places, times)
+            all_names = [""] * shift + names + [""] * (width - len(names) - shift)
+            layout = Layout(separator, all_names, start, _is_padded(below, separator))
+            merit = (fit > 0, bool(times), fit, width == len(names) + shift)
+            yield _Header(layout, bool(times), merit)
+
+
+def _fields(line: _Line, separator: Separator) -> list[str]:
+    return [unquoted(field) for field in separator.split(line.text)]
+
+
+def _position_places(names: list[str], options: TrackOptions) -> list[int]:
+    given = {name.strip().casefold() for name in (options.lon_column, options.lat_column) if name}
+    places = [at for at, name in enumerate(names) if name.casefold() in given]
+    if given and len(places) >= len(given) and not any(name.isdecimal() for name in given):
+        return places
+    words = [name for name in names[: MAX_COLUMNS + 1] if not name[:1].isdigit()]
+    if pairs := degree_pairs(words) or planar_pairs(words):
+        return [names.index(pairs[0].x), names.index(pairs[0].y)]
+    return [names.index(name)] if (name := geometry_column(words)) else []
+
+
+def _is_units(row: list[str], places: list[int], times: list[int]) -> bool:
+    row = row + [""] * max([*places, *times])
+    has_time = any(re.search(r"\d", row[place]) for place in times)
+    says_unit = all(_UNIT.fullmatch(row[place]) for place in places)
+    return says_unit and not has_time and not any(map(_NUMERIC.fullmatch, row))
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    return Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+
+
+def _has_row_names(rows: list[list[str]]) -> bool:
+    return len({row[0] for row in rows}) == len(rows) and any(row[-1] for row in rows)
+
+
+def _fit(rows: list[list[str]], places: list[int], times: list[int]) -> float:
+    """How much the values look like what the names say, from -1 to 1."""
+    scores = []
+    for row in rows:
+        for place in (*places, *times):
+            text = row[place] if place < len(row) else ""
+            if is_missing(text):
+                scores.append(0.0)
+            elif _TIME_LIKE.search(text):
+                scores.append(1 if place in times else 0)
+            elif place in places and re.search(r"\d[.,]\d", text):
+                scores.append(1)
+            else:
+                scores.append(0.5 if re.search(r"\d", text) else 0 if place in times else -1)
+    return sum(scores) / len(scores) if scores else 0
+
+
+def _is_padded(lines: list[_Line], separator: Separator) -> bool:
+    padded = [any(f != f.strip(" ") for f in separator.split(line.text)) for line in lines]
+    return 2 * sum(padded) > len(padded)
+
+
+def _by_vendor(lines: list[_Line]) -> Layout | None:
+    for index, line in enumerate(lines[:_JUDGED_ROWS]):
+        for pattern, (maker, character, text) in HEADERLESS.items():
+            if re.match(pattern, line.text):
+                separator, names = by_character(character), text.split()
+                rows = [_fields(one, separator) for one in lines[index : index + _JUDGED_ROWS]]
+                width = _usual_width(rows)
+                names = names[:width] + [""] * (width - len(names))
+                return Layout(
+                    separator, names, line.start, is_padded=True, has_header=False, maker=maker
+                )
+    return None
+
+
+def _by_shape(lines: list[_Line]) -> Layout | None:
+    """A table whose names say nothing, or that has none: the user will have to name columns."""
+    for separator in SEPARATORS:
+        rows = [_fields(line, separator) for line in lines[-_JUDGED_ROWS:]]
+        width = _usual_width(rows)
+        regular = [row for row in rows if len(row) == width]
+        has_numbers = any(_NUMERIC.fullmatch(field) for row in regular for field in row)
+        if width < 2 or 2 * len(regular) <= len(rows) or not has_numbers:
+            continue
+        first = next(line for line in lines if len(_fields(line, separator)) == width)
+        names = _fields(first, separator)
+        is_padded = _is_padded(lines[-_JUDGED_ROWS:], separator)
+        if any(map(_NUMERIC.fullmatch, names)):
+            return Layout(separator, [""] * width, first.start, is_padded, has_header=False)
+        return Layout(separator, names, first.end, is_padded)
+    return None
+
+
+def by_character(character: str) -> Separator:
+    return Separator(character, rf" *{QUOTED} *|[^{character}]*", always_splits=True)
+
+
+def unquoted(field: str) -> str:
+    text = field.strip()
+    is_quoted = len(text) > 1 and text[0] == text[-1] == '"'
+    return text[1:-1].replace('""', '"').strip() if is_quoted else text
+
+
+# A unit in brackets belongs to the name before it.
+_WORD = r"[^ \t]+(?: [(\[][^ \t]*)?"
+SEPARATORS = (
+    *map(by_character, "\t;|,"),
+    # A comma and a blank, between numbers with decimal commas.
+    Separator(",", r"(?:[^,]|,\d)*"),
+    Separator(None, rf"{QUOTED}|{_WORD}"),
+    # The blank inside a timestamp does not split it.
+    Separator(None, rf"{QUOTED}|\d+[-/.]\d+[-/.]\d+ \d+:{_WORD}|{_WORD}"),
+    # Aligned columns, whose names and values may hold single blanks.
+    Separator(None, rf"{_WORD}(?: {_WORD})*"),
+)
+"""In order of preference: a comma may be a decimal mark, and a blank may be anything."""

@@ -1,0 +1,157 @@
+"""Sources that a library reads for us: data frames, Arrow, Parquet, GIS layers and workbooks."""
+
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from trackhmm.errors import InputError
+from trackhmm.phrases import shortened
+from trackhmm.plain_paths import readable_by_gdal
+from trackhmm.readers.formats.decoding import check_archive
+from trackhmm.readers.sheet import NotATrackError, Points, Sheet, column_keys
+
+_POINT_TYPE = 0
+
+
+def from_memory(table: Any) -> Sheet:
+    """A pandas or GeoPandas frame, or anything that can hand itself to Arrow."""
+    if hasattr(table, "iloc") and hasattr(table, "columns"):
+        return _from_frame(table)
+    if isinstance(table, pa.Table):
+        return _from_columns(table.column_names, table.columns, table.num_rows)
+    if hasattr(table, "__arrow_c_stream__") and not hasattr(table, "iloc"):
+        return from_memory(pa.table(table))
+    raise InputError(
+        f"a {type(table).__name__} can't be read. Give a path, a DataFrame, a GeoDataFrame or an "
+        "Arrow table."
+    )
+
+
+def read_parquet(path: Path) -> Sheet:
+    import pyarrow.parquet
+
+    try:
+        # Opened here, because Arrow would read some names as addresses.
+        with path.open("rb") as stream:
+            file = pyarrow.parquet.ParquetFile(stream)
+            if b"geo" not in (file.schema_arrow.metadata or {}):
+                return from_memory(file.read())
+            import geopandas
+
+            return _from_frame(geopandas.read_parquet(stream))
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InputError(f"the Parquet file is damaged ({error}). Write it again.") from error
+
+
+def layer_names(path: Path, driver: str) -> list[str]:
+    """The layers of a GIS file that can hold fixes: not its lines or polygons."""
+    with _gdal() as pyogrio, readable_by_gdal(path) as plain:
+        layers = pyogrio.list_layers(f"{driver}{plain}")
+    names = [name for name, kind in layers if not kind or kind.startswith(("Point", "Unknown"))]
+    if not names:
+        raise NotATrackError("it has no layer of points. Export the fixes as points with times.")
+    return names
+
+
+def read_layer(path: Path, driver: str, layer: str) -> Sheet:
+    """One layer. A `driver` such as "GeoJSON:" keeps GDAL from trying the others."""
+    with _gdal() as pyogrio, readable_by_gdal(path) as plain:
+        frame = pyogrio.read_dataframe(f"{driver}{plain}", layer=layer)
+    return _from_frame(frame)
+
+
+@contextmanager
+def _gdal() -> Iterator[Any]:
+    import pyogrio
+    from shapely.errors import ShapelyError
+
+    try:
+        # GDAL remarks on harmless things, such as rows that share an id.
+        with warnings.catch_warnings(action="ignore"):
+            yield pyogrio
+    except (RuntimeError, ValueError, ShapelyError) as error:
+        raise NotATrackError(
+            f"it can't be read as a GIS file ({shortened(str(error), 120)}). Export it again."
+        ) from error
+
+
+def _from_frame(frame: Any) -> Sheet:
+    index = frame.index
+    if index.dtype.kind == "M" or any(name is not None for name in index.names):
+        repeats = [name for name in index.names if name in frame.columns]
+        if len(repeats) < index.nlevels:
+            frame = frame.droplevel(repeats).reset_index() if repeats else frame.reset_index()
+    names, columns, points = [], [], None
+    active = getattr(frame, "active_geometry_name", None)
+    for name, series in frame.items():
+        if series.dtype.name == "geometry" and points is None and active in (name, None):
+            points = _points(series.array)
+            if points is not None:
+                continue
+        names.append(str(name))
+        columns.append(_to_arrow(series))
+    sheet = _from_columns(names, columns, len(frame))
+    sheet.points = points
+    return sheet
+
+
+def _to_arrow(series: Any) -> pa.ChunkedArray:
+    try:
+        array = pa.array(series, from_pandas=True)
+    except (pa.ArrowException, OverflowError, TypeError):
+        # Mixed Python objects have no Arrow type, but they all have a text.
+        array = pa.array(list(map(str, series)), pa.string(), mask=series.isna().to_numpy())
+    return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
+
+
+def _points(geometries: Any) -> Points | None:
+    import shapely
+
+    shapes = np.asarray(geometries)
+    present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    if not present.any() or (shapely.get_type_id(shapes[present]) != _POINT_TYPE).any():
+        return None
+    x, y = np.full((2, len(shapes)), np.nan)
+    x[present], y[present] = shapely.get_coordinates(shapes[present]).T
+    return Points(x, y, geometries.crs)
+
+
+def _from_columns(names: list[str], columns: list[pa.ChunkedArray], n_rows: int) -> Sheet:
+    # Arrow can't select rows from string views, which Polars hands over.
+    plain = [c.cast(pa.large_string()) if c.type == pa.string_view() else c for c in columns]
+    return Sheet(dict(zip(column_keys(names), plain, strict=True)), n_rows)
+
+
+def worksheets(path: Path) -> Iterator[tuple[str, bytes]]:
+    """Each worksheet that holds anything, as CSV: it has titles and stray rows just as text has."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            check_archive(archive)
+    try:
+        with path.open("rb") as file:
+            workbook = CalamineWorkbook.from_filelike(file)
+        for name in workbook.sheet_names:
+            if rows := workbook.get_sheet_by_name(name).to_python():
+                text = io.StringIO()
+                csv.writer(text).writerows(map(_spell, row) for row in rows)
+                yield name, text.getvalue().encode()
+    except CalamineError as error:
+        raise InputError(f"the workbook can't be read ({error}). Save it as CSV.") from error
+
+
+def _spell(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell)

@@ -1,0 +1,147 @@
+"""From a sheet to records: position, individual, time, and a flag for each row that is no fix."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trackhmm.options import TrackOptions
+from trackhmm.readers.columns.positions import read_positions
+from trackhmm.readers.columns.times import read_times
+from trackhmm.readers.columns.tracks import (
+    BY_FILE,
+    Tracks,
+    lookalike_warnings,
+    overlapping_sections,
+    read_tracks,
+    refuse_hidden_individuals,
+    sorted_tracks,
+)
+from trackhmm.readers.columns.vendors import GPX, marked_invalid, mixed_sensor_warnings, recognise
+from trackhmm.readers.records import NO_TIME, Flag, NamingNote, Records
+from trackhmm.readers.sheet import NoFixesError, Sheet, count_rows
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a sheet came from."""
+
+    name: str
+    """For messages."""
+    stem: str
+    """Names the track if no column does."""
+    folder: tuple[str, ...] | None = None
+    """None for a table in memory."""
+
+
+def interpret(sheet: Sheet, origin: Origin, options: TrackOptions) -> Records:
+    if sheet.n_rows == 0:
+        raise NoFixesError("it has column names but no rows. Export it again.")
+    vendor = GPX if sheet.is_gpx else recognise(sheet.columns)
+    options = _for_gpx(options, sheet) if sheet.is_gpx else options
+    positions = read_positions(sheet, options, vendor)
+    placed = ~np.isnan(positions.lon)
+    tracks = read_tracks(sheet, options, vendor, placed)
+    times = read_times(sheet, options, vendor, placed, tracks.codes)
+
+    flag = np.zeros(sheet.n_rows, np.uint8)
+    flag[marked_invalid(sheet, positions.columns)] = Flag.MARKED_INVALID
+    flag[_damaged(sheet, [*positions.columns, *times.columns], placed)] = Flag.MARKED_INVALID
+    flag[_ownerless(sheet, tracks, placed)] = Flag.MARKED_INVALID
+    flag[~placed] = Flag.NO_POSITION
+    flag[times.time == NO_TIME] = Flag.NO_TIME
+    usable = _usable(flag)
+
+    consumed = {*positions.consumed, *times.consumed, None if tracks.within_file else tracks.column}
+    others = {name: column for name, column in sheet.columns.items() if name not in consumed}
+    if sheet.section_column and not options.track_column:
+        tracks = overlapping_sections(sheet, sheet.section_column, times.time, usable) or tracks
+    elif vendor.track is None and not options.track_column:
+        spare = [name for name in others if name not in positions.columns]
+        one_track = usable & (tracks.codes == tracks.codes[usable.argmax()])
+        refuse_hidden_individuals(sheet, spare, times.time, positions, one_track)
+    named, own_names = _with_file_names(tracks, origin.stem)
+    warnings = [
+        *positions.warnings,
+        *mixed_sensor_warnings(sheet),
+        *lookalike_warnings(named.names),
+    ]
+    note = NamingNote(
+        name=origin.name,
+        n_records=sheet.n_rows,
+        reading="; ".join(
+            [*_describe_source(sheet, origin, tracks), times.description, positions.description]
+        ),
+        warnings=tuple(f"{origin.name}: {text}" for text in (*sheet.warnings, *warnings)),
+        timed=bool(times.columns),
+        columns=tuple(others),
+        folder=origin.folder,
+        own_names=own_names,
+    )
+    lon, lat = positions.lon, positions.lat
+    return Records(named.codes, named.names, times.time, lon, lat, flag, others, [note])
+
+
+def _for_gpx(options: TrackOptions, sheet: Sheet) -> TrackOptions:
+    """Column options are meant for the tables of a run, and must not stop its GPX files."""
+    track = options.track_column if options.track_column in (*sheet.columns, BY_FILE) else None
+    return replace(options, track_column=track, time_column=None, lon_column=None, lat_column=None)
+
+
+def _describe_source(sheet: Sheet, origin: Origin, tracks: Tracks) -> Iterator[str]:
+    if sheet.named_like:
+        yield f"no header, so columns as in a {sheet.named_like} export"
+    if tracks.column:
+        yield f"track from {tracks.column}"
+    else:
+        yield "one track, named after the file" if origin.folder else "one track"
+
+
+def _damaged(sheet: Sheet, used: list[str], placed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Rows whose time or position can be read but not trusted."""
+    shifted, cut = np.zeros((2, sheet.n_rows), np.bool_)
+    shifted[sheet.shifted] = True
+    for name in sheet.cut.keys() & used:
+        cut[sheet.cut[name]] = True
+    for rows, cause in (
+        (shifted, "the fields don't match the header"),
+        (cut, "a value is cut short"),
+    ):
+        if (rows & placed).any():
+            sheet.warnings.append(
+                f"{cause} in {count_rows(rows & placed)}. Such rows are flagged marked_invalid."
+            )
+    return shifted | cut
+
+
+def _ownerless(sheet: Sheet, tracks: Tracks, placed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Fixes with an empty id, which may be of several individuals or of a tag on none."""
+    rows = tracks.unnamed() & placed & (tracks.column is not None)
+    if rows.any():
+        sheet.warnings.append(
+            f"{tracks.column!r} is empty in {count_rows(rows)}. Such rows are flagged "
+            "marked_invalid; fill it in, or choose another column with `track_column`."
+        )
+    return rows
+
+
+def _usable(flag: NDArray[np.uint8]) -> NDArray[np.bool_]:
+    usable = flag == Flag.NONE
+    if not usable.any():
+        counts = enumerate(np.bincount(flag))
+        reasons = ", ".join(f"{n:,} {Flag(value).name.lower()}" for value, n in counts if n)
+        raise NoFixesError(f"none of its records is a usable fix ({reasons}). Check the export.")
+    return usable
+
+
+def _with_file_names(tracks: Tracks, stem: str) -> tuple[Tracks, tuple[str, ...]]:
+    """Let the file's name stand in for missing ids, and list the names that it is part of."""
+    if not tracks.within_file and tracks.names[0]:
+        return tracks, ()
+    if tracks.within_file:
+        names = own = [f"{stem}/{name}" if name else stem for name in tracks.names]
+    else:
+        own = [f"{stem} (no id)"]
+        names = own + tracks.names[1:]
+    return sorted_tracks(tracks.codes, names, tracks.column), tuple(own)

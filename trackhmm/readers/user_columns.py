@@ -1,0 +1,141 @@
+"""The input's own columns, when a user names one: as numbers or as categories.
+
+Some names mean something to trackhmm: `x`, `hour`, `turn`. An input column of such a name is kept
+as `x_input`, and can be asked for as `hour_input`.
+"""
+
+import difflib
+import re
+from collections.abc import Collection, Iterable, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from trackhmm.arrays import Floats
+from trackhmm.arrow import as_text
+from trackhmm.errors import InputError
+from trackhmm.readers.records import Records
+from trackhmm.readers.values.numbers import parse_numbers
+
+INPUT_SUFFIX = "_input"
+MEASURED = ("x", "y", "segment", "speed_ms", "flag")
+"""The columns that trackhmm adds to every table, in their order."""
+_NO_TEXT = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "None"]
+
+Levels = dict[str, tuple[str, ...] | None]
+"""By column, the levels of a categorical one in their order, and None for any other."""
+
+
+def find_column(name: str, columns: Collection[str]) -> str | None:
+    """The input's column that a name means, whether or not trackhmm has been over the table."""
+    if name in MEASURED and name + INPUT_SUFFIX in columns:
+        return name + INPUT_SUFFIX
+    return next((one for one in (name, name.removesuffix(INPUT_SUFFIX)) if one in columns), None)
+
+
+def labels_of(records: Records, name: str) -> pa.Array:
+    """A column, or the track's name, as labels."""
+    if name == "track":
+        return pa.array(records.track_names, pa.string()).take(records.track)
+    return as_labels(_column(records, name))
+
+
+def numbers_of(records: Records, name: str) -> Floats:
+    """A column as numbers; NaN where it has none."""
+    column = _column(records, name)
+    try:
+        return parse_numbers(column)
+    except InputError as error:
+        raise InputError(f"Column '{name}' can't be a stream. {error}") from None
+
+
+def as_labels(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """Trimmed text, with the usual spellings of "no value" made null."""
+    text = pc.utf8_trim_whitespace(
+        as_text(column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column]))
+    )
+    return pc.if_else(pc.is_in(text, pa.array(_NO_TEXT)), None, text).combine_chunks()
+
+
+def level_key(label: str) -> str:
+    """What two spellings of one category share. A table and its CSV spell some differently.
+
+    >>> level_key("2021.0"), level_key("TRUE"), level_key("2021.10")
+    ('2021', 'true', '2021.10')
+    """
+    if label.lower() in ("true", "false"):
+        return label.lower()
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", label)
+
+
+def distinct_levels(labels: pa.Array) -> tuple[str, ...]:
+    """The categories among some labels, sorted, each in one spelling."""
+    spellings = sorted(labels.unique().drop_null().to_pylist(), reverse=True)
+    return tuple(sorted({level_key(label): label for label in spellings}.values()))
+
+
+def level_codes(labels: pa.Array, levels: Sequence[str]) -> NDArray[np.int32]:
+    """The place of each label among `levels`, from 1; 0 for any other and for null."""
+    encoded = labels.dictionary_encode()
+    places = {level_key(level): place for place, level in enumerate(levels, 1)}
+    places |= {level: place for place, level in enumerate(levels, 1)}
+    found = [
+        places.get(one) or places.get(level_key(one), 0) for one in encoded.dictionary.tolist()
+    ]
+    return np.array([*found, 0], np.int32)[encoded.indices.fill_null(-1).to_numpy()]
+
+
+def unknown_levels(labels: pa.Array, levels: Sequence[str]) -> list[str]:
+    """The categories among some labels that are none of `levels`."""
+    keys = set(map(level_key, levels))
+    return [label for label in distinct_levels(labels) if level_key(label) not in keys]
+
+
+def declared_levels(records: Records) -> Levels:
+    """Each column's name, with its levels if it came as a pandas or Arrow categorical."""
+
+    def levels(column: pa.ChunkedArray) -> tuple[str, ...]:
+        chunks = (as_labels(chunk.dictionary).drop_null().tolist() for chunk in column.chunks)
+        return tuple(dict.fromkeys(level for chunk in chunks for level in chunk))
+
+    return {
+        name: levels(column) if pa.types.is_dictionary(column.type) else None
+        for name, column in records.other_columns.items()
+    }
+
+
+def merged_levels(sources: Iterable[Levels]) -> Levels:
+    """The `declared_levels` of several sources together. One that declares none decides."""
+    merged: Levels = {}
+    for columns in sources:
+        for name, levels in columns.items():
+            earlier = merged.get(name, ())
+            both = earlier is not None and levels is not None
+            merged[name] = (
+                tuple(dict.fromkeys([*(earlier or ()), *(levels or ())])) if both else None
+            )
+    return merged
+
+
+def missing_column(name: str, columns: Iterable[str]) -> InputError:
+    """The error for a column that the user named and the input lacks."""
+    names = list(columns)
+    close = difflib.get_close_matches(name, names, n=1)
+    hint = f"Did you mean '{close[0]}'?" if close else f"It has: {', '.join(names) or 'no others'}."
+    return InputError(f"The input has no column '{name}' to use. {hint}")
+
+
+def shadowed_warning(name: str) -> str:
+    """The warning for a name that means both a column and something that trackhmm works out."""
+    return (
+        f"'{name}' was taken to mean what trackhmm works out from the fixes, not the input's "
+        f"column of that name. For the column, ask for '{name}{INPUT_SUFFIX}'."
+    )
+
+
+def _column(records: Records, name: str) -> pa.ChunkedArray:
+    if (found := find_column(name, records.other_columns)) is None:
+        raise missing_column(name, records.other_columns)
+    return records.other_columns[found]

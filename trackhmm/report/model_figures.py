@@ -1,0 +1,200 @@
+"""Figures of a model: what its states are, and how far the fit can be trusted."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.ticker import MaxNLocator
+
+from trackhmm.analysis.effects import stationary_table
+from trackhmm.analysis.frames import require_labelled
+from trackhmm.analysis.table import GRID_SPEED
+from trackhmm.arrays import Floats
+from trackhmm.behaviour.covariates import column_of
+from trackhmm.behaviour.encoding import measured_names
+from trackhmm.behaviour.fitted import Fitted
+from trackhmm.errors import InputError
+from trackhmm.ingest.observations import HOUR, TURN
+from trackhmm.model.streams.data import MAIN
+from trackhmm.readers.user_columns import find_column
+from trackhmm.report import style
+from trackhmm.report.style import GREY, PALE_GREY, finish, legend_above, state_styles
+
+_BINS = 60
+_UNITS = {MAIN: "Speed (m/s, square-root scale)", TURN: "Turning angle (radians)"}
+_SHOWN_LEVELS = np.array([0.002, 0.996])
+
+
+def densities(ax: Axes, fitted: Fitted, labelled: pd.DataFrame | None, stream: str) -> Axes:
+    """Each state's share of the steps in each bin, so that the mass at zero has the same scale."""
+    if stream not in fitted.encoding.scales:
+        streams = ", ".join(fitted.encoding.scales)
+        raise InputError(f"The model has no stream '{stream}'; it has {streams}.")
+    values, weights = _observed(fitted, labelled, stream)
+    edges = _edges(fitted, stream, values)
+    shares = fitted.masses(edges, stream) * weights
+    middles = _mid(np.sqrt(edges)) ** 2 if stream == MAIN else _mid(edges)
+    for share, line in zip(shares[1:].T, style.state_styles(fitted.names), strict=True):
+        ax.plot(middles, share, linewidth=2, **line)
+    zeros = 0.0
+    if values is not None:
+        counts, zeros = np.histogram(values[values != 0], edges)[0], float(np.mean(values == 0))
+        ax.stairs(counts / len(values), edges, fill=True, color=style.PALE_GREY, label="observed")
+    if stream == MAIN:
+        style.root_scale(ax, "x")
+    ax.set_xlim(edges[0], edges[-1])
+    ax.set_ylim(bottom=0)
+    if max(shares[0].sum(), zeros) >= 0.0005:
+        _mass_at_zero(ax, fitted.names, shares[0], zeros)
+    style.percentages(ax.yaxis)
+    style.legend_above(ax)
+    return style.finish(ax, _UNITS.get(stream, style.plain(stream)), "Share of steps in each bin")
+
+
+def transitions(ax: Axes, fitted: Fitted) -> Axes:
+    """The pooled matrix, shaded so that rare moves still show."""
+    matrix = fitted.parameters.transitions[0]
+    states = np.arange(len(matrix))
+    ax.pcolormesh(states, states, matrix, cmap="Greys", norm=PowerNorm(0.4, 0, 1.6), ec="w", lw=2)
+    many = len(matrix) > 4
+    for (row, column), chance in np.ndenumerate(matrix):
+        text = "0" if chance == 0 else f"{chance:.3f}" if chance >= 0.0005 else "<.001"
+        ink, size = "white" if chance > 0.4 else "black", "x-small" if many else "medium"
+        ax.text(column, row, text, ha="center", va="center", color=ink, size=size)
+    labels = [line["label"] for line in style.state_styles(fitted.names)]
+    crowded = sum(map(len, labels)) > 45
+    ax.set_xticks(states, map(str, states + 1) if crowded else labels)
+    ax.set_yticks(states, labels)
+    ax.yaxis.set_inverted(True)
+    ax.tick_params(length=0)
+    ax.set(xlabel="To, at the next step", ylabel="From", frame_on=False)
+    return ax
+
+
+def stationary(ax: Axes, fitted: Fitted, covariate: str | None, level: float) -> Axes:
+    """Bands against a number, and error bars against a category."""
+    name = column_of(covariate or next(iter(fitted.settings.covariates), ""))
+    table = stationary_table(fitted, name, level)
+    lines = style.state_styles(fitted.names)
+    for number, (_, own) in enumerate(table.groupby("state")):
+        line = lines[number]
+        if pd.api.types.is_numeric_dtype(own["value"]):
+            ax.plot(own["value"], own["estimate"], linewidth=2, **line)
+            ax.fill_between(own["value"], own["low"], own["high"], fc=line["color"], alpha=0.18)
+        else:
+            places = np.arange(len(own)) + 0.5 * ((number + 0.5) / len(lines) - 0.5)
+            ax.vlines(places, own["low"], own["high"], line["color"], line["linestyle"])
+            ax.plot(places, own["estimate"], "o", color=line["color"], label=line["label"])
+            ax.set_xticks(range(len(own)), map(style.plain, own["value"]))
+    if name == HOUR:
+        ax.set(xlim=(0, 24), xticks=range(0, 25, 3))
+    ax.set_ylim(0, 1)
+    style.percentages(ax.yaxis)
+    style.legend_above(ax)
+    title = "Hour of the day (local solar time)" if name == HOUR else style.plain(name)
+    return style.finish(ax, title, "Long-run share of time")
+
+
+def _observed(
+    fitted: Fitted, labelled: pd.DataFrame | None, stream: str
+) -> tuple[Floats | None, Floats]:
+    """The values that the model saw, if the table has them, and each state's share of them."""
+    shares = fitted.parameters.initial[0]
+    if labelled is None or stream in measured_names(fitted.settings) or stream == TURN:
+        return None, shares
+    speed = GRID_SPEED if GRID_SPEED in labelled else "speed_ms"
+    column = speed if stream == MAIN else find_column(stream, labelled.columns) or stream
+    require_labelled(labelled, (speed, column))
+    values = pd.to_numeric(labelled[column], errors="coerce").to_numpy(float)
+    seen = np.isfinite(values) & labelled[speed].notna().to_numpy()
+    if not seen.any():
+        return None, shares
+    # A few tracks, or a sensor that fails under water, have other shares than the whole model.
+    if set(chances := [f"p_{state + 1}" for state in range(len(shares))]) <= set(labelled):
+        shares = labelled[chances][seen].mean().to_numpy()
+    if stream == MAIN:
+        values = np.where(values < fitted.settings.still_speed, 0, values)
+    return values[seen], shares
+
+
+def _edges(fitted: Fitted, stream: str, values: Floats | None) -> Floats:
+    low, high = fitted.encoding.scales[stream].invert(_SHOWN_LEVELS)
+    if stream != MAIN:
+        return np.linspace(min(low, 0) if low < high / 4 else low, max(high, low + 1e-6), _BINS + 1)
+    if values is not None and values.any():
+        high = np.quantile(values[values > 0], _SHOWN_LEVELS[1])
+    return np.linspace(0, 1.04, _BINS + 1) ** 2 * high
+
+
+def _mid(edges: Floats) -> Floats:
+    return (edges[:-1] + edges[1:]) / 2
+
+
+def _mass_at_zero(ax: Axes, names: tuple[str, ...], shares: Floats, observed: float) -> None:
+    """A bar apart from the curves, cut short where it would flatten them."""
+    total, top = max(shares.sum(), observed), ax.get_ylim()[1]
+    top = float(np.clip(total / 0.85, top, 2 * top))
+    shrink = min(1, 0.85 * top / total)
+    scale = ax.xaxis.get_transform()
+    left, right = scale.transform(np.array(ax.get_xlim()))
+    places = scale.inverted().transform(left - (right - left) * np.array([0.13, 0.09, 0.065, 0.04]))
+    ax.fill_between(places[1:3], observed * shrink, color=style.PALE_GREY, lw=0)
+    tops = shares.cumsum() * shrink
+    for high, low, line in zip(
+        tops, tops - shares * shrink, style.state_styles(names), strict=True
+    ):
+        ax.fill_between(places[2:], low, high, color=line["color"], lw=0)
+    note = f"exactly\nzero\n{observed or total:.1%}" + ("\n(cut)" if shrink < 0.999 else "")
+    ax.annotate(
+        note, (places[2], total * shrink), (0, 2), textcoords="offset points", ha="center", size=7.5
+    )
+    ax.set(xlim=(places[0], None), ylim=(0, top * 1.1))
+
+
+def spectrum(ax: Axes, fitted: Fitted) -> Axes:
+    """Singular values, those of the model's states darker, against the level of noise."""
+    values, n_states = fitted.evidence.arrays["spectrum"], len(fitted.names)
+    ranks = np.arange(1, len(values) + 1)
+    ax.bar(ranks[:n_states], values[:n_states], color=GREY, label=f"the {n_states} states")
+    ax.bar(ranks[n_states:], values[n_states:], color=PALE_GREY)
+    ax.axhline(fitted.evidence.noise_level, color="black", ls="--", lw=1, label="noise level")
+    ax.set_xticks(ranks)
+    legend_above(ax)
+    return finish(ax, "Number of states", "Singular value")
+
+
+def dimension_jumps(ax: Axes, fitted: Fitted) -> Axes:
+    """The dimension that each penalty would select, and a mark at the one that was selected."""
+    constants, dimensions = (fitted.evidence.arrays[f"jump_{n}"] for n in ("constant", "dimension"))
+    lines = state_styles(fitted.names)
+    for state, line in enumerate(lines):
+        ax.step(constants, dimensions[:, state], where="post", **line)
+        place = 0.98 - 0.025 * state, fitted.dimensions[state]
+        ax.plot(*place, "<", color=line["color"], transform=ax.get_yaxis_transform())
+    ax.set(xscale="log", ylim=(0, 1.05 * max(dimensions.max(), fitted.dimensions.max())))
+    ax.minorticks_off()
+    ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    legend_above(ax)
+    return finish(ax, "Penalty constant", "Dimension")
+
+
+def residuals(ax: Axes, fitted: Fitted) -> Axes:
+    """The histogram of uniform pseudo-residuals, as a density."""
+    shares = fitted.evidence.arrays["residual_share"]
+    width = 1 / len(shares)
+    ax.bar((np.arange(len(shares)) + 0.5) * width, shares / width, 0.92 * width, color=GREY)
+    ax.axhline(1, color="black", ls="--", lw=1, label="a perfect model")
+    ax.set_xlim(0, 1)
+    legend_above(ax)
+    return finish(ax, "Pseudo-residual (0: slower than forecast, 1: faster)", "Density")
+
+
+def autocorrelation(ax: Axes, fitted: Fitted) -> Axes:
+    """The correlation of pseudo-residuals some steps apart, on the whole scale up to 1."""
+    values = fitted.evidence.arrays["residual_autocorrelation"]
+    ax.bar(np.arange(1, len(values) + 1), values, color=GREY)
+    ax.axhline(0, color="black", ls="--", lw=1, label="a perfect model")
+    ax.set_ylim(min(-0.2, 1.1 * np.nanmin(values)), 1)
+    ax.set_xticks([1, *range(5, len(values) + 1, 5)])
+    legend_above(ax)
+    return finish(ax, "Steps apart", "Correlation of residuals")

@@ -1,0 +1,127 @@
+"""The report's figures, each with a sentence on how to read it."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import matplotlib
+import pandas as pd
+from matplotlib.figure import Figure
+
+from trackhmm.analysis.summary import Summary
+from trackhmm.behaviour.fitted import Fitted
+from trackhmm.ingest.observations import TURN
+from trackhmm.model.streams.data import MAIN
+from trackhmm.phrases import format_duration
+from trackhmm.report import model_figures, track_figures
+
+# The browser sets the text, as it has fonts for every script; the salt makes ids repeatable.
+_SVG = {"svg.fonttype": "none", "svg.hashsalt": "trackhmm", "font.size": 10}
+_SIZE = (5.8, 3.5)
+_MOST_TRACKS_COMPARED = 200
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A figure as a data URL, between its title and its caption."""
+
+    title: str
+    picture: str
+    caption: str
+
+
+def picture(draw: Callable[..., object], *arguments: object) -> str:
+    """What `draw` puts on fresh axes, as a data URL."""
+    stream = io.BytesIO()
+    with matplotlib.rc_context(_SVG), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure(_SIZE, layout="constrained")
+        draw(figure.subplots(), *arguments)
+        figure.savefig(stream, format="svg", metadata={"Date": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}"
+
+
+def budget_panels(labelled: pd.DataFrame, summary: Summary) -> list[Panel]:
+    """Budgets by track and by hour, where the tracks can show them."""
+    panels: list[Panel] = []
+    if not summary.tally.count("steps"):
+        return panels
+    if 1 < len(summary.tally.track_intervals) <= _MOST_TRACKS_COMPARED:
+        drawn = picture(track_figures.budget, labelled, "track", None)
+        panels.append(Panel("By track", drawn, "Each bar is all the recorded time of one track."))
+    if summary.rules.time_step <= 3600 and all(note.timed for note in summary.notes):
+        caption = (
+            "All tracks together, with noon when the sun is about at its highest. An hour in "
+            "which nothing was recorded is blank."
+        )
+        drawn = picture(track_figures.budget, labelled, "hour", None)
+        panels.append(Panel("Through the day", drawn, caption))
+    return panels
+
+
+def state_panels(fitted: Fitted, labelled: pd.DataFrame) -> list[Panel]:
+    """Densities of every stream, transitions, and the effect of every covariate."""
+    moves = Panel(
+        "Transitions",
+        picture(model_figures.transitions, fitted),
+        f"The chance of being in the column's state {format_duration(fitted.rules.time_step)} "
+        "after being in the row's. The nearer the diagonal is to 1, the longer a bout lasts.",
+    )
+    speeds, *others = (_densities(fitted, labelled, stream) for stream in fitted.encoding.scales)
+    effects = [
+        Panel(
+            f"Effect of {name}",
+            picture(model_figures.stationary, fitted, name, 0.95),
+            f"The share of time that each state would take if {name} stayed at one value, with "
+            "95% intervals. Trust it only over values that the tracks cover.",
+        )
+        for name in (covariate.name for covariate in fitted.encoding.covariates)
+    ]
+    return [speeds, moves, *others, *effects]
+
+
+def diagnostic_panels(fitted: Fitted) -> list[Panel]:
+    """The evidence from when the model was fitted."""
+    return [
+        Panel(
+            "Spectrum: how many states?",
+            picture(model_figures.spectrum, fitted),
+            "Each state that speed can tell apart lifts one bar above the noise. A sharp drop "
+            "marks their number; a slow fade means that speed also drifts within a behaviour, "
+            "and that what you know of the behaviours should decide.",
+        ),
+        Panel(
+            "Dimension jumps: how much detail?",
+            picture(model_figures.dimension_jumps, fitted),
+            "A heavier penalty leaves fewer terms in a state's density of speed. One steep drop "
+            "shows where detail ends and noise begins. Arrows mark the dimensions in use.",
+        ),
+        Panel(
+            "Residuals: are speeds forecast well?",
+            picture(model_figures.residuals, fitted),
+            "Where each speed fell in the model's forecast of it. Level bars are ideal; a hump "
+            "means forecasts are wider than they need be, and high ends mean surprises.",
+        ),
+        Panel(
+            "Residuals: is anything left over?",
+            picture(model_figures.autocorrelation, fitted),
+            "Bars near zero are ideal, and real tracks leave a little. Tall ones mean that speed "
+            "has a memory that the model lacks, so its probabilities are too confident.",
+        ),
+    ]
+
+
+def _densities(fitted: Fitted, labelled: pd.DataFrame, stream: str) -> Panel:
+    drawn = picture(model_figures.densities, fitted, labelled, stream)
+    if stream == TURN:
+        caption = "How sharply each state turns: 0 is straight on, and 3.14 is straight back."
+        return Panel("Turns", drawn, caption)
+    caption = (
+        "Grey is what was recorded, and the lines are how the model shares it among the states. "
+        "Where lines overlap, the neighbouring steps decide the label."
+    )
+    if stream == MAIN:
+        caption += " Steps with no movement at all, if any, are the bars on the left."
+    return Panel("Speeds" if stream == MAIN else stream, drawn, caption)

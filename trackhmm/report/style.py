@@ -1,0 +1,91 @@
+"""What the figures have in common."""
+
+from collections.abc import Iterable
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, Locator
+
+from trackhmm.analysis.frames import colours_of
+from trackhmm.writers.markup import FORBIDDEN
+
+GREY = "#6b7280"
+PALE_GREY = "#d5d9df"
+_DASHES = ("-", "--", ":", "-.")
+_LONGEST_LABEL = 32
+
+
+def plain(text: object) -> str:
+    """Users' text as a label: short, and never read as mathematics."""
+    label = FORBIDDEN.sub("\ufffd", str(text))
+    if len(label) > _LONGEST_LABEL:
+        label = f"{label[: _LONGEST_LABEL // 2 - 1]}…{label[-_LONGEST_LABEL // 2 :]}"
+    return label.replace("$", r"\$")
+
+
+def state_styles(names: tuple[str, ...]) -> list[dict[str, Any]]:
+    """Keywords for the line of each state. Those of one behaviour differ by their dashes."""
+    colours = colours_of(names)
+    dashes = {name: cycle(_DASHES) for name in colours}
+    return [
+        {"color": colours[name], "linestyle": next(dashes[name]), "label": f"{state} {plain(name)}"}
+        for state, name in enumerate(names, 1)
+    ]
+
+
+def swatches(colours: dict[str, str]) -> list[Patch]:
+    """Legend entries for behaviours."""
+    return [Patch(color=colour, label=plain(name)) for name, colour in colours.items()]
+
+
+def legend_above(ax: Axes, handles: Iterable[Any] | None = None) -> None:
+    """A legend that can hide no data."""
+    entries = list(ax.get_legend_handles_labels()[0] if handles is None else handles)
+    longest = max((len(str(entry.get_label())) for entry in entries), default=0)
+    ax.legend(
+        handles=entries,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=min(5, max(1, 68 // (longest + 6))),
+        frameon=False,
+        fontsize="small",
+        handlelength=1.4,
+        columnspacing=1.2,
+        borderaxespad=0.2,
+    )
+
+
+def finish(ax: Axes, xlabel: str = "", ylabel: str = "") -> Axes:
+    """Name the axes, and drop the two sides of the frame that say nothing."""
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def percentages(axis: Axis) -> None:
+    """Label shares as percentages, with no more decimals than each needs."""
+    axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}%"))
+
+
+def root_scale(ax: Axes, axis: str) -> None:
+    """Space speeds by their square root, which gives slow and fast behaviours equal room."""
+    functions = (lambda v: np.sign(v) * np.sqrt(np.abs(v)), lambda v: v * np.abs(v))
+    getattr(ax, f"set_{axis}scale")("function", functions=functions)
+    getattr(ax, f"{axis}axis").set_major_locator(_RootLocator())
+    getattr(ax, f"{axis}axis").set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
+
+class _RootLocator(Locator):
+    """Round numbers that stand well apart on a square-root scale."""
+
+    def __call__(self) -> list[float]:
+        assert self.axis is not None
+        top, ticks = max(*self.axis.get_view_interval(), 1e-9), [0.0]
+        for tick in np.outer(10.0 ** np.arange(-6, 6), [1, 2, 5]).ravel():
+            if tick <= top and np.sqrt(tick) - np.sqrt(ticks[-1]) > 0.07 * np.sqrt(top):
+                ticks.append(float(tick))
+        return ticks

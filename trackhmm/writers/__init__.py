@@ -1,0 +1,106 @@
+"""Write a result in the format that the file's extension names.
+
+Each writer is imported when it is needed, so that CSV pays for none of the others.
+"""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from trackhmm.atomic import STANDARD_OUTPUT, replacing
+from trackhmm.errors import InputError
+from trackhmm.writers.columns import is_labelled
+from trackhmm.writers.csv import write_csv
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+    import pandas as pd
+
+TABLE_FORMATS = (".csv", ".parquet")
+BOUT_FORMATS = (*TABLE_FORMATS, ".gpkg", ".geojson")
+EFFORT_FORMATS = (*TABLE_FORMATS, ".gpkg", ".nc")
+FIX_FORMATS = (*BOUT_FORMATS, ".gpx", ".kml")
+REPORT_FORMATS = (".html", ".htm")
+
+
+def check_format(path: Path, formats: tuple[str, ...] = FIX_FORMATS) -> None:
+    """Refuse an extension that names none of the formats, before any work is done."""
+    if _format(path) not in formats:
+        raise InputError(
+            f"Can't write {path}: its extension names no format for this result. End it in "
+            f"{', '.join(formats[:-1])} or {formats[-1]}."
+        )
+
+
+def write_fixes(table: pa.Table, path: Path) -> None:
+    """Write a table of fixes: labelled, prepared or simulated."""
+    check_format(path)
+    if _format(path) == ".csv":
+        _write_csv(table, path)
+        return
+    with replacing(path) as draft:
+        if _format(path) == ".gpx":
+            from trackhmm.writers.gpx import write_gpx
+
+            write_gpx(table, draft)
+        elif _format(path) == ".kml":
+            from trackhmm.writers.kml import write_kml
+
+            write_kml(table, draft)
+        else:
+            _write_points(table, draft)
+
+
+def write_table(table: "pd.DataFrame", path: Path) -> None:
+    """Write a table without positions, such as a budget."""
+    import pyarrow.parquet as pq
+
+    from trackhmm.analysis.frames import to_table
+
+    check_format(path, TABLE_FORMATS)
+    if _format(path) == ".csv":
+        _write_csv(to_table(table), path)
+        return
+    with replacing(path) as draft, draft.open("wb") as stream:
+        pq.write_table(to_table(table), stream)
+
+
+def write_shapes(shapes: "gpd.GeoDataFrame", name: str, path: Path) -> None:
+    """Write bouts or the cells of an effort map. CSV has their columns without the geometry."""
+    from trackhmm.writers.gis import Layer, write_layers, write_raster
+
+    if _format(path) == ".csv":
+        write_table(shapes, path)
+        return
+    with replacing(path) as draft:
+        if _format(path) == ".nc":
+            write_raster(shapes, draft)
+        else:
+            write_layers([Layer.of_frame(name, shapes)], draft)
+
+
+def _format(path: Path) -> str:
+    return ".csv" if path == STANDARD_OUTPUT else path.suffix.lower()
+
+
+def _write_csv(table: pa.Table, path: Path) -> None:
+    if path == STANDARD_OUTPUT:
+        write_csv(table, sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+        return
+    with replacing(path) as draft, draft.open("wb") as stream:
+        write_csv(table, stream)
+
+
+def _write_points(table: pa.Table, path: Path) -> None:
+    from trackhmm.writers.gis import Layer, write_layers
+
+    layers = [Layer.of_fixes(table)]
+    if _format(path) == ".gpkg" and is_labelled(table):
+        from trackhmm.analysis.bouts import bouts
+        from trackhmm.analysis.frames import own_columns
+
+        layers.append(Layer.of_frame("bouts", bouts(own_columns(table))))
+    write_layers(layers, path)

@@ -1,0 +1,146 @@
+"""GeoParquet, GeoPackage and GeoJSON, which keep a row without a position; and NetCDF grids."""
+
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+from pyproj import CRS
+
+from trackhmm.analysis.table import ATTRS_KEY
+from trackhmm.errors import InputError
+from trackhmm.plain_paths import writable_by_gdal, write_netcdf
+from trackhmm.writers.columns import as_written, distinct_names
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+_MOST_RASTER_VALUES = 100_000_000
+_WKB_POINT = np.dtype([("little_endian", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A table, and the geometry of each row as WKB."""
+
+    name: str
+    table: pa.Table
+    shapes: pa.Array
+    kind: str
+    crs: CRS
+
+    @classmethod
+    def of_fixes(cls, table: pa.Table) -> "Layer":
+        """Points packed directly, which is many times quicker than making a Shapely object each."""
+        points = np.ones(len(table), _WKB_POINT)
+        points["x"], points["y"] = table["lon"].to_numpy(), table["lat"].to_numpy()
+        placed = np.packbits(np.isfinite(points["x"] + points["y"]), bitorder="little")
+        buffers = [pa.py_buffer(placed), pa.py_buffer(points.view(np.uint8))]
+        shapes = pa.Array.from_buffers(pa.binary(_WKB_POINT.itemsize), len(table), buffers)
+        return cls("fixes", table, shapes.cast(pa.large_binary()), "Point", CRS("EPSG:4326"))
+
+    @classmethod
+    def of_frame(cls, name: str, frame: "gpd.GeoDataFrame") -> "Layer":
+        """Lines or polygons. A layer has one type, so one line in parts makes them all so."""
+        import shapely
+
+        from trackhmm.analysis.frames import to_table
+
+        shapes, kind = frame.geometry.to_numpy(), max(frame.geom_type, key=len, default="Unknown")
+        if kind == "MultiLineString":
+            parts, index = shapely.get_parts(shapes, return_index=True)
+            shapes = shapely.multilinestrings(parts, indices=index)
+        wkb = pa.array(shapely.to_wkb(shapes), pa.large_binary())
+        return cls(name, to_table(frame), wkb, kind, frame.crs)
+
+
+def write_layers(layers: list[Layer], path: Path) -> None:
+    """Write the format of the extension. Only a GeoPackage takes more than one layer."""
+    if path.suffix.lower() == ".parquet":
+        _write_parquet(layers[0], path)
+        return
+    with writable_by_gdal(path) as plain:
+        for layer in layers:
+            _write_with_gdal(layer, plain)
+
+
+def _write_parquet(layer: Layer, path: Path) -> None:
+    import pyarrow.parquet as pq
+
+    kinds = [] if layer.kind == "Unknown" else [layer.kind]
+    column = {"encoding": "WKB", "geometry_types": kinds, "crs": layer.crs.to_json_dict()}
+    [name] = distinct_names(["geometry"], layer.table.column_names)
+    geo = {"version": "1.0.0", "primary_column": name, "columns": {name: column}}
+    metadata = (layer.table.schema.metadata or {}) | {b"geo": json.dumps(geo)}
+    table = layer.table.append_column(name, layer.shapes)
+    with path.open("wb") as stream:
+        pq.write_table(table.replace_schema_metadata(metadata), stream)
+
+
+def _write_with_gdal(layer: Layer, path: Path) -> None:
+    import pyogrio
+
+    names = distinct_names(layer.table.column_names)
+    # The user's columns keep their names; it is the file's own two that give way.
+    key, geometry = distinct_names(["fid", "geom"], names)
+    table = pa.table([*map(_field, layer.table.columns), layer.shapes], [*names, geometry])
+    package = path.suffix.lower() == ".gpkg"
+    try:
+        pyogrio.write_arrow(
+            table,
+            path,
+            layer=layer.name,
+            driver="GPKG" if package else "GeoJSON",
+            geometry_name=geometry,
+            geometry_type=layer.kind,
+            crs=layer.crs.to_wkt(),
+            # Older releases of QGIS warn about any later version.
+            dataset_options={"VERSION": "1.2"} if package else {},
+            layer_options={"FID": key, "GEOMETRY_NAME": geometry} if package else {},
+        )
+    except RuntimeError as error:
+        raise OSError(str(error)) from error
+
+
+def _field(column: pa.ChunkedArray) -> pa.ChunkedArray | pa.Array:
+    """Numbers, truth values, dates and times as they are, and all else as text."""
+    kind, types = column.type, pa.types
+    if types.is_timestamp(kind):
+        return column.cast(pa.timestamp("ms", kind.tz and "UTC"), safe=False)
+    native = (types.is_integer, types.is_floating, types.is_boolean, types.is_date32)
+    return column if any(is_kind(kind) for is_kind in native) else as_written(column)
+
+
+def write_raster(cells: "gpd.GeoDataFrame", path: Path) -> None:
+    """Write the result of `effort` as a full grid in NetCDF, by the CF conventions."""
+    import xarray as xr
+
+    names, size = (cells.attrs[ATTRS_KEY][key] for key in ("names", "cell_size"))
+    column, row = (np.rint((cells[axis] - cells[axis].min()) / size).astype(int) for axis in "xy")
+    # GIS programs can't tell the size of a cell from a single coordinate.
+    shape = len(names), max(int(row.max()) + 1, 2), max(int(column.max()) + 1, 2)
+    if math.prod(shape) > _MOST_RASTER_VALUES:
+        raise InputError(
+            f"Cells of {size:g} m make a grid of {shape[2]:,} by {shape[1]:,}, too large to write "
+            "in full. Give a larger `cell_size`, or write .gpkg, which holds only visited cells."
+        )
+    hours = np.zeros(shape)
+    hours[cells["behaviour"].cat.codes, row, column] = cells["hours"]
+    axes = {
+        axis: (
+            axis,
+            cells[axis].min() + size * np.arange(length),
+            {"units": "m", "standard_name": f"projection_{axis}_coordinate", "axis": axis.upper()},
+        )
+        for axis, length in zip("yx", shape[1:], strict=True)
+    }
+    described = {"long_name": "time spent in the cell", "units": "h", "grid_mapping": "crs"}
+    grid = xr.Dataset(
+        {"hours": (("behaviour", "y", "x"), hours, described), "crs": ((), 0, cells.crs.to_cf())},
+        {"behaviour": names, **axes},
+        {"Conventions": "CF-1.8", "cell_size_m": size},
+    )
+    write_netcdf(grid, path, {"hours": {"zlib": True}})
