@@ -19,7 +19,7 @@ from scipy.stats import linregress
 
 from trackhmm.arrays import Floats, Integers
 from trackhmm.model.basis import Basis, cell_of, cells_for, sum_by_bin
-from trackhmm.model.cross_validation import held_out_risks
+from trackhmm.model.fitting import held_out_risks
 from trackhmm.model.selection import select_among
 from trackhmm.model.series import Series
 from trackhmm.model.settings import PRESETS, Settings

@@ -5,9 +5,17 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+import numpy as np
+from numba.core import cgutils, event
+from numba.extending import intrinsic, overload, register_jitable
+
+from trackhmm.arrays import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Each size up to this is compiled when first met, which takes seconds; above, it gains little.
+_LARGEST_UNROLLED = 9
+LARGEST_SCRATCH = 128
 
 
 def compiled(function: Function) -> Function:
@@ -21,6 +29,44 @@ def compiled(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         return cast(Function, numba.njit(**options)(function))
+
+
+def size_hint(size: int) -> tuple[int, ...]:
+    """An argument that has a kernel compiled for this very size, if it is small.
+
+    A tuple's length is part of its type, so loops over `known_size` are unrolled, and `scratch`
+    vectors stay in registers. That makes a recursion over few states two or three times as fast.
+    """
+    return (0,) * size if size <= _LARGEST_UNROLLED else ()
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def known_size(hint: tuple[int, ...], size: int) -> int:
+    """`size`, as a constant if the hint holds it."""
+    return len(hint) if len(hint) else size
+
+
+def scratch(hint: tuple[int, ...]) -> Floats:
+    """An empty vector that can only be indexed, and must not outlive the kernel that made it."""
+    return np.empty(len(hint) or LARGEST_SCRATCH)
+
+
+# Inlined, because the stack of a function that has returned is no longer ours.
+@overload(scratch, inline="always")  # type: ignore[untyped-decorator]
+def _compiled_scratch(hint: Any) -> Any:
+    def on_stack(hint: Any) -> Any:
+        return _on_stack(hint)
+
+    return on_stack
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _on_stack(_: Any, hint: Any) -> Any:
+    def allocate(context: Any, builder: Any, *_: Any) -> Any:
+        number = context.get_value_type(numba.float64)
+        return cgutils.alloca_once(builder, number, size=len(hint) or LARGEST_SCRATCH)
+
+    return numba.types.CPointer(numba.float64)(hint), allocate
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -78,16 +78,36 @@ def test_row_order_changes_nothing(bird_model, simulated_birds):
         (np.random.default_rng(0).gamma(3, 1, 3000), "only one behaviour"),
     ],
 )
-@pytest.mark.parametrize("n_states", [None, 2])
-def test_data_that_cannot_support_a_fit_are_refused(walking, speeds, cause, n_states):
+def test_data_that_show_no_states_are_refused_unless_a_number_is_given(walking, speeds, cause):
     with pytest.raises(trackhmm.FitError, match=cause):
-        trackhmm.fit(walking(speeds), n_states)
+        trackhmm.fit(walking(speeds))
+
+
+@pytest.mark.parametrize(
+    ("speeds", "warning"),
+    [
+        (np.arange(1.0, 10), "9 observations are few"),
+        (np.random.default_rng(0).gamma(3, 1, 3000), "only one behaviour"),
+    ],
+)
+def test_a_number_of_states_that_is_asked_for_is_fitted_with_a_warning(walking, speeds, warning):
+    with pytest.warns(trackhmm.TrackHMMWarning, match=warning):
+        model = trackhmm.fit(walking(speeds), 2)
+    assert model.label(walking(speeds))["state"].notna().all()
+
+
+@pytest.mark.parametrize("speeds", [np.zeros(200), np.ones(200), np.array([1.0, 5, 2])])
+def test_what_cannot_be_computed_is_refused_all_the_same(walking, speeds):
+    with pytest.raises(trackhmm.FitError, match=r"only 1 distinct value|Too little data"):
+        trackhmm.fit(walking(speeds), 2)
 
 
 def test_a_logger_left_on_a_table_shows_one_behaviour(along_equator):
     noise = np.random.default_rng(0).normal(0, 3, (2, 5000))
     still = along_equator(np.arange(5000), noise[0]).assign(lat=noise[1] / 110_574)
     with pytest.raises(trackhmm.FitError, match="only one behaviour"):
+        trackhmm.fit(still)
+    with pytest.warns(trackhmm.TrackHMMWarning, match="only one behaviour"):
         trackhmm.fit(still, 2)
 
 

@@ -36,13 +36,13 @@ def test_tracks_unlike_the_model_are_warned_of(true_chain, walking):
     drifting = walking(6 + 3 * np.sin(np.arange(2000) / 50))
     fit_warnings = " ".join(true_chain[1].check(drifting).warnings)
     assert "correlated" in fit_warnings
-    assert "forecasts these speeds poorly" in fit_warnings
+    assert "forecasts these data poorly" in fit_warnings
 
 
 def test_too_many_states_are_warned_of(true_chain):
     with pytest.warns(trackhmm.TrackHMMWarning) as caught:
         trackhmm.fit(true_chain[0], 4)
-    assert any("only 2 of the 4 states" in str(warning.message) for warning in caught)
+    assert any("Only 2 of the 4 states" in str(warning.message) for warning in caught)
 
 
 def test_intervals_hold_the_truth_and_have_the_width_that_theory_gives(true_chain):

@@ -7,9 +7,9 @@ from scipy.optimize import approx_fprime
 
 from trackhmm.model import least_squares
 from trackhmm.model.basis import Basis
-from trackhmm.model.cross_validation import held_out_risks
+from trackhmm.model.fitting import held_out_risks
 from trackhmm.model.least_squares import (
-    Parameters,
+    Candidate,
     contract_series,
     contract_tensor,
     contrast_and_gradient,
@@ -41,7 +41,7 @@ def test_contrast_and_gradient_agree_with_the_definition(form, series, law_of_tr
     free = np.random.default_rng(0).uniform(0.1, 0.9, (10, 3))
 
     def definition(flat):
-        model = Parameters.unpacked(flat.reshape(10, 3))
+        model = Candidate.unpacked(flat.reshape(10, 3))
         law = law_of_triples(model.coefficients, model.initial, model.transitions)
         return np.sum((law - tensor) ** 2) - np.sum(tensor**2)
 
@@ -54,7 +54,7 @@ def test_the_family_keeps_its_constraints_and_beats_the_spectral_one(
     series, law_of_triples, monkeypatch
 ):
     monkeypatch.setattr(least_squares, "LARGEST_TENSOR", 8)
-    rough = Parameters(
+    rough = Candidate(
         np.array([[0, 0], [1, 1], [0.3, -0.3]]), np.full(2, 0.5), 0.25 + np.eye(2) / 2
     )
     family, converged = least_squares_family(series, BASIS, rough.resized(14), 1000)

@@ -44,7 +44,7 @@ def test_default_methods_and_flags_are_those_of_the_run(bird_model, faulty_birds
         "4,500 GPS records from 3 tracks",
         "1 (no usable time), 1 (no usable position) and 3 (implying a speed over 40 m/s)",
         "from speed and turning angle with a hidden Markov model of 3 states",
-        "clustering of speeds",
+        "clustering of the speeds",
         "its most probable state",
         "resting, foraging and flying",
     ):

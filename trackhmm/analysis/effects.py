@@ -11,7 +11,7 @@ from trackhmm.behaviour.covariates import column_of
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.decode.chain import stationary_law
 from trackhmm.errors import InputError
-from trackhmm.model.streams.logit import free_coefficients, transition_matrices
+from trackhmm.model.logit import free_coefficients, transition_matrices
 from trackhmm.options import LEVEL
 
 # Draws of the coefficients, enough to place the 2.5% and 97.5% points within 0.1 standard errors.

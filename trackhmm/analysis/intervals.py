@@ -1,5 +1,6 @@
 """Confidence intervals for densities, transitions and budgets, by a block bootstrap."""
 
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -8,9 +9,10 @@ import pandas as pd
 from trackhmm.arrays import Floats
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.fitting import refitter
+from trackhmm.errors import FitError, warn
 from trackhmm.ingest.observations import Observations
-from trackhmm.model.streams.bootstrap import block_length, refits
-from trackhmm.model.streams.parameters import StreamModel
+from trackhmm.model.extensions import block_length, resamples
+from trackhmm.model.parameters import Parameters
 from trackhmm.options import IntervalOptions
 from trackhmm.progress import progress
 
@@ -27,14 +29,29 @@ def interval_table(
         name: np.unique(scale.invert(levels)) for name, scale in fitted.encoding.scales.items()
     }
 
-    def quantities(model: StreamModel) -> Floats:
+    def quantities(model: Parameters) -> Floats:
         masses = [fitted.masses(bins, name, model).T.ravel() for name, bins in edges.items()]
-        return np.concatenate([model.initial[0], model.transitions[0].ravel(), *masses])
+        shares, transitions = model.state_shares()[0], model.state_transitions()[0]
+        return np.concatenate([shares, transitions.ravel(), *masses])
 
-    centre, models = refits(fitted.parameters, data, refitter(fitted), replicates, options.seed)
-    draws = np.array([quantities(model) for model in progress(models, "Resampling", replicates)])
-    blocks = len(data) / block_length(fitted.parameters, len(data))
-    low, high = _bounds(quantities(centre), draws, options.level, blocks)
+    (centre, refit), length = refitter(fitted, data), block_length(fitted.parameters, len(data))
+    draws = []
+    for sample in progress(
+        resamples(data, length, replicates, options.seed), "Resampling", replicates
+    ):
+        with suppress(FitError):
+            draws.append(quantities(refit(sample)))
+    if len(draws) < replicates / 2:
+        raise FitError(
+            f"The model's estimator fails on {replicates - len(draws)} of {replicates} resamples, "
+            "so it has no intervals to speak of. Fit the default model instead."
+        )
+    if len(draws) < replicates:
+        warn(
+            f"The model's estimator fails on {replicates - len(draws)} of {replicates} resamples. "
+            "The intervals come from the rest, and may be too narrow."
+        )
+    low, high = _bounds(quantities(centre), np.array(draws), options.level, len(data) / length)
     estimate = quantities(fitted.parameters)
     low, high = np.minimum(low, estimate), np.maximum(high, estimate)
     table = _index(len(fitted.names), edges).assign(estimate=estimate, low=low, high=high)

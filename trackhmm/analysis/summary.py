@@ -11,6 +11,7 @@ from trackhmm.behaviour.fitted import Decoded, Fitted
 from trackhmm.ingest.cleaning import NANOSECONDS
 from trackhmm.ingest.observations import HOUR
 from trackhmm.ingest.steps import StepRules, Steps
+from trackhmm.options import DEFAULT_ESTIMATOR
 from trackhmm.phrases import aligned, counted, format_duration, listed
 from trackhmm.readers.records import Flag, SourceNote
 
@@ -229,14 +230,22 @@ def model_text(fitted: Fitted) -> str:
 def method_lines(fitted: Fitted) -> list[str]:
     """Sentences on how the model was fitted."""
     evidence, method, settings = fitted.evidence, fitted.method, fitted.settings
-    weights = {name: fitted.parameters.emissions[name].weight for name in fitted.encoding.scales}
-    streams = ", ".join(
-        name if weight == 1 else f"{name} (weight {weight:.2f})" for name, weight in weights.items()
-    )
-    how = f"{method['estimator']} estimator, {method['selection']} selection"
-    lines = [
-        f"Model: {len(fitted.names)} states from {streams}; {how}; {evidence.n_steps:,} steps."
-    ]
+    streams, parts = ", ".join(fitted.encoding.scales), len(fitted.parameters.state_of)
+    states = f"{len(fitted.names)} states" + f" ({parts} sub-states)" * (parts > len(fitted.names))
+    estimator = method["estimator"]
+    if estimator != DEFAULT_ESTIMATOR and len(fitted.encoding.scales) > 1:
+        estimator += " start, then EM"
+    else:
+        estimator += " estimator"
+    how = f"{estimator}, {method['selection']} selection"
+    lines = [f"Model: {states} from {streams}; {how}; {evidence.n_steps:,} steps."]
+    if held_out := evidence.held_out:
+        used = "Behaviours were learnt from" if held_out.learnt else "States were named by"
+        lines.append(
+            f"  {used} the known labels. On {counted(held_out.steps, 'labelled step')} left out in "
+            f"turn, {held_out.accuracy:.1%} were right (balanced accuracy "
+            f"{held_out.balanced_accuracy:.3f})."
+        )
     if evidence.suggestion:
         lines.append(
             f"  The number of states is a suggestion; `n_states` sets it. {evidence.suggestion}"
@@ -261,14 +270,14 @@ def _covariate_phrase(covariate: Covariate) -> str:
 
 def state_rows(fitted: Fitted) -> list[dict[str, str]]:
     """One row of text for each state of the pooled model."""
-    transitions, speeds = fitted.parameters.transitions[0], fitted.median_speeds()
+    transitions, speeds = fitted.transitions, fitted.median_speeds()
     bouts = fitted.rules.time_step / np.maximum(1 - np.diag(transitions), 1e-9)
     return [
         {
             "state": str(state + 1),
             "behaviour": name,
             "median speed": f"{speeds[state]:.3g} m/s",
-            "share": f"{fitted.parameters.initial[0, state]:.1%}",
+            "share": f"{fitted.shares[state]:.1%}",
             "mean bout": format_duration(bouts[state]),
             "dimension": str(fitted.dimensions[state]),
         }

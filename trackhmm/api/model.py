@@ -17,9 +17,9 @@ from trackhmm.analysis.table import ATTRS_KEY
 from trackhmm.api.keywords import with_options
 from trackhmm.atomic import check_destinations
 from trackhmm.behaviour import storage
-from trackhmm.behaviour.checks import Check
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.errors import InputError
+from trackhmm.model.checks import Check
 from trackhmm.options import (
     NAMES,
     IntervalKeywords,

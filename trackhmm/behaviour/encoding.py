@@ -1,5 +1,6 @@
 """From measurements in their own units to the arrays that the statistics work on."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,15 +11,27 @@ from numpy.typing import NDArray
 from trackhmm.behaviour.covariates import Covariate, column_of, design_of
 from trackhmm.behaviour.scale import Scale
 from trackhmm.errors import FitError, InputError
-from trackhmm.ingest.observations import HOUR, MEASUREMENTS, SPEED, TURN, Observations, observe
+from trackhmm.ingest.observations import (
+    HOUR,
+    MEASUREMENTS,
+    SPEED,
+    SPEED_CHANGE,
+    TURN,
+    Observations,
+    observe,
+)
 from trackhmm.ingest.steps import Steps
 from trackhmm.model.basis import cell_of
-from trackhmm.model.streams.data import MAIN, StreamData
+from trackhmm.model.series import Series
 from trackhmm.options import FitOptions
+from trackhmm.phrases import counted
 from trackhmm.readers.user_columns import distinct_levels, level_codes, unknown_levels
 from trackhmm.threads import in_threads
 
 FEWEST_STEPS = 35
+"""Below this many values, a stream or a check says too little."""
+# Speeds whose middle 98% span under this share of their size are one steady speed.
+_LEAST_SPREAD = 0.02
 MOST_GROUPS = 500
 _STEPS_PER_PIECE = 2**17
 # The paper's trigonometric basis is periodic, so it leaves the top of [0, 1] empty.
@@ -37,7 +50,7 @@ class Encoding:
     groups: tuple[str, ...]
     covariates: tuple[Covariate, ...]
 
-    def encode(self, observations: Observations, settings: FitOptions) -> StreamData:
+    def encode(self, observations: Observations, settings: FitOptions) -> Series:
         """The cell of each step in each stream, with its group, known label and covariates."""
         rows = {
             name: self._cells(measurements(observations, name, settings), scale)
@@ -47,7 +60,7 @@ class Encoding:
         design, index = (
             design_of(self.covariates, observations) if self.covariates else (None, None)
         )
-        return StreamData(
+        return Series(
             rows,
             observations.lengths,
             self.n_cells,
@@ -55,7 +68,7 @@ class Encoding:
             known=self._known(texts[settings.known]) if settings.known else None,
             design=design,
             design_index=index,
-        ).with_persistence()
+        )
 
     def unknown_values(
         self, observations: Observations, settings: FitOptions
@@ -80,9 +93,11 @@ class Encoding:
         return np.concatenate(list(in_threads(lambda v: cell_of(scale(v), self.n_cells), pieces)))
 
 
-def observe_for(steps: Steps, settings: FitOptions) -> Observations:
-    """What a model with these settings looks at."""
-    measured = [name for name in MEASUREMENTS if name in (SPEED, TURN, *measured_names(settings))]
+def observe_for(steps: Steps, settings: FitOptions, streams: Iterable[str] = ()) -> Observations:
+    """What a model with these settings may look at, and the `streams` of one that is fitted."""
+    wanted = {SPEED, TURN, *measured_names(settings), *streams}
+    wanted |= {SPEED_CHANGE} if settings.known else set()
+    measured = [name for name in MEASUREMENTS if name in wanted]
     return observe(steps, measured, column_streams(settings), _text_columns(settings))
 
 
@@ -112,45 +127,47 @@ def measurements(
     observations: Observations, stream: str, settings: FitOptions
 ) -> NDArray[np.float64]:
     """A stream in its own units, with speeds under `still_speed` made zero."""
-    values, speed = observations.numbers[stream], observations.numbers[MAIN]
+    values, speed = observations.numbers[stream], observations.numbers[SPEED]
     if stream == TURN:
         # Going dead straight is no special event, and the heading of a still logger is noise.
         values = np.maximum(values, _LEAST_TURN)
         if settings.still_speed:
             values[np.fmin(speed, np.roll(speed, 1)) < settings.still_speed] = np.nan
-    elif stream == MAIN and settings.still_speed:
+    elif stream == SPEED and settings.still_speed:
         values = np.where(speed < settings.still_speed, 0.0, speed)
     return values
 
 
-def speed_scale(observations: Observations, settings: FitOptions) -> Scale:
-    """The scale of the speeds, after checking that there are enough and that they vary."""
-    speeds = measurements(observations, MAIN, settings)
+def require_varied_speeds(observations: Observations, settings: FitOptions) -> None:
+    """Refuse tracks with no speeds; and, unless told how many states to fit, few or steady ones."""
+    speeds = measurements(observations, SPEED, settings)
     speeds = speeds[np.isfinite(speeds)]
-    if len(speeds) < FEWEST_STEPS:
+    if len(speeds) < (2 if settings.n_states else FEWEST_STEPS):
         raise FitError(
-            f"Too little data to fit a model: {len(speeds)} steps, where at least {FEWEST_STEPS} "
-            "are needed. Give more tracks at once, apply a saved model with `trackhmm.load`, or "
-            "use `trackhmm.read` for the speeds alone."
+            f"Too little data to fit a model: {counted(len(speeds), 'step')}. Give more tracks at "
+            "once, apply a saved model with `trackhmm.load`, or use `trackhmm.read` for the speeds "
+            "alone."
         )
     low, high = np.quantile(speeds, [0.01, 0.99])
-    if high - low <= 0.02 * high:
+    if high - low <= _LEAST_SPREAD * high and not settings.n_states:
         raise FitError(
             f"The speed hardly varies (98% of steps are from {low:.3g} to {high:.3g} m/s), so "
             "there is only one behaviour to see. Give tracks in which the movement changes."
         )
-    if settings.preset == "paper":
-        return Scale.linear(speeds.max() / _PAPER_TOP)
-    return Scale.of_speeds(speeds)
 
 
-def stream_scale(observations: Observations, stream: str, settings: FitOptions) -> Scale:
-    """The scale of a stream other than speed."""
+def scale_of(observations: Observations, stream: str, settings: FitOptions) -> Scale:
+    """The map of a stream to [0, 1]."""
     values = measurements(observations, stream, settings)
-    if stream in settings.streams and np.isfinite(values).sum() < FEWEST_STEPS:
+    values = values[np.isfinite(values)]
+    if stream == SPEED and settings.preset == "paper":
+        return Scale.linear(values.max() / _PAPER_TOP or 1.0)
+    if stream == SPEED:
+        return Scale.of_speeds(values)
+    if stream in settings.streams and len(values) < FEWEST_STEPS:
         raise InputError(
-            f"'{stream}' has a value on only {np.isfinite(values).sum()} steps, where a stream "
-            f"needs {FEWEST_STEPS}. Leave it out of `streams`."
+            f"'{stream}' has a value on only {len(values)} steps, where a stream needs "
+            f"{FEWEST_STEPS}. Leave it out of `streams`."
         )
     return Scale.of_quantiles(values)
 

@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 
 from trackhmm.arrays import Floats
 from trackhmm.behaviour.encoding import Encoding, observe_for
+from trackhmm.behaviour.format_1 import memory_reweighting, with_old_streams
+from trackhmm.behaviour.known import HeldOut
 from trackhmm.errors import InputError
-from trackhmm.ingest.observations import Observations
+from trackhmm.ingest.observations import SPEED, Observations
 from trackhmm.ingest.steps import StepRules, Steps
 from trackhmm.model.basis import cell_masses
-from trackhmm.model.streams.data import MAIN, StreamData
-from trackhmm.model.streams.parameters import StreamModel
+from trackhmm.model.checks import Check, check_model
+from trackhmm.model.parameters import Parameters
+from trackhmm.model.series import Series
 from trackhmm.options import FitOptions, LabelOptions
 
 
@@ -35,15 +38,17 @@ class Evidence:
     """Time steps that were fitted."""
     start: str
     rounds: int
-    converged: bool
+    converged: bool | None
+    """None where EM was given a fixed number of rounds."""
     persistence: float
-    """Correlation of successive scaled speeds within a state; 0 where it was not measured."""
+    """Correlation of successive scaled speeds within a state."""
     suggestion: str
     """Why there are so many states; empty if the user chose."""
     noise_level: float
     warnings: tuple[str, ...]
     arrays: dict[str, Floats] = field(default_factory=dict)
     """Diagnostics by the names of `storage.DIAGNOSTICS`."""
+    held_out: HeldOut | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +62,22 @@ class Fitted:
     """The estimator's settings as they were used, defaults filled in."""
     rules: StepRules
     encoding: Encoding
-    parameters: StreamModel
+    parameters: Parameters
     evidence: Evidence
     reading: dict[str, str] = field(default_factory=dict)
     """The time zone and the columns that the user named when it was fitted, by keyword."""
+    format_1: Any = None
+    """The Dataset of a model that was saved in format 1, which is saved again as it came."""
 
     @property
     def transitions(self) -> Floats:
         """(K, K): the pooled probabilities of moving between states in one step."""
-        return self.parameters.transitions[0]
+        return self.parameters.state_transitions()[0]
+
+    @property
+    def shares(self) -> Floats:
+        """(K,): the pooled share of time in each state."""
+        return self.parameters.state_shares()[0]
 
     def settings_with(self, known: str | None) -> FitOptions:
         """The settings for new tracks, which may or may not have a column of known behaviours."""
@@ -79,15 +91,15 @@ class Fitted:
     @property
     def dimensions(self) -> NDArray[np.integer[Any]]:
         """The dimension selected for each state's density of speed."""
-        return self.parameters.emissions[MAIN].dimensions[0]
+        return self.parameters.state_dimensions(SPEED)[0]
 
     def decode(self, steps: Steps, options: LabelOptions) -> Decoded:
         """The state of each time step."""
         if not len(steps.series.speed):
             return Decoded(np.empty(0, np.int8), np.empty((0, len(self.names))))
         settings = self.settings_with(options.known)
-        observations = observe_for(steps, settings)
-        data = self.encoding.encode(observations, settings)
+        observations = observe_for(steps, settings, self.encoding.scales)
+        data = with_old_streams(self.encoding.encode(observations, settings), self.parameters)
         unknown = self.encoding.unknown_values(observations, settings)
         probabilities = self.parameters.probabilities(data)
         whole_path = options.viterbi
@@ -96,13 +108,19 @@ class Fitted:
         )
         return Decoded(states.astype(np.int8), probabilities, unknown)
 
-    def encode(self, observations: Observations) -> StreamData:
+    def encode(self, observations: Observations) -> Series:
         """Observations as the model sees them, with their known behaviours if they have any."""
         known = self.settings.known if self.settings.known in observations.texts else None
-        return self.encoding.encode(observations, self.settings_with(known))
+        series = self.encoding.encode(observations, self.settings_with(known))
+        return with_old_streams(series, self.parameters)
+
+    def check(self, observations: Observations) -> Check:
+        """Set the model against observations, which need not be those that it was fitted to."""
+        series = self.encode(observations)
+        return check_model(self.parameters, series, memory_reweighting(series, self.parameters))
 
     def masses(
-        self, edges: Floats, stream: str = MAIN, parameters: StreamModel | None = None
+        self, edges: Floats, stream: str = SPEED, parameters: Parameters | None = None
     ) -> Floats:
         """(len(edges), K): the pooled probability of exactly zero, then of each bin.
 
@@ -112,7 +130,7 @@ class Fitted:
             streams = ", ".join(self.encoding.scales)
             raise InputError(f"The model has no stream '{stream}'; it has {streams}.")
         scale = self.encoding.scales[stream]
-        by_cell = cell_masses((parameters or self.parameters).emissions[stream].values[0])
+        by_cell = cell_masses((parameters or self.parameters).state_densities(stream)[0])
         levels = np.interp(edges, scale.values, scale.levels)
         levels[edges <= scale.values[0]], levels[edges >= scale.values[-1]] = 0, 1
         cell_edges = np.linspace(0, 1, len(by_cell))
@@ -124,7 +142,7 @@ class Fitted:
         return median_speeds(self.parameters, self.encoding)
 
 
-def median_speeds(parameters: StreamModel, encoding: Encoding) -> Floats:
+def median_speeds(parameters: Parameters, encoding: Encoding) -> Floats:
     """The median speed of each state of a pooled model, in m/s."""
-    middle = (cell_masses(parameters.emissions[MAIN].values[0]).cumsum(axis=0) < 0.5).sum(axis=0)
-    return np.where(middle, encoding.scales[MAIN].invert((middle - 0.5) / encoding.n_cells), 0)
+    middle = (cell_masses(parameters.state_densities(SPEED)[0]).cumsum(axis=0) < 0.5).sum(axis=0)
+    return np.where(middle, encoding.scales[SPEED].invert((middle - 0.5) / encoding.n_cells), 0)

@@ -2,129 +2,200 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from trackhmm.arrays import Floats
-from trackhmm.behaviour.checks import diagnose
+from trackhmm.arrays import Floats, Integers
 from trackhmm.behaviour.covariates import Covariate
 from trackhmm.behaviour.encoding import (
     Encoding,
     groups_of,
     known_labels,
-    measurements,
-    speed_scale,
-    stream_scale,
+    require_varied_speeds,
+    scale_of,
 )
 from trackhmm.behaviour.fitted import Evidence, Fitted, median_speeds
-from trackhmm.behaviour.method import (
-    choose_method,
-    smoother_for,
-    speed_only,
-    speed_settings,
-    with_streams,
+from trackhmm.behaviour.known import with_known_labels
+from trackhmm.behaviour.recipe import (
+    COMPARED_STEPS,
+    RECIPE,
+    Recipe,
+    Tracks,
+    fit_behaviours,
+    with_selected_dimensions,
 )
+from trackhmm.behaviour.state_count import suggest_behaviours
 from trackhmm.errors import FitError, InputError
-from trackhmm.ingest.observations import TURN, Observations
+from trackhmm.ingest.observations import SPEED, SPEED_CHANGE, TURN, Observations
 from trackhmm.ingest.steps import StepRules
-from trackhmm.model.basis import cell_centres, cell_masses, cells_for
-from trackhmm.model.fit import Fit
-from trackhmm.model.fitting import fit_series
-from trackhmm.model.state_count import StateSuggestion, suggest_states
-from trackhmm.model.streams.bootstrap import refit_by_em
-from trackhmm.model.streams.data import MAIN, MEMORY, PEAK, StreamData
-from trackhmm.model.streams.extensions import with_covariates, with_groups, with_labels
-from trackhmm.model.streams.fitting import Choice
-from trackhmm.model.streams.parameters import StreamModel
+from trackhmm.model.basis import Basis
+from trackhmm.model.checks import diagnose, persistence, require_computable
+from trackhmm.model.em import Counts, run_em
+from trackhmm.model.extensions import logit_covariance, unsmoothed, with_covariates, with_groups
+from trackhmm.model.fitting import Fit, cells_needed, fit_series
+from trackhmm.model.parameters import Parameters
+from trackhmm.model.series import Series
+from trackhmm.model.settings import PRESETS, Settings, sizes
+from trackhmm.model.smoothing import SeriesSmoother
+from trackhmm.model.spectrum import Spectrum, measure_spectrum
+from trackhmm.model.state_count import StateSuggestion, held_out_gains, require_enough
 from trackhmm.options import DEFAULT_ESTIMATOR, MOST_STATES, FitOptions
 from trackhmm.readers.user_columns import Levels
 
-_FEWEST_STEPS_PER_STATE = 15
+_CHOICES = ("estimator", "selection", "calibration", "basis", "max_dimension")
+# A sub-state that holds a tenth of the steps needs about 20 terms; this leaves room for noise.
+_MAX_DIMENSION = 50
+_FEWEST_CELLS, _CELLS_PER_DIMENSION = 256, 4
+_RESIDUAL_BINS = 20
+_STATES_WEIGHED = 6
+# From the fitted model, a resample's own estimate is a few rounds of EM away.
+_REFIT_ROUNDS = 5
 
 
 def fit_observations(
-    observations: Observations, rules: StepRules, given: FitOptions, declared: Levels
+    observations: Observations,
+    rules: StepRules,
+    settings: FitOptions,
+    declared: Levels,
+    recipe: Recipe = RECIPE,
 ) -> Fitted:
-    """Fit a model, or raise FitError where the data can't support one."""
-    if taken := {MAIN, PEAK, MEMORY} & set(given.streams):
-        raise InputError(
-            f"'{min(taken)}' is the name of something that the model measures from the fixes. "
-            f"For a column of that name, give `streams='{min(taken)}_input'`."
+    """Fit a model, or raise FitError where it can't be computed."""
+    method = _method(settings)
+    encoding = _encoding(observations, settings, method, declared)
+    series = encoding.encode(observations, settings)
+    pooled = replace(series, group=None, design=None, design_index=None)
+    tracks = Tracks(pooled, encoding.scales[SPEED], _smoother(method, series.n_cells), recipe)
+    spectrum = measure_spectrum(series.only(SPEED))
+    n_states, reason = _number_of_states(settings, encoding.labels, tracks, spectrum)
+    method["moment_dimension"] = method["moment_dimension"] or n_states
+
+    fit, held_out = _estimate(tracks, n_states, settings, method), None
+    if encoding.labels:
+        fit, held_out = with_known_labels(fit, tracks, _is_default(method))
+    encoding = replace(encoding, scales={one: encoding.scales[one] for one in fit.model.densities})
+    if encoding.covariates:
+        run = with_covariates(fit.model, replace(series, group=None))
+        fit = replace(fit, model=run.model, converged=fit.converged if run.converged else False)
+    if encoding.groups:
+        fit = replace(
+            fit, model=with_groups(fit.model, series, tracks.smoother, len(encoding.groups))
         )
-    scale = speed_scale(observations, given)
-    speeds = scale(measurements(observations, MAIN, given))
-    labels = known_labels(observations, given)
-    suggestion = suggest_states(speeds, observations.lengths, held_out=False)
-    n_states, reason = _number_of_states(given, labels, suggestion, speeds)
-    settings = replace(given, n_states=n_states)
-    method = choose_method(settings, n_states)
-    first = _fit_speeds(speeds, observations, method, n_states)
-    if first is not None:
-        method["max_dimension"] = first.settings.max_dimension
+    fit = fit.reordered(_slowest_first(fit.model, encoding))
 
-    streams = [TURN] * (method["estimator"] == DEFAULT_ESTIMATOR) + list(settings.streams)
-    encoding = Encoding(
-        {MAIN: scale} | {name: stream_scale(observations, name, settings) for name in streams},
-        first.estimate.n_cells if first else cells_for(method["max_dimension"]),
-        labels,
-        groups_of(observations, settings),
-        tuple(Covariate.of(name, observations, declared) for name in settings.covariates),
-    )
-    data = encoding.encode(observations, settings)
-    if first is not None and not streams:
-        choice = speed_only(first.estimate)
-    else:
-        choice = with_streams(data, encoding, first.estimate if first else None, settings, method)
-    choice = _extended(choice, data, encoding, method)
-    order = _slowest_first(choice.fit.model, encoding)
-    parameters = choice.fit.model.reordered(order)
-
-    smoother = smoother_for(method, encoding.n_cells)
-    arrays, fit_warnings = diagnose(parameters, data, smoother, suggestion, choice.fit.converged)
-    if first is not None and not streams and (selection := first.estimate.selection):
-        arrays["jump_constant"] = selection.jump_constants
-        arrays["jump_dimension"] = selection.jump_dimensions[:, order].astype(float)
+    diagnosis = diagnose(fit.model, series, spectrum, fit.converged)
+    sample = series.thinned(COMPARED_STEPS)
     evidence = Evidence(
-        n_steps=len(data),
-        start=choice.start,
-        rounds=choice.fit.rounds,
-        converged=choice.fit.converged,
-        persistence=choice.persistence,
+        n_steps=len(series),
+        start=fit.start,
+        rounds=fit.rounds,
+        converged=fit.converged,
+        persistence=persistence(sample, fit.model.probabilities(sample)),
         suggestion=reason,
-        noise_level=suggestion.noise_level,
-        warnings=tuple(fit_warnings),
-        arrays=arrays,
+        noise_level=spectrum.noise_level,
+        warnings=diagnosis.warnings,
+        arrays=_diagnostic_arrays(fit, series, tracks.smoother, diagnosis.residuals)
+        | {"spectrum": spectrum.values, "residual_autocorrelation": diagnosis.autocorrelation},
+        held_out=held_out,
     )
-    names = given.names or _names(parameters, labels)
-    return Fitted(names, given, method, rules, encoding, parameters, evidence)
-
-
-def refitter(fitted: Fitted) -> Callable[[StreamData], StreamModel]:
-    """What fits a resample by the model's own estimator, with the states in the model's order."""
-    encoding, parameters = fitted.encoding, fitted.parameters
-    if len(encoding.scales) > 1 or encoding.labels or encoding.covariates or encoding.groups:
-        return partial(refit_by_em, parameters, smoother_for(fitted.method, encoding.n_cells))
-
-    def refit(data: StreamData) -> StreamModel:
-        speeds = np.append(cell_centres(data.n_cells), np.nan)[data.rows[MAIN]]
-        settings = speed_settings(fitted.method, len(fitted.names))
-        model = speed_only(fit_series(speeds, data.lengths, settings).estimate).fit.model
-        return model.reordered(_slowest_first(model, encoding))
-
-    return refit
+    names = settings.names or _names(fit.model, encoding.labels)
+    return Fitted(names, settings, method, rules, encoding, fit.model, evidence)
 
 
 def weigh_observations(observations: Observations) -> StateSuggestion:
-    """The evidence for each number of states."""
+    """The number of behaviours that a fit would take, and the evidence for each number."""
     settings = FitOptions()
-    speeds = speed_scale(observations, settings)(measurements(observations, MAIN, settings))
-    return suggest_states(speeds, observations.lengths)
+    method = _method(settings)
+    encoding = _encoding(observations, settings, method, {})
+    series = encoding.encode(observations, settings).only(SPEED)
+    require_enough(series)
+    tracks = Tracks(series, encoding.scales[SPEED], _smoother(method, series.n_cells))
+    spectrum = measure_spectrum(series)
+    gains = held_out_gains(series, spectrum, _STATES_WEIGHED)
+    n_states, reason = suggest_behaviours(tracks, spectrum)
+    return StateSuggestion(n_states, reason, spectrum.values, spectrum.noise_level, gains)
+
+
+def refitter(fitted: Fitted, series: Series) -> tuple[Parameters, Callable[[Series], Parameters]]:
+    """What a bootstrap of `series` is centred on, and what fits a resample as the model was.
+
+    The results have their states in the model's order, and are for reading off, not for decoding.
+    """
+    encoding, model = fitted.encoding, replace(fitted.parameters, logits=None)
+    if len(model.densities) == 1 and not (encoding.covariates or encoding.groups):
+
+        def by_own_estimator(sample: Series) -> Parameters:
+            settings = Settings(model.n_states, **fitted.method)
+            found = fit_series(sample.only(SPEED), settings).model
+            return found.reordered(_slowest_first(found, encoding))
+
+        return model, by_own_estimator
+    # Nothing fits the weighted streams of format 1 any more, so their densities are held.
+    smoother = None if model.weights else _smoother(fitted.method, encoding.n_cells)
+
+    def by_em(sample: Series) -> Parameters:
+        return unsmoothed(run_em(model, sample, smoother, _REFIT_ROUNDS).model, sample)
+
+    return unsmoothed(model, series), by_em
+
+
+def _method(settings: FitOptions) -> dict[str, Any]:
+    """The user's choices over those of their preset, or over the defaults for tracks."""
+    method: dict[str, Any] = {
+        "estimator": "spectral" if settings.selection == "cross-validation" else DEFAULT_ESTIMATOR,
+        "basis": "cosine",
+        # It becomes the number of states: with more, the spectral method finds bands of speed.
+        "moment_dimension": None,
+        "max_dimension": None if settings.estimator == "histogram" else _MAX_DIMENSION,
+        "selection": "max",
+        "calibration": "eachjump",
+    }
+    given = {name: getattr(settings, name) for name in _CHOICES}
+    preset = PRESETS[settings.preset] if settings.preset else {}
+    return method | preset | {name: value for name, value in given.items() if value is not None}
+
+
+def _is_default(method: dict[str, Any]) -> bool:
+    return method["estimator"] == DEFAULT_ESTIMATOR
+
+
+def _smoother(method: dict[str, Any], n_cells: int) -> SeriesSmoother:
+    """The M-step of the densities. It has no folds, so MAX stands in for cross-validation."""
+    selection = "max" if method["selection"] == "cross-validation" else method["selection"]
+    basis, largest = Basis(method["basis"], n_cells), method["max_dimension"]
+    return SeriesSmoother(basis, largest, selection, method["calibration"], _is_default(method))
+
+
+def _encoding(
+    observations: Observations, settings: FitOptions, method: dict[str, Any], declared: Levels
+) -> Encoding:
+    """The scales and categories. Also settles the `method`'s largest dimension, if that is open."""
+    if SPEED in settings.streams:
+        raise InputError(
+            f"'{SPEED}' is the name of something that the model measures from the fixes. For a "
+            f"column of that name, give `streams='{SPEED}_input'`."
+        )
+    require_varied_speeds(observations, settings)
+    streams = [SPEED, *settings.streams]
+    if _is_default(method):
+        streams[1:1] = [TURN, SPEED_CHANGE] if settings.known else [TURN]
+        n_cells = max(_FEWEST_CELLS, _CELLS_PER_DIMENSION * method["max_dimension"])
+    else:
+        n_observed = int(np.isfinite(observations.numbers[SPEED]).sum())
+        of_series = Settings(1, **method)
+        method["max_dimension"] = sizes(of_series, n_observed)[1]
+        n_cells = cells_needed(of_series, n_observed)
+    return Encoding(
+        {name: scale_of(observations, name, settings) for name in streams},
+        n_cells,
+        known_labels(observations, settings),
+        groups_of(observations, settings),
+        tuple(Covariate.of(name, observations, declared) for name in settings.covariates),
+    )
 
 
 def _number_of_states(
-    settings: FitOptions, labels: tuple[str, ...], suggestion: StateSuggestion, speeds: Floats
+    settings: FitOptions, labels: tuple[str, ...], tracks: Tracks, spectrum: Spectrum
 ) -> tuple[int, str]:
     """The number to fit, and the reason if it was not the user's choice."""
     if len(labels) > (settings.n_states or MOST_STATES):
@@ -133,67 +204,71 @@ def _number_of_states(
             f"more than {settings.n_states or MOST_STATES} states can stand for. Merge some, or "
             "ask for more states."
         )
-    n_states, reason = settings.n_states or 0, ""
-    if not n_states and len(labels) > 1:
-        n_states, reason = len(labels), "It is one for each known behaviour."
-    elif not n_states:
-        n_states, reason = suggestion.n_states, suggestion.reason
-    # Another stream, or known labels, can tell apart what speed alone can't.
-    if n_states == 1 or (suggestion.n_states == 1 and not (settings.streams or labels)):
+    if settings.n_states:
+        return settings.n_states, ""
+    if len(labels) > 1:
+        return len(labels), "It is one for each known behaviour."
+    require_enough(tracks.series)
+    n_states, reason = suggest_behaviours(tracks, spectrum)
+    if n_states == 1:
         raise FitError(
-            f"{suggestion.reason} Give longer tracks or more of them, or fixes close enough in "
-            "time that a behaviour lasts several steps. If behaviours differ by something other "
-            "than speed, give `n_states` with `streams`."
-        )
-    seen = speeds[np.isfinite(speeds)]
-    if len(seen) < _FEWEST_STEPS_PER_STATE * n_states or len(np.unique(seen)) < n_states:
-        raise FitError(
-            f"Too little data for {n_states} states: {len(seen)} steps with "
-            f"{len(np.unique(seen))} distinct speeds. Give more tracks, or a lower `n_states`."
+            f"{reason} Give longer tracks or more of them, or fixes close enough in time that a "
+            "behaviour lasts several steps. To fit all the same, give `n_states`, with `streams` "
+            "if behaviours differ by something other than speed."
         )
     return n_states, reason
 
 
-def _fit_speeds(
-    speeds: Floats, observations: Observations, method: dict[str, Any], n_states: int
-) -> Fit | None:
-    """The estimate from speed alone. The default method can do without, where it is unsound."""
-    try:
-        return fit_series(speeds, observations.lengths, speed_settings(method, n_states))
-    except FitError:
-        if method["estimator"] != DEFAULT_ESTIMATOR:
-            raise
-        return None
+def _estimate(tracks: Tracks, n_states: int, settings: FitOptions, method: dict[str, Any]) -> Fit:
+    """The pooled fit without known labels."""
+    # Without labels, the change of speed would sort steps by how noisy they are.
+    streams = [
+        name for name in tracks.series.streams if name != SPEED_CHANGE or name in settings.streams
+    ]
+    series = tracks.series.only(*streams)
+    require_computable(series.only(SPEED, *settings.streams), n_states)
+    if _is_default(method):
+        return fit_behaviours(replace(tracks, series=series), n_states, settings.streams)
+    speeds = series.only(SPEED)
+    fit = fit_series(speeds, Settings(n_states, **method))
+    if not settings.streams:
+        return fit
+    counts = Counts.of_guess(fit.model.probabilities(speeds), series)
+    model = tracks.coarse_model(counts)
+    joint = with_selected_dimensions(model, series, tracks.smoother, tracks.recipe.rounds, None)
+    return replace(joint, start=fit.start)
 
 
-def _extended(
-    choice: Choice, data: StreamData, encoding: Encoding, method: dict[str, Any]
-) -> Choice:
-    """Bring in known labels, then covariates, then groups."""
-    fit, pooled = choice.fit, replace(data, group=None)
-    smoother = smoother_for(method, encoding.n_cells)
-    if encoding.labels:
-        fit = with_labels(fit.model, pooled, smoother, len(encoding.labels))
-    if encoding.covariates:
-        fit = with_covariates(fit.model, pooled, smoother)
-    if encoding.groups:
-        fit = replace(fit, model=with_groups(fit.model, data, smoother, len(encoding.groups)))
-    return replace(choice, fit=fit)
+def _diagnostic_arrays(
+    fit: Fit, series: Series, smoother: SeriesSmoother, residuals: Floats
+) -> dict[str, Floats]:
+    model = fit.model
+    selection = fit.selection or smoother.select(run_em(model, series, None, 1).counts.main)
+    # A state's dimension is that of its most detailed sub-state, and so is its curve.
+    deepest = (model.dimensions[SPEED][0][:, None] * model.parts).argmax(axis=0)
+    shares = np.histogram(residuals, _RESIDUAL_BINS, (0, 1))[0] / np.isfinite(residuals).sum()
+    arrays = {
+        "jump_constant": selection.jump_constants,
+        "jump_dimension": selection.jump_dimensions[:, deepest].astype(float),
+        "residual_share": shares,
+    }
+    if model.logits is not None:
+        arrays["logit_covariance"] = logit_covariance(model, series)
+    return arrays
 
 
-def _slowest_first(parameters: StreamModel, encoding: Encoding) -> np.ndarray:
-    masses = cell_masses(parameters.emissions[MAIN].values[0])
-    mean_rank = cell_centres(encoding.n_cells) @ masses
-    return np.lexsort((mean_rank, median_speeds(parameters, encoding)))
+def _slowest_first(model: Parameters, encoding: Encoding) -> Integers:
+    return np.lexsort((model.state_means(), median_speeds(model, encoding)))
 
 
-def _names(parameters: StreamModel, labels: tuple[str, ...]) -> tuple[str, ...]:
+def _names(model: Parameters, labels: tuple[str, ...]) -> tuple[str, ...]:
     """Known labels where states have them, else names by speed that are not among the labels."""
-    by_speed = default_names(parameters.n_states)
-    spare = [f"other_{name}" if name in labels else name for name in by_speed]
+    spare = [f"other_{name}" if name in labels else name for name in default_names(model.n_states)]
+    if model.labels is None:
+        return tuple(spare)
     return tuple(
         labels[label - 1] if label else name
-        for label, name in zip(parameters.labels, spare, strict=True)
+        for label, name in zip(model.labels, spare, strict=True)
     )
 
 

@@ -7,6 +7,7 @@ format. docs/outputs.md describes it.
 import hashlib
 import json
 import re
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,12 +19,13 @@ from trackhmm.atomic import STANDARD_OUTPUT, replacing
 from trackhmm.behaviour.covariates import Covariate
 from trackhmm.behaviour.encoding import Encoding
 from trackhmm.behaviour.fitted import Evidence, Fitted
+from trackhmm.behaviour.format_1 import MEMORY, memory_as_stream
+from trackhmm.behaviour.known import HeldOut
 from trackhmm.behaviour.scale import Scale
 from trackhmm.errors import InputError
 from trackhmm.ingest.steps import StepRules
 from trackhmm.model.basis import cell_widths
-from trackhmm.model.streams.data import MEMORY
-from trackhmm.model.streams.parameters import Emission, StreamModel
+from trackhmm.model.parameters import Parameters
 from trackhmm.options import FitOptions
 from trackhmm.plain_paths import HDF5_SIGNATURE, read_netcdf, write_netcdf
 from trackhmm.readers.files import has_suffix
@@ -32,7 +34,7 @@ from trackhmm.readers.formats import SUFFIXES
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DIAGNOSTICS = {
     "spectrum": ("rank",),
     "jump_constant": ("penalty",),
@@ -62,7 +64,8 @@ def save(fitted: Fitted, path: Path) -> None:
     """Write the model as NetCDF-4, with a checksum on each array."""
     dataset = to_dataset(fitted)
     encoding = {str(name): {"fletcher32": True} for name in dataset.data_vars}
-    encoding["density"] |= {"zlib": True, "shuffle": True}
+    for name in encoding.keys() & {"density", "substate_density"}:
+        encoding[name] |= {"zlib": True, "shuffle": True}
     with replacing(path) as draft:
         write_netcdf(dataset, draft, encoding)
 
@@ -96,18 +99,24 @@ def to_dataset(fitted: Fitted) -> "xr.Dataset":
     """Arrays as variables, and everything else as attributes in JSON."""
     import xarray as xr
 
+    if fitted.format_1 is not None:
+        return fitted.format_1.assign_coords(behaviour=("state", list(fitted.names)))
     model, encoding = fitted.parameters, fitted.encoding
-    streams = {name: emission for name, emission in model.emissions.items() if name != MEMORY}
-    values = np.stack([emission.values for emission in streams.values()])
+    streams, no_labels = list(model.densities), np.zeros(model.n_states, np.int64)
     variables: dict[str, Any] = {
-        "share": (("group", "state"), model.initial),
-        "transition": (("group", "state", "next_state"), model.transitions),
-        "density": (("stream", "group", "cell", "state"), values),
-        "dimension": (("stream", "group", "state"), [one.dimensions for one in streams.values()]),
-        "known_label": ("state", model.labels),
+        "share": (("group", "state"), model.state_shares()),
+        "transition": (("group", "state", "next_state"), model.state_transitions()),
+        "density": (("stream", "group", "cell", "state"), [*map(model.state_densities, streams)]),
+        "dimension": (("stream", "group", "state"), [*map(model.state_dimensions, streams)]),
+        "known_label": ("state", no_labels if model.labels is None else model.labels),
+        "substate_state": ("substate", model.state_of + 1),
+        "substate_share": (("group", "substate"), model.initial),
+        "substate_transition": (("group", "substate", "next_substate"), model.transitions),
+        "substate_density": (("stream", "group", "cell", "substate"), [*model.densities.values()]),
+        "substate_dimension": (("stream", "group", "substate"), [*model.dimensions.values()]),
     }
-    if MEMORY in model.emissions:
-        variables["memory"] = (("group", "band_pair", "state"), model.emissions[MEMORY].values)
+    if model.membership is not None:
+        variables["membership"] = (("substate", "state"), model.membership)
     if model.logits is not None:
         variables["logit"] = (("state", "next_state", "term"), model.logits)
     for number, scale in enumerate(encoding.scales.values()):
@@ -126,7 +135,7 @@ def to_dataset(fitted: Fitted) -> "xr.Dataset":
         "format_version": FORMAT_VERSION,
         "trackhmm_version": version("trackhmm"),
         "temper": model.temper,
-        "label_weight": model.label_weight,
+        "label_weight": 0.0,
         "floor": model.floor,
     }
     for name, value in _described(fitted).items():
@@ -159,8 +168,15 @@ def _described(fitted: Fitted) -> dict[str, Any]:
             "suggestion": evidence.suggestion,
             "noise_level": evidence.noise_level,
             "warnings": evidence.warnings,
+            "held_out": evidence.held_out
+            and {
+                "steps": evidence.held_out.steps,
+                "accuracy": evidence.held_out.accuracy,
+                "balanced_accuracy": evidence.held_out.balanced_accuracy,
+                "learnt": evidence.held_out.learnt,
+            },
         },
-        "weights": {name: one.weight for name, one in fitted.parameters.emissions.items()},
+        "weights": dict.fromkeys(encoding.scales, 1.0),
         "scales": list(encoding.scales),
         "labels": encoding.labels,
         "covariates": [
@@ -194,14 +210,13 @@ def from_dataset(dataset: "xr.Dataset") -> Fitted:
         groups=tuple(dataset["group"].values.tolist()[1:]),
         covariates=tuple(map(_covariate, described("covariates"))),
     )
-    parameters = StreamModel(
-        initial=dataset["share"].values,
-        transitions=dataset["transition"].values,
-        emissions={name: _emission(dataset, name, w) for name, w in described("weights").items()},
-        labels=dataset["known_label"].values,
+    is_first = dataset.attrs["format_version"] == 1
+    parameters = _parameters_of_format_1(dataset) if is_first else _parameters(dataset)
+    parameters = replace(
+        parameters,
+        labels=dataset["known_label"].values if encoding.labels else None,
         logits=dataset["logit"].values if "logit" in dataset else None,
         temper=float(dataset.attrs["temper"]),
-        label_weight=float(dataset.attrs["label_weight"]),
         floor=float(dataset.attrs["floor"]),
     )
     rules, method = described("rules"), described("method")
@@ -220,8 +235,9 @@ def from_dataset(dataset: "xr.Dataset") -> Fitted:
         parameters=parameters,
         evidence=_evidence(described("evidence"), dataset),
         reading=json.loads(dataset.attrs.get("reading", "{}")),
+        format_1=dataset if is_first else None,
     )
-    _validate(fitted)
+    _validate(fitted, dataset)
     return fitted
 
 
@@ -242,55 +258,93 @@ def _evidence(saved: dict[str, Any], dataset: "xr.Dataset") -> Evidence:
         n_steps=int(saved["n_steps"]),
         start=saved["start"],
         rounds=int(saved["rounds"]),
-        converged=bool(saved["converged"]),
+        converged=saved["converged"],
         persistence=float(saved["persistence"]),
         suggestion=saved["suggestion"],
         noise_level=float(saved["noise_level"]),
         warnings=tuple(map(_with_keywords, saved["warnings"])),
         arrays={name: dataset[name].values for name in DIAGNOSTICS if name in dataset},
+        held_out=_held_out(saved["held_out"]) if saved.get("held_out") else None,
+    )
+
+
+def _held_out(saved: dict[str, Any]) -> HeldOut:
+    return HeldOut(
+        steps=int(saved["steps"]),
+        accuracy=float(saved["accuracy"]),
+        balanced_accuracy=float(saved["balanced_accuracy"]),
+        learnt=bool(saved["learnt"]),
     )
 
 
 def _with_keywords(warning: str) -> str:
-    """The first files of format 1 have flags in their warnings."""
+    """Files of format 1 have flags in their warnings."""
     keywords = {"states": "n_states", "stream": "streams", "step": "step"}
     return re.sub(r"--(states|stream|step)\b", lambda flag: f"`{keywords[flag[1]]}`", warning)
 
 
-def _emission(dataset: "xr.Dataset", name: str, weight: float) -> Emission:
-    if name == MEMORY:
-        return Emission.of_memory(dataset["memory"].values, weight)
-    stream = dataset.sel(stream=name)
-    return Emission(stream["density"].values, stream["dimension"].values, weight)
+def _parameters(dataset: "xr.Dataset") -> Parameters:
+    streams = dataset["stream"].values.tolist()
+    return Parameters(
+        initial=dataset["substate_share"].values,
+        transitions=dataset["substate_transition"].values,
+        densities=dict(zip(streams, dataset["substate_density"].values, strict=True)),
+        dimensions=dict(zip(streams, dataset["substate_dimension"].values, strict=True)),
+        state_of=dataset["substate_state"].values - 1,
+        membership=dataset["membership"].values if "membership" in dataset else None,
+    )
+
+
+def _parameters_of_format_1(dataset: "xr.Dataset") -> Parameters:
+    """Each state was a single sub-state, and each stream had a weight."""
+    streams = dataset["stream"].values.tolist()
+    densities = dict(zip(streams, dataset["density"].values, strict=True))
+    if "memory" in dataset:
+        densities[MEMORY] = memory_as_stream(dataset["memory"].values, dataset.sizes["cell"] - 1)
+    weights = json.loads(dataset.attrs["weights"])
+    return Parameters(
+        initial=dataset["share"].values,
+        transitions=dataset["transition"].values,
+        densities={name: densities[name] for name in weights},
+        dimensions=dict(zip(streams, dataset["dimension"].values, strict=True)),
+        state_of=np.arange(dataset.sizes["state"]),
+        weights={name: float(weight) for name, weight in weights.items() if MEMORY in weights},
+    )
 
 
 class _ImpossibleValueError(Exception):
     """A file reads as a model, but holds a value that no fit gives."""
 
 
-def _validate(fitted: Fitted) -> None:
+def _validate(fitted: Fitted, dataset: "xr.Dataset") -> None:
     model, encoding, rules = fitted.parameters, fitted.encoding, fitted.rules
     widths = cell_widths(encoding.n_cells)[:, None]
     n_terms = 1 + sum(len(covariate.term_names) for covariate in encoding.covariates)
     logits = np.zeros(1) if model.logits is None else model.logits
     requirements = {
-        "its shares of time are not probabilities": _are_distributions(model.initial),
-        "its transitions are not probabilities": _are_distributions(model.transitions),
-        "its densities are not probability densities": all(
-            (np.isfinite(one.values) & (one.values > 0)).all()
-            if name == MEMORY
-            else _are_distributions((one.values * widths).swapaxes(1, 2))
-            for name, one in model.emissions.items()
+        "its shares of time are not probabilities": _are_distributions(
+            model.initial, dataset["share"].values
         ),
+        "its transitions are not probabilities": _are_distributions(
+            model.transitions, dataset["transition"].values
+        ),
+        "its densities are not probability densities": all(
+            (np.isfinite(table) & (table > 0)).all()
+            if name == MEMORY
+            else _are_distributions((table * widths).mT)
+            for name, table in [*model.densities.items(), ("", dataset["density"].values)]
+        ),
+        "its sub-states don't make up its states": set(model.state_of)
+        == set(range(len(fitted.names)))
+        and (model.membership is None or _are_distributions(model.membership)),
         "its weights are not between 0 and 1": all(
-            0 <= value <= 1
-            for value in (model.temper, model.floor, *(e.weight for e in model.emissions.values()))
+            0 <= value <= 1 for value in (model.temper, model.floor, *model.weights.values())
         ),
         "a stream has no scale, or one that does not increase": all(
-            name in model.emissions and scale.is_valid() for name, scale in encoding.scales.items()
+            name in model.densities and scale.is_valid() for name, scale in encoding.scales.items()
         ),
         "its states' known labels are not among its labels": np.isin(
-            model.labels, np.arange(len(encoding.labels) + 1)
+            dataset["known_label"], np.arange(len(encoding.labels) + 1)
         ).all(),
         "its coefficients don't match its covariates": logits.shape[-1] == n_terms
         and np.isfinite(logits).all()
@@ -305,5 +359,7 @@ def _validate(fitted: Fitted) -> None:
             raise _ImpossibleValueError(fault)
 
 
-def _are_distributions(rows: Floats) -> bool:
-    return bool((rows >= 0).all() and (np.abs(rows.sum(axis=-1) - 1) < _ROUNDING).all())
+def _are_distributions(*tables: Floats) -> bool:
+    return all(
+        (rows >= 0).all() and (np.abs(rows.sum(axis=-1) - 1) < _ROUNDING).all() for rows in tables
+    )

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from trackhmm.arrays import Floats, Integers
+from trackhmm.compiled import LARGEST_SCRATCH
 from trackhmm.errors import FitError, InputError
 from trackhmm.threads import in_threads
 
@@ -43,6 +44,8 @@ class Chain:
                 raise InputError(f"A chain's `{name}` must be finite and not negative.")
             object.__setattr__(self, name, values)
         states = self.initial.shape
+        if len(self.initial) > LARGEST_SCRATCH:
+            raise InputError(f"A chain may have at most {LARGEST_SCRATCH} states.")
         square = self.transitions.ndim in (2, 3) and self.transitions.shape[-2:] == 2 * states
         if not (square and self.table.shape[1:] == states):
             raise InputError(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from trackhmm.arrays import Floats, Integers
-from trackhmm.compiled import compiled
+from trackhmm.compiled import compiled, known_size, scratch, size_hint
 from trackhmm.decode.chain import Chain, Sequences, for_each_batch, require_possible
 
 # Rescaling only outside this range keeps a division and a logarithm out of most steps.
@@ -38,7 +38,7 @@ def log_likelihood(chain: Chain, sequences: Sequences) -> float:
     """Logarithm of the likelihood of all the sequences; -inf if they are impossible."""
 
     def work(arrays: tuple[Any, ...], bounds: Integers) -> float:
-        return _forward(arrays, bounds, _workspace(chain, bounds))
+        return _forward(size_hint(chain.n_states), arrays, bounds, _workspace(chain, bounds))
 
     return float(sum(for_each_batch(work, chain, sequences)))
 
@@ -48,23 +48,31 @@ def forecasts(chain: Chain, sequences: Sequences) -> Floats:
     weights = np.empty((len(sequences), chain.n_states))
 
     def work(arrays: tuple[Any, ...], bounds: Integers) -> float:
-        return _forward(arrays, bounds, weights[bounds[0] : bounds[-1]])
+        return _forward(size_hint(chain.n_states), arrays, bounds, weights[bounds[0] : bounds[-1]])
 
     require_possible(sum(for_each_batch(work, chain, sequences)))
     weights /= weights.sum(axis=1, keepdims=True)
     return weights
 
 
-def posteriors(chain: Chain, sequences: Sequences) -> tuple[Floats, float]:
-    """The (n, K) law of each step's state given its whole sequence, and the log-likelihood."""
-    weights = np.empty((len(sequences), chain.n_states))
+def posteriors(
+    chain: Chain, sequences: Sequences, combined: Floats | None = None
+) -> tuple[Floats, float]:
+    """The (n, K) posterior distribution of each step's state, and the log-likelihood.
+
+    With a matrix `combined` (K, J), the distributions are multiplied by it, a batch at a time.
+    """
+    weights = np.empty((len(sequences), chain.n_states if combined is None else combined.shape[1]))
     no_rows, no_moves = np.empty((0, 0)), np.empty((0, 0, 0))
 
     def work(arrays: tuple[Any, ...], bounds: Integers) -> float:
-        batch = weights[bounds[0] : bounds[-1]]
-        total = _forward(arrays, bounds, batch)
+        result = weights[bounds[0] : bounds[-1]]
+        batch = result if combined is None else _workspace(chain, bounds)
+        total = _forward(size_hint(chain.n_states), arrays, bounds, batch)
         require_possible(total)
-        _backward(arrays, bounds, batch, no_rows, no_moves)
+        _backward(size_hint(chain.n_states), arrays, bounds, batch, no_rows, no_moves)
+        if combined is not None:
+            np.einsum("tk,kj->tj", batch, combined, out=result)
         return total
 
     return weights, float(sum(for_each_batch(work, chain, sequences)))
@@ -75,10 +83,10 @@ def expected_counts(chain: Chain, sequences: Sequences) -> ExpectedCounts:
 
     def work(arrays: tuple[Any, ...], bounds: Integers) -> ExpectedCounts:
         batch = _workspace(chain, bounds)
-        total = _forward(arrays, bounds, batch)
+        total = _forward(size_hint(chain.n_states), arrays, bounds, batch)
         require_possible(total)
         rows, moves = np.zeros_like(chain.table), np.zeros_like(chain.matrices)
-        _backward(arrays, bounds, batch, rows, moves)
+        _backward(size_hint(chain.n_states), arrays, bounds, batch, rows, moves)
         starts = batch[bounds[:-1] - bounds[0]].sum(axis=0)
         return ExpectedCounts(rows, moves * chain.matrices, starts, total)
 
@@ -91,33 +99,30 @@ def _workspace(chain: Chain, bounds: Integers) -> Floats:
 
 
 @compiled
-def _forward(arrays: tuple[Any, ...], bounds: Integers, weights: Floats) -> float:
+def _forward(
+    hint: tuple[int, ...], arrays: tuple[Any, ...], bounds: Integers, weights: Floats
+) -> float:
     """Fill `weights` with each step's forecast, up to a factor; return the log-likelihood."""
     initial, matrices, table, rows, index = arrays
-    states, offset = len(initial), bounds[0]
-    filtered = np.empty(states)
+    states, offset = known_size(hint, len(initial)), bounds[0]
+    forecast, filtered = scratch(hint), scratch(hint)
     log_total = 0.0
     for sequence in range(len(bounds) - 1):
-        start, total = bounds[sequence], 1.0
-        for step in range(start, bounds[sequence + 1]):
-            here = step - offset
-            if step == start:
+        total = 1.0
+        for state in range(states):
+            forecast[state] = initial[state]
+        for step in range(bounds[sequence], bounds[sequence + 1]):
+            # Unsigned indices spare each look-up the check for a negative one.
+            at, here = np.uint64(step), np.uint64(step - offset)
+            for state in range(states):
+                weights[here, state] = filtered[state] = forecast[state]
+            for stream in range(rows.shape[1]):
+                row = np.uint32(rows[at, stream])
                 for state in range(states):
-                    weights[here, state] = initial[state]
-            else:
-                matrix = index[step - 1] if len(index) else 0
-                for state in range(states):
-                    weight = 0.0
-                    for source in range(states):
-                        weight += filtered[source] * matrices[matrix, source, state]
-                    weights[here, state] = weight
+                    filtered[state] *= table[row, state]
             total = 0.0
             for state in range(states):
-                weight = weights[here, state] * table[rows[step, 0], state]
-                for stream in range(1, rows.shape[1]):
-                    weight *= table[rows[step, stream], state]
-                filtered[state] = weight
-                total += weight
+                total += filtered[state]
             if not SMALL < total < LARGE:
                 if total == 0:
                     return -np.inf
@@ -125,55 +130,77 @@ def _forward(arrays: tuple[Any, ...], bounds: Integers, weights: Floats) -> floa
                     filtered[state] /= total
                 log_total += np.log(total)
                 total = 1.0
+            matrix = np.uint32(index[at] if len(index) else 0)
+            for state in range(states):
+                forecast[state] = filtered[0] * matrices[matrix, 0, state]
+            for source in range(1, states):
+                weight = filtered[source]
+                for state in range(states):
+                    forecast[state] += weight * matrices[matrix, source, state]
         log_total += np.log(total)
     return log_total
 
 
 @compiled
 def _backward(
-    arrays: tuple[Any, ...], bounds: Integers, weights: Floats, visits: Floats, moves: Floats
+    hint: tuple[int, ...],
+    arrays: tuple[Any, ...],
+    bounds: Integers,
+    weights: Floats,
+    visits: Floats,
+    moves: Floats,
 ) -> None:
     """Turn forecasts into posteriors, and add to `visits` and `moves` unless they are empty.
 
     `moves` still has to be multiplied by the transition probabilities.
     """
     initial, matrices, table, rows, index = arrays
-    states, offset, counting = len(initial), bounds[0], len(visits) > 0
-    # Likelihood of the next step and all after it; the same from this step; the filter here.
-    later, onward, filtered = np.empty(states), np.empty(states), np.empty(states)
+    states, offset, counting = known_size(hint, len(initial)), bounds[0], len(visits) > 0
+    # The likelihood of the steps after this one, given the next state and given this one.
+    later, ahead = scratch(hint), scratch(hint)
+    likelihood, filtered = scratch(hint), scratch(hint)
     for sequence in range(len(bounds) - 1):
         last = bounds[sequence + 1] - 1
         for step in range(last, bounds[sequence] - 1, -1):
-            here = step - offset
-            matrix = index[step] if len(index) else 0
-            total, size = 0.0, 0.0
+            at, here = np.uint64(step), np.uint64(step - offset)
+            matrix = np.uint32(index[at] if len(index) else 0)
             for state in range(states):
-                ahead = 1.0
-                if step < last:
-                    ahead = 0.0
+                ahead[state] = likelihood[state] = 1.0
+            if step < last:
+                for state in range(states):
+                    total = 0.0
                     for target in range(states):
-                        ahead += matrices[matrix, state, target] * later[target]
-                likelihood = table[rows[step, 0], state]
-                for stream in range(1, rows.shape[1]):
-                    likelihood *= table[rows[step, stream], state]
-                filtered[state] = weights[here, state] * likelihood
-                weights[here, state] = filtered[state] * ahead
-                total += weights[here, state]
-                # A state that the past rules out must not set the scale for the others.
-                onward[state] = likelihood * ahead if filtered[state] > 0 else 0.0
-                size += onward[state]
+                        total += matrices[matrix, state, target] * later[target]
+                    ahead[state] = total
+            for stream in range(rows.shape[1]):
+                row = np.uint32(rows[at, stream])
+                for state in range(states):
+                    likelihood[state] *= table[row, state]
+            total = 0.0
+            for state in range(states):
+                filtered[state] = weights[here, state] * likelihood[state]
+                total += filtered[state] * ahead[state]
             scale = 1 / total
             for state in range(states):
-                weights[here, state] *= scale
-                if counting:
-                    for stream in range(rows.shape[1]):
-                        visits[rows[step, stream], state] += weights[here, state]
-                    if step < last:
-                        share = filtered[state] * scale
-                        for target in range(states):
-                            moves[matrix, state, target] += share * later[target]
+                weights[here, state] = filtered[state] * ahead[state] * scale
+            if counting:
+                for stream in range(rows.shape[1]):
+                    row = np.uint32(rows[at, stream])
+                    for state in range(states):
+                        visits[row, state] += filtered[state] * ahead[state] * scale
+            if counting and step < last:
+                for state in range(states):
+                    share = filtered[state] * scale
+                    for target in range(states):
+                        moves[matrix, state, target] += share * later[target]
+            size = 0.0
             for state in range(states):
-                later[state] = onward[state] if SMALL < size < LARGE else onward[state] / size
+                # A state that the past rules out must not set the scale for the others.
+                later[state] = likelihood[state] * ahead[state] if filtered[state] > 0 else 0.0
+                size += later[state]
+            if not SMALL < size < LARGE:
+                for state in range(states):
+                    later[state] /= size
 
 
 def viterbi(chain: Chain, sequences: Sequences) -> Integers:

@@ -15,10 +15,11 @@ from trackhmm.ingest.steps import Steps
 from trackhmm.readers.records import Records
 from trackhmm.readers.user_columns import labels_of, numbers_of
 
-SPEED, TURN, HOUR = "speed", "turn", "hour"
+SPEED, TURN, SPEED_CHANGE, HOUR = "speed", "turn", "change of speed", "hour"
 MEASUREMENTS: dict[str, Callable[[Steps], Floats]] = {
     SPEED: lambda steps: steps.series.speed,
     TURN: lambda steps: steps.series.turn,
+    SPEED_CHANGE: lambda steps: _speed_changes(steps.series),
     HOUR: lambda steps: _solar_hours(steps),
 }
 """What is worked out from the fixes, one value a time step. A row here is a new stream."""
@@ -71,6 +72,13 @@ def observe(
         first = first_rows(steps)
         labels = {name: column.take(first) for name, column in labels.items()}
     return Observations(values, labels, series.lengths)
+
+
+def _speed_changes(series: StepSeries) -> Floats:
+    """How much the square root of speed differs from that of the step before: a step's rhythm."""
+    changes = np.abs(np.diff(np.sqrt(series.speed), prepend=np.nan))
+    changes[series.lengths.cumsum() - series.lengths] = np.nan
+    return changes
 
 
 def _solar_hours(steps: Steps) -> Floats:

@@ -76,12 +76,17 @@ def cell_masses(densities: Floats) -> Floats:
     return densities * cell_widths(len(densities) - 1)[:, None]
 
 
-def likelihood_table(densities: Floats) -> Floats:
-    """Densities as a table to decode with: floored, and with a row of ones for missing values."""
+def likelihood_table(densities: Floats, floor: float = DENSITY_FLOOR) -> Floats:
+    """Densities as a table to decode with: floored, and with a row of ones for missing values.
+
+    Zero keeps the usual floor whatever that of the rest: a logger may repeat its position during
+    any behaviour.
+    """
     table = np.vstack([np.maximum(densities, DENSITY_FLOOR), np.ones(densities.shape[1])])
     if densities[0].max() < DENSITY_FLOOR:
         # Zeros were all but unseen, so a new one counts as the smallest positive value would.
         table[0] *= table[1] / table[1].max()
+    table[1:-1] = np.maximum(densities[1:], floor)
     return table
 
 

@@ -1,6 +1,5 @@
 """The nonparametric hidden Markov model, with hmmlearn's method names."""
 
-import warnings
 from dataclasses import fields
 from typing import Any, Self
 
@@ -9,12 +8,15 @@ from numpy.typing import ArrayLike
 
 from trackhmm import decode
 from trackhmm.arrays import Floats, Integers
-from trackhmm.errors import FitError, TrackHMMWarning
-from trackhmm.model.basis import cell_masses, cell_of, likelihood_table
-from trackhmm.model.fitting import fit_series
-from trackhmm.model.series import Series
+from trackhmm.errors import FitError, warn
+from trackhmm.model.basis import as_observations, cell_masses, cell_of
+from trackhmm.model.checks import diagnose, require_computable
+from trackhmm.model.fitting import cells_needed, fit_series
+from trackhmm.model.parameters import plain_model
+from trackhmm.model.series import ONLY_STREAM, Series
 from trackhmm.model.settings import PRESETS, Settings, require_whole
 from trackhmm.model.simulation import draw_observations, draw_states
+from trackhmm.model.spectrum import measure_spectrum
 from trackhmm.options import one_of
 
 
@@ -25,8 +27,8 @@ class NonparametricHMM(Settings):
     a series of its own length (Lehéricy 2018). No starting values are needed. States are numbered
     from 0 by increasing mean, and NaN is a missing observation.
 
-    `fit` raises `FitError` where the data are too few or show only one behaviour, and warns with
-    `TrackHMMWarning` where the result is weakly determined. Detail finer than about
+    `fit` raises `FitError` where the model can't be computed, and warns with `TrackHMMWarning`
+    where the data show one behaviour or the result is weakly determined. Detail finer than about
     1 / `max_dimension` is lost, so spread heavy-tailed data over [0, 1] first, by ranks or a root.
 
     Parameters
@@ -157,13 +159,20 @@ class NonparametricHMM(Settings):
         NonparametricHMM
             This model.
         """
-        fit = fit_series(y, lengths, self)
-        estimate = fit.estimate
-        self.startprob_, self.transmat_ = estimate.initial, estimate.transitions
-        self.dimensions_, self.converged_ = estimate.dimensions, estimate.converged
-        self._densities = estimate.densities
-        for doubt in fit.fit_warnings:
-            warnings.warn(doubt, TrackHMMWarning, stacklevel=2)
+        # A copy, checked afresh: a setting may have changed since the constructor.
+        settings, values = Settings(**self.get_params()), as_observations(y)
+        n_observed = len(values) - int(np.isnan(values).sum())
+        series = Series.of(values, lengths, cells_needed(settings, n_observed))
+        require_computable(series, settings.n_states)
+        spectrum = measure_spectrum(series, settings.n_states)
+        fit = fit_series(series, settings, spectrum)
+        self.startprob_, self.transmat_ = fit.model.initial[0], fit.model.transitions[0]
+        self.dimensions_, self.converged_ = (
+            fit.model.dimensions[ONLY_STREAM][0],
+            bool(fit.converged),
+        )
+        self._densities = fit.model.densities[ONLY_STREAM][0]
+        warn(*diagnose(fit.model, series, spectrum, fit.converged, for_labels=False).warnings)
         return self
 
     def density(self, grid: ArrayLike) -> Floats:
@@ -269,6 +278,10 @@ class NonparametricHMM(Settings):
     def _to_decode(
         self, y: ArrayLike, lengths: ArrayLike | None
     ) -> tuple[decode.Chain, decode.Sequences]:
+        """Built from the attributes, which a user may have set by hand, as in hmmlearn."""
         densities = self._fitted_densities()
-        chain = decode.Chain(self.startprob_, self.transmat_, likelihood_table(densities))
-        return chain, Series.of(y, lengths, len(densities) - 1).sequences
+        model = plain_model(
+            ONLY_STREAM, self.startprob_, self.transmat_, densities, self.dimensions_
+        )
+        series = Series.of(y, lengths, len(densities) - 1)
+        return model.chain(series), model.sequences(series)

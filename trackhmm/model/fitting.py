@@ -1,31 +1,60 @@
-"""From observations and settings to a fit: each estimator, assembled from its parts."""
+"""From a single series and settings to a fit: each estimator, assembled from its parts."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import pairwise
+from operator import add
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from trackhmm.arrays import Floats, Integers
+from trackhmm.decode.chain import STEPS_PER_BATCH
 from trackhmm.errors import FitError
-from trackhmm.model.basis import Basis, as_observations, cell_masses, cells_for
-from trackhmm.model.checks import fit_warnings, require_support
-from trackhmm.model.cross_validation import held_out_risks
-from trackhmm.model.em import Run, chain_of, histogram_masses, maximise
-from trackhmm.model.fit import Estimate, Fit
-from trackhmm.model.histogram import fit_histograms
-from trackhmm.model.least_squares import Parameters, least_squares_family
-from trackhmm.model.refinement import refine
-from trackhmm.model.selection import Family, select_among
+from trackhmm.model.basis import Basis, cell_widths, cells_for, sum_by_bin
+from trackhmm.model.checks import require_computable
+from trackhmm.model.em import Counts, Run, first_model, maximise, run_em
+from trackhmm.model.least_squares import Candidate, contrasts, least_squares_family
+from trackhmm.model.parameters import Parameters, plain_model
+from trackhmm.model.selection import Family, Selection, select_among
 from trackhmm.model.series import Series
 from trackhmm.model.settings import Settings, sizes
-from trackhmm.model.smoothing import SeriesSmoother
+from trackhmm.model.smoothing import SeriesSmoother, histogram_densities
 from trackhmm.model.spectral import measure_moments, spectral_family
 from trackhmm.model.spectrum import Spectrum, measure_spectrum
-from trackhmm.model.starts import Start, best_start
+from trackhmm.model.starts import COARSE_BINS, best_start
+from trackhmm.progress import progress
+from trackhmm.threads import in_threads
 
+# The paper's section 4.5. The gap between blocks, in steps, lets the chain forget its state.
+FOLDS, GAP = 10, 30
 # Moments resolve a probability only to about 1/√n; this fraction of that replaces a zero.
 _PROBABILITY_FLOOR = 0.1
+# In log-likelihood, where a difference of 1/2 is one standard error: to call a fit converged, and
+# to choose the next dimensions by. Tighter ones take half as long again for the same errors.
+_TOLERANCE, _ROUGH_TOLERANCE = 0.1, 3.0
+# Selection nearly always repeats itself within this many turns; the limit ends a rare cycle.
+_MOST_SELECTIONS = 8
+_EXTENSIONS_PER_STATE = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A model, and what its estimator can say about how it got there."""
+
+    model: Parameters
+    selection: Selection | None = None
+    """Holds the dimension-jump curves of the main stream, one for each sub-state."""
+    start: str = "spectral"
+    rounds: int = 0
+    converged: bool | None = True
+    """None where EM was given a fixed number of rounds."""
+
+    def reordered(self, order: Integers) -> "Fit":
+        """The same fit, with old state `order[k]` as state k."""
+        substates = np.argsort(np.argsort(order)[self.model.state_of], kind="stable")
+        selection = self.selection and self.selection.reordered(substates)
+        return replace(self, model=self.model.reordered(order), selection=selection)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,76 +64,119 @@ class _Problem:
     settings: Settings
     basis: Basis
     moment_dimension: int
-    largest: int
+    max_dimension: int
+
+    @property
+    def smoother(self) -> SeriesSmoother:
+        settings = self.settings
+        return SeriesSmoother(
+            self.basis, self.max_dimension, settings.selection, settings.calibration
+        )
 
 
-def fit_series(y: ArrayLike, lengths: ArrayLike | None, settings: Settings) -> Fit:
-    """Fit observations in [0, 1]. Raises FitError; leaves its doubts to the caller to voice."""
-    y = as_observations(y)
-    # A copy, checked afresh: the caller may have changed a setting since the constructor.
-    settings = Settings(**asdict(settings))
-    moment_dimension, largest = sizes(settings, len(y) - int(np.isnan(y).sum()))
-    settings.moment_dimension, settings.max_dimension = moment_dimension, largest
+def cells_needed(settings: Settings, n_observed: int) -> int:
+    """How many cells a series must be reduced to for `fit_series`. Bins must divide them evenly."""
+    largest = sizes(settings, n_observed)[1]
     n_cells = cells_for(largest)
-    if settings.estimator == "histogram":
-        n_cells += -n_cells % largest
-    series = Series.of(y, lengths, n_cells)
-    spectrum = measure_spectrum(series, settings.n_states)
-    require_support(series, spectrum, settings.n_states)
-    problem = _Problem(
-        series, spectrum, settings, Basis(settings.basis, n_cells), moment_dimension, largest
-    )
-    estimate = _ESTIMATORS[settings.estimator](problem).by_increasing_mean()
-    return Fit(
-        estimate, spectrum, settings, list(fit_warnings(estimate, series, spectrum, settings))
-    )
+    return n_cells + (-n_cells % largest if settings.estimator == "histogram" else 0)
 
 
-def _spectral(problem: _Problem) -> Estimate:
+def fit_series(series: Series, settings: Settings, spectrum: Spectrum | None = None) -> Fit:
+    """Fit a single series, with states by increasing mean. Raises FitError if it can't."""
+    require_computable(series, settings.n_states)
+    spectrum = spectrum or measure_spectrum(series, settings.n_states)
+    basis = Basis(settings.basis, series.n_cells)
+    problem = _Problem(series, spectrum, settings, basis, *sizes(settings, series.n_observed))
+    fit = _ESTIMATORS[settings.estimator](problem)
+    return fit.reordered(np.argsort(fit.model.state_means(), kind="stable"))
+
+
+def _spectral(problem: _Problem) -> Fit:
     family = _spectral_family(problem)
-    if not len(family):
+    if family is None:
         raise FitError(
             f"The moments of these data are too near singular to give {problem.settings.n_states} "
-            "states by the spectral method. Ask for fewer states, give more data, or set "
-            "`estimator` to refined."
+            "states by the spectral method. Give a lower `n_states`, more data, or "
+            "`estimator='refined'`."
         )
     if problem.settings.selection != "cross-validation":
         return _selected(problem, family)
     best = held_out_risks(problem.series, problem.settings, family.dimensions).argmin()
     dimensions = np.full(problem.settings.n_states, family.dimensions[best])
-    return _from_family(problem, family, family.coefficients[best], dimensions)
+    return Fit(_from_family(problem, family, family.coefficients[best], dimensions))
 
 
-def _least_squares(problem: _Problem) -> Estimate:
-    start = _start(problem)
-    chain = maximise(start.counts, histogram_masses)
-    coefficients = _smoother(problem).coefficients(start.counts.rows[:-1])
+def _least_squares(problem: _Problem) -> Fit:
+    name, counts = _start(problem)
+    model = first_model(counts, histogram_densities, 0)
+    coefficients = problem.smoother.coefficients(counts.main)
     family, converged = least_squares_family(
         problem.series,
         problem.basis,
-        Parameters(coefficients, chain.initial, chain.transitions),
+        Candidate(coefficients, model.initial[0], model.transitions[0]),
         problem.settings.max_iterations,
     )
-    return replace(_selected(problem, family), start=start.name, converged=converged)
+    return replace(_selected(problem, family), start=name, converged=converged)
 
 
-def _refined(problem: _Problem) -> Estimate:
-    start, smoother = _start(problem), _smoother(problem)
-    result = refine(start.counts, problem.series, smoother, problem.settings.max_iterations)
-    densities = smoother.densities(result.run.counts.rows[:-1], result.dimensions)
-    estimate = _from_run(problem, start, result.run, densities, result.dimensions)
-    return replace(estimate, selection=result.selection)
+def _refined(problem: _Problem) -> Fit:
+    """EM on series densities, with a dimension for each state.
+
+    Dimensions are first selected until they repeat. That selection is severe, which keeps a state
+    from fitting the noise of the others while they are still poorly told apart. They are then
+    extended, for the detail that has become visible.
+    """
+    (name, counts), smoother = _start(problem), problem.smoother
+    run = Run(first_model(counts, smoother, COARSE_BINS), counts, 0, converged=False)
+    dimensions = np.full(problem.settings.n_states, COARSE_BINS)
+
+    def resume(run: Run, dimensions: Integers, tolerance: float) -> Run:
+        model = replace(run.model, dimensions={run.model.main_stream: dimensions[None]})
+        model = maximise(model, run.counts, smoother)
+        if not (left := problem.settings.max_iterations - run.rounds):
+            return replace(run, model=model, converged=False)
+        later = run_em(model, problem.series, smoother, left, tolerance=tolerance)
+        return replace(later, rounds=run.rounds + later.rounds)
+
+    tried: list[Integers] = []
+    for _ in progress(range(_MOST_SELECTIONS), "Selecting dimensions"):
+        selection = smoother.select(run.counts.main, dimensions)
+        if any(np.array_equal(selection.dimensions, earlier) for earlier in tried):
+            break
+        dimensions = selection.dimensions
+        tried.append(dimensions)
+        run = resume(run, dimensions, _ROUGH_TOLERANCE)
+    for _ in progress(range(_EXTENSIONS_PER_STATE * len(dimensions)), "Adding detail"):
+        extended = smoother.extend(run.counts.main, dimensions)
+        if np.array_equal(extended, dimensions):
+            break
+        dimensions = extended
+        run = resume(run, dimensions, _ROUGH_TOLERANCE)
+    run = resume(run, dimensions, _TOLERANCE)
+    return Fit(run.model, selection, name, run.rounds, run.converged)
 
 
-def _histogram(problem: _Problem) -> Estimate:
-    start, settings = _start(problem), problem.settings
-    densities, run = fit_histograms(
-        start.counts, problem.series, problem.largest, settings.max_iterations
+def _histogram(problem: _Problem) -> Fit:
+    """Maximum likelihood with densities that are constant on equal bins (the paper's 5.2)."""
+    (name, counts), series, n_bins = _start(problem), problem.series, problem.max_dimension
+    # The atom stays a bin of its own.
+    bins = -(-np.arange(series.n_cells + 1) * n_bins // series.n_cells)
+    [stream] = series.streams
+    binned = Counts({stream: sum_by_bin(counts.main, bins)[None]}, counts.moves)
+    run = run_em(
+        first_model(binned, histogram_densities, n_bins),
+        series.binned(bins),
+        histogram_densities,
+        problem.settings.max_iterations,
+        tolerance=_TOLERANCE,
     )
-    return _from_run(problem, start, run, densities, np.full(settings.n_states, problem.largest))
+    masses = run.counts.main + np.finfo(float).tiny
+    densities = masses / masses.sum(axis=0) / cell_widths(n_bins)[:, None]
+    model = replace(run.model, densities={stream: densities[bins][None]})
+    return Fit(model, None, name, run.rounds, run.converged)
 
 
-_ESTIMATORS: dict[str, Callable[[_Problem], Estimate]] = {
+_ESTIMATORS: dict[str, Callable[[_Problem], Fit]] = {
     "refined": _refined,
     "spectral": _spectral,
     "least-squares": _least_squares,
@@ -112,57 +184,65 @@ _ESTIMATORS: dict[str, Callable[[_Problem], Estimate]] = {
 }
 
 
-def _spectral_family(problem: _Problem) -> Family:
+def held_out_risks(series: Series, settings: Settings, dimensions: Integers) -> Floats:
+    """The spectral family's least squares risk at `dimensions`, by cross-validation."""
+    edges = np.arange(FOLDS + 1) * (len(series) + GAP) // FOLDS
+    blocks = [series.excerpt(np.arange(start, stop - GAP)) for start, stop in pairwise(edges)]
+    if not all(block.n_triples for block in blocks):
+        raise FitError(
+            f"Cross-validation needs three consecutive observations in each of {FOLDS} blocks, "
+            f"with gaps of {GAP} between them. Give more data, or choose another `selection`."
+        )
+    basis = Basis(settings.basis, series.n_cells)
+    moment_dimension, largest = sizes(settings, series.n_observed)
+    moments = [measure_moments(block, basis, moment_dimension, largest) for block in blocks]
+    total = reduce(add, moments)
+
+    def risks(fold: int) -> Floats:
+        family = spectral_family(total - moments[fold], settings.n_states, settings.seed)
+        if not len(family):
+            return np.zeros(len(dimensions))
+        measured = contrasts(family, blocks[fold], basis)
+        # A model that fails on a fold counts as that fold's worst.
+        by_dimension = np.full(largest + 1, measured.max())
+        by_dimension[family.dimensions] = measured
+        return by_dimension[dimensions]
+
+    folds = progress(in_threads(risks, range(FOLDS)), "Cross-validating", FOLDS)
+    return np.mean(list(folds), axis=0)
+
+
+def _spectral_family(problem: _Problem) -> Family | None:
+    if not problem.series.n_triples:
+        return None
     moments = measure_moments(
-        problem.series, problem.basis, problem.moment_dimension, problem.largest
+        problem.series, problem.basis, problem.moment_dimension, problem.max_dimension
     )
-    return spectral_family(moments, problem.settings.n_states, problem.settings.seed)
+    return spectral_family(moments, problem.settings.n_states, problem.settings.seed) or None
 
 
-def _smoother(problem: _Problem) -> SeriesSmoother:
-    settings = problem.settings
-    return SeriesSmoother(problem.basis, problem.largest, settings.selection, settings.calibration)
-
-
-def _start(problem: _Problem) -> Start:
+def _start(problem: _Problem) -> tuple[str, Counts]:
     """The spectral estimate is a candidate only where all the states show in the spectrum."""
     states, candidate = problem.settings.n_states, None
-    if problem.spectrum.rank >= states and len(family := _spectral_family(problem)):
-        chain = _selected(problem, family).chain
-        candidate = chain_of(cell_masses(chain.table[:-1]), chain.transitions, chain.initial)
-    return best_start(problem.series, states, problem.spectrum, candidate)
+    if problem.spectrum.rank >= states and (family := _spectral_family(problem)):
+        candidate = _selected(problem, family).model
+    return best_start(problem.series.cut(STEPS_PER_BATCH), states, problem.spectrum, candidate)
 
 
-def _selected(problem: _Problem, family: Family) -> Estimate:
+def _selected(problem: _Problem, family: Family) -> Fit:
     rule, calibration = problem.settings.selection, problem.settings.calibration
     selection = select_among(family.coefficients, family.dimensions, rule, calibration)
-    estimate = _from_family(problem, family, selection.coefficients, selection.dimensions)
-    return replace(estimate, selection=selection)
+    model = _from_family(problem, family, selection.coefficients, selection.dimensions)
+    return Fit(model, selection)
 
 
 def _from_family(
     problem: _Problem, family: Family, coefficients: Floats, dimensions: Integers
-) -> Estimate:
+) -> Parameters:
     """The chain is that of the largest model selected, the one that resolves every state."""
     model = np.searchsorted(family.dimensions, dimensions.max())
     laws = np.vstack([family.initial[model], family.transitions[model]])
     laws = np.maximum(laws, _PROBABILITY_FLOOR / np.sqrt(problem.series.n_triples))
     laws /= laws.sum(axis=1, keepdims=True)
-    return Estimate(problem.basis.densities(coefficients), laws[0], laws[1:], dimensions)
-
-
-def _from_run(
-    problem: _Problem, start: Start, run: Run, densities: Floats, dimensions: Integers
-) -> Estimate:
-    chain = maximise(run.counts, histogram_masses)
-    # EM works on the probabilities of cells; a density is that over the cell's width.
-    shift = problem.series.counts[1:].sum() * np.log(problem.series.n_cells)
-    return Estimate(
-        densities,
-        chain.initial,
-        chain.transitions,
-        dimensions,
-        start=start.name,
-        log_likelihoods=np.array(run.log_likelihoods) + shift,
-        converged=run.converged,
-    )
+    [stream] = problem.series.streams
+    return plain_model(stream, laws[0], laws[1:], problem.basis.densities(coefficients), dimensions)

@@ -36,25 +36,25 @@ _COLUMNS_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Parameters:
+class Candidate:
     """One model: coefficients (dimension + 1, K), initial law (K,) and transitions (K, K)."""
 
     coefficients: Floats
     initial: Floats
     transitions: Floats
 
-    def resized(self, dimension: int) -> "Parameters":
+    def resized(self, dimension: int) -> "Candidate":
         """The model cut, or padded with zeros, to a dimension."""
         kept = self.coefficients[: dimension + 1]
         coefficients = np.pad(kept, [(0, dimension + 1 - len(kept)), (0, 0)])
-        return Parameters(coefficients, self.initial, self.transitions)
+        return Candidate(coefficients, self.initial, self.transitions)
 
     def packed(self) -> Floats:
         """The free parameters, K to a row. The constant's coefficient follows from the mass."""
         return np.vstack([self.initial, self.transitions, np.delete(self.coefficients, 1, axis=0)])
 
     @classmethod
-    def unpacked(cls, free: Floats) -> "Parameters":
+    def unpacked(cls, free: Floats) -> "Candidate":
         """The inverse of `packed`."""
         states = free.shape[1]
         laws, rest = free[: states + 1], free[states + 1 :]
@@ -63,7 +63,7 @@ class Parameters:
 
 
 def least_squares_family(
-    series: Series, basis: Basis, start: Parameters, budget: int
+    series: Series, basis: Basis, start: Candidate, budget: int
 ) -> tuple[Family, bool]:
     """Fit up to the dimension of `start`, each model from its neighbour; say if all converged."""
     largest = len(start.coefficients) - 1
@@ -72,7 +72,7 @@ def least_squares_family(
     # Beyond this size, a pass over the series is cheaper than one over the tensor.
     size = min(largest, LARGEST_TENSOR, int(4 * np.cbrt(len(series))))
     triples = measure_moments(series, basis, size, size).triples
-    fits: dict[int, Parameters] = {}
+    fits: dict[int, Candidate] = {}
     converged = True
     order = [*range(first, len(dimensions)), *range(first - 1, -1, -1)]
     for position in progress(order, "Fitting by least squares", len(order)):
@@ -96,7 +96,7 @@ def least_squares_family(
 
 def contrast_and_gradient(free: Floats, contract: Contraction) -> tuple[float, Floats]:
     """The contrast at packed parameters, and its gradient in them."""
-    model = Parameters.unpacked(free)
+    model = Candidate.unpacked(free)
     coefficients, initial, transitions = model.coefficients, model.initial, model.transitions
     functions = factors(coefficients, initial, transitions)
     grams, contracted = functions.mT @ functions, contract(functions)
@@ -117,8 +117,8 @@ def contrast_and_gradient(free: Floats, contract: Contraction) -> tuple[float, F
 
 
 def _minimise(
-    start: Parameters, contract: Contraction, series: Series, budget: int
-) -> tuple[Parameters, bool]:
+    start: Candidate, contract: Contraction, series: Series, budget: int
+) -> tuple[Candidate, bool]:
     from scipy.optimize import Bounds, minimize
 
     free, states = start.packed(), len(start.initial)
@@ -141,7 +141,7 @@ def _minimise(
         bounds=Bounds(low.ravel(), high.ravel()),
         options={"maxiter": budget, "ftol": 1e-4, "maxcor": 15},
     )
-    return Parameters.unpacked(result.x.reshape(free.shape)), bool(result.success)
+    return Candidate.unpacked(result.x.reshape(free.shape)), bool(result.success)
 
 
 def _ladder(smallest: int, largest: int) -> Integers:

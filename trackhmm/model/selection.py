@@ -49,6 +49,16 @@ class Selection:
     jump_constants: Floats
     jump_dimensions: Integers
 
+    def reordered(self, order: Integers) -> "Selection":
+        """The same selection, with old state `order[k]` as state k."""
+        return Selection(
+            self.dimensions[order],
+            self.coefficients[:, order],
+            self.constants[order],
+            self.jump_constants,
+            self.jump_dimensions[:, order],
+        )
+
 
 def select_dimensions(
     family: Iterable[ArrayLike],

@@ -10,23 +10,34 @@ import numpy as np
 
 from trackhmm.arrays import Floats, Integers
 from trackhmm.decode import project_on_simplex
-from trackhmm.model.basis import Basis
-from trackhmm.model.em import PSEUDOCOUNT
+from trackhmm.model.basis import Basis, cell_widths
 from trackhmm.model.selection import Selection, select_among
 
-# A sample of n has noise 1/√n a coefficient. A jump much later is signal: a spike, or ties.
+PSEUDOCOUNT = 0.01
+"""A fraction of an observation in every count keeps each outcome and each move possible."""
+# A sample of n has noise 1/√n a coefficient. A dimension jump at a penalty over this many times
+# that is signal: a spike, or ties.
 _LATEST_JUMP = 1.2
 # Akaike's penalty of 2 a dimension, plus this times its logarithm, for the many sizes tried.
 _SEARCH_PENALTY = 8
+# However much states overlap, a weighted sample is taken to keep this share of its information.
+_LEAST_INFORMATION = 0.05
+
+
+def histogram_densities(counts: Floats, _: Integers | None = None) -> Floats:
+    """The estimate that leaves every cell free, and has no use for dimensions."""
+    masses = counts + PSEUDOCOUNT
+    return masses / masses.sum(axis=0) / cell_widths(len(counts) - 1)[:, None]
 
 
 @dataclass(frozen=True)
 class SeriesSmoother:
-    """The M-step of the emissions. Counts are (cells + 1, K), with the atom first.
+    """The M-step of the densities. Counts are (cells + 1, S), with the atom first.
 
     >>> counts = np.vstack([[0, 300], np.ones((1024, 2))])
-    >>> densities, selection = SeriesSmoother(Basis("cosine", 1024), 100).smooth(counts)
-    >>> densities[:2].round(2).tolist(), selection.dimensions.tolist()
+    >>> smoother = SeriesSmoother(Basis("cosine", 1024), 100)
+    >>> dimensions = smoother.select(counts).dimensions
+    >>> smoother(counts, dimensions)[:2].round(2).tolist(), dimensions.tolist()
     ([[0.0, 0.23], [1.0, 0.77]], [1, 1])
     """
 
@@ -34,39 +45,49 @@ class SeriesSmoother:
     max_dimension: int
     selection: str = "max"
     calibration: str = "eachjump"
+    tapered: bool = False
+    """Whether a series fades out around its dimension, rather than stopping there.
 
-    def smooth(self, counts: Floats) -> tuple[Floats, Selection]:
-        """Projected densities by cell, and the selection that gave them."""
-        selection = self.select(counts)
-        return self.densities(counts, selection.dimensions), selection
+    That is an average of the nested estimates. It has almost none of the ripples that would give
+    a state a little density far from its own values.
+    """
 
-    def densities(self, counts: Floats, dimensions: Integers) -> Floats:
+    def __call__(self, counts: Floats, dimensions: Integers) -> Floats:
         """Projected densities by cell, for dimensions already selected.
 
         The share of zeros is kept as counted. Projected along with the rest, it would pay for the
         ripples of a spiky series, and could vanish.
         """
         positive = np.vstack([np.zeros(counts.shape[1]), counts[1:]])
-        values = self.basis.values(_truncated(self.coefficients(positive), dimensions))
+        size = min(int(dimensions.max()) * (1 + self.tapered), self.basis.n_cells - 1)
+        # Function 1 is the constant, so a function's order is its number less one.
+        order = np.maximum(np.arange(size + 1) - 1, 0)[:, None] / dimensions
+        kept = np.cos(np.pi / 4 * np.minimum(order, 2)) ** 2 if self.tapered else order < 1
+        values = self.basis.values(self.coefficients(positive, size) * kept)
         shape = project_on_simplex(values[1:], 1 / self.basis.n_cells)
         zeros = counts[0] / np.maximum(counts.sum(axis=0), np.finfo(float).tiny)
         return np.vstack([zeros, (1 - zeros) * shape])
 
-    def coefficients(self, counts: Floats) -> Floats:
+    def coefficients(self, counts: Floats, dimension: int | None = None) -> Floats:
         """The weighted mean of each basis function in each state."""
         totals = counts.sum(axis=0)
-        return self.basis.coefficients(counts / np.where(totals > 0, totals, 1), self.max_dimension)
+        masses = counts / np.where(totals > 0, totals, 1)
+        return self.basis.coefficients(masses, dimension or self.max_dimension)
 
-    def select(self, counts: Floats, fitted: Integers | int = 0) -> Selection:
+    def select(
+        self, counts: Floats, fitted: Integers | int = 0, independent: Floats | None = None
+    ) -> Selection:
         """Select each state's dimension, where the counts come from a model of size `fitted`.
 
-        Posteriors echo the model that gave them, so a coefficient that is already in it looks
-        larger than it would from outside. It is discounted to what it would show there.
+        Posteriors reflect the model that gave them, so a coefficient that is already in it looks
+        larger than it would from outside. It is discounted to what it would show there. Where
+        observations are autocorrelated, `independent` is each state's effective sample size.
         """
         coefficients, sizes = self.coefficients(counts), counts.sum(axis=0) + PSEUDOCOUNT
-        echo = _truncated(coefficients, fitted) * (1 - _information(coefficients, sizes))
+        feedback = _truncated(coefficients, fitted) * (1 - _information(coefficients, sizes))
         dimensions = np.arange(1, self.max_dimension + 1)
-        family = _truncated(coefficients - echo, dimensions[:, None, None])
+        family = _truncated(coefficients - feedback, dimensions[:, None, None])
+        sizes = sizes if independent is None else np.minimum(sizes, independent)
         latest = _LATEST_JUMP / np.sqrt(sizes)
         return select_among(family, dimensions, self.selection, self.calibration, latest)
 
@@ -90,7 +111,8 @@ def _information(coefficients: Floats, sizes: Floats) -> Floats:
 
     It is read from the later coefficients, whose variance is that share over the sample's size.
     """
-    return np.clip(np.mean(coefficients[len(coefficients) // 2 :] ** 2, axis=0) * sizes, 0.05, 1)
+    variance = np.mean(coefficients[len(coefficients) // 2 :] ** 2, axis=0)
+    return np.clip(variance * sizes, _LEAST_INFORMATION, 1)
 
 
 def _truncated(coefficients: Floats, dimensions: Integers | int) -> Floats:

@@ -1,8 +1,8 @@
 """How many states the dependence between consecutive observations shows.
 
 With K states, the matrix N of two consecutive observations has rank K (section 5.1 of Lehéricy
-2018). Here N is taken in a basis that is orthonormal for the law of the data, so its singular
-values are correlations: the first is 1, and none depends on the scale of the observations.
+2018). Here N is taken in a basis that is orthonormal for the distribution of the data, so its
+singular values are correlations: the first is 1, and none depends on the scale of the observations.
 """
 
 from dataclasses import dataclass
@@ -10,11 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from trackhmm.arrays import Floats
-from trackhmm.errors import FitError
 from trackhmm.model.basis import equal_mass_bins
 from trackhmm.model.series import Series
 
-FEWEST_TRIPLES = 30
+# Along a pattern that is already chosen, noise seldom reaches this many standard errors.
+_SIGNIFICANT = 3.5
+# Autocorrelations at lags 2 to 10 are tested together, against the 99.9% point of χ² on 9 degrees.
+_LAGS_TESTED, _CHI_SQUARED = 10, 27.9
+_TESTED_STEPS = 50_000
 _BLOCK = 2**18
 
 
@@ -25,7 +28,7 @@ class Spectrum:
     values: Floats
     noise_level: float
     lasting: bool
-    """Whether any dependence is still seen two steps later, as that of a behaviour would be."""
+    """Whether any dependence is seen two or more steps later, as that of a behaviour would be."""
     patterns: Floats
     """(cells + 1, len(values)): the right singular vectors, as functions of an observation."""
 
@@ -37,28 +40,42 @@ class Spectrum:
 
 def measure_spectrum(series: Series, n_states: int = 1) -> Spectrum:
     """The spectrum on bins of equal mass, more of them for a longer series or many states."""
-    count = series.n_triples
-    if count < FEWEST_TRIPLES:
-        raise FitError(
-            f"Too little data: {count} runs of three consecutive observations, where at least "
-            f"{FEWEST_TRIPLES} are needed. Give longer sequences, or more of them."
-        )
+    count = max(series.n_triples, 1)
     n_bins = max(int(np.clip(0.6 * np.cbrt(count), 4, 12)), n_states + 1)
     bins = equal_mass_bins(series.counts, n_bins)
-    triples = _count_triples(series.binned(bins)) / count
-    pairs = triples.sum(axis=2)
-    first, second = (1 / np.sqrt(np.maximum(pairs.sum(axis), 1 / count)) for axis in (1, 0))
+    triples = _count_triples(series.binned(bins))
+    values, noise_level, left, right = canonical_correlations(triples.sum(axis=2))
+    two_apart = np.abs(np.diag(left.T @ triples.sum(axis=1) @ right)) / count
+    lasting = (two_apart[values > noise_level] > _SIGNIFICANT / np.sqrt(count)).any()
+    patterns = np.column_stack([np.ones(len(left)), right])[bins]
+    return Spectrum(np.append(1, values), noise_level, lasting or _has_memory(series), patterns)
+
+
+def canonical_correlations(pairs: Floats) -> tuple[Floats, float, Floats, Floats]:
+    """Of a square table of counts: the correlations, their noise level, and both sets of patterns.
+
+    The trivial correlation of 1, between constants, is left out.
+    """
+    count = max(pairs.sum(), 1)
+    rows, columns = pairs.sum(axis=1) / count, pairs.sum(axis=0) / count
+    first, second = (1 / np.sqrt(np.maximum(shares, 1 / count)) for shares in (rows, columns))
     # The constant is taken out by hand: sequences that never change state tie with it.
-    centred = pairs - np.outer(pairs.sum(axis=1), pairs.sum(axis=0))
-    left, values, right = np.linalg.svd(first[:, None] * centred * second)
-    left, right = first[:, None] * left, second[:, None] * right.T
-    two_apart = np.abs(np.diag(left.T @ triples.sum(axis=1) @ right))
+    left, values, right = np.linalg.svd(
+        first[:, None] * (pairs / count - np.outer(rows, columns)) * second
+    )
     # Under independence the rest is a square Gaussian matrix, whose norm is near 2 √size.
-    noise_level = (2 * np.sqrt(len(values) - 1) + 1.5) / np.sqrt(count)
-    # Along patterns already chosen, the standard error is only about 1/√count.
-    lasting = (two_apart[values > noise_level] > 3.5 / np.sqrt(count)).any()
-    patterns = np.column_stack([np.ones(len(values)), right[:, :-1]])[bins]
-    return Spectrum(np.append(1, values[:-1]), float(noise_level), bool(lasting), patterns)
+    noise_level = float((2 * np.sqrt(len(values) - 1) + 1.5) / np.sqrt(count))
+    return values[:-1], noise_level, (first[:, None] * left)[:, :-1], (second * right).T[:, :-1]
+
+
+def _has_memory(series: Series) -> bool:
+    """A portmanteau test, which sees a rare or faint state that bins of equal mass blur."""
+    sample = series.thinned(_TESTED_STEPS)
+    correlations = sample.autocorrelation(sample.values, _LAGS_TESTED)
+    pairs = np.array([sample.paired(lag).sum() for lag in range(2, _LAGS_TESTED + 1)])
+    # Dependence at lag 1 makes the later correlations noisier (Bartlett's formula).
+    statistic = pairs @ correlations[1:] ** 2 / (1 + 2 * correlations[0] ** 2)
+    return bool(statistic > _CHI_SQUARED)
 
 
 def _count_triples(series: Series) -> Floats:

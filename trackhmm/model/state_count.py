@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trackhmm.arrays import Floats
-from trackhmm.decode import log_likelihood
+from trackhmm.errors import FitError
 from trackhmm.model.basis import cells_for, equal_mass_bins
-from trackhmm.model.em import histogram_masses, maximise
+from trackhmm.model.checks import ONE_STATE
+from trackhmm.model.em import expect
 from trackhmm.model.series import Series
 from trackhmm.model.settings import MOST_STATES, require_whole
 from trackhmm.model.spectrum import Spectrum, measure_spectrum
@@ -19,8 +20,10 @@ from trackhmm.progress import progress
 # Without an elbow, a state counts if its pattern carries half its variance to the next step.
 _STRONG = np.sqrt(0.5)
 _FEW_STATES = 3
-_MOST_STEPS = 40_000
-_BLOCKS = 20
+# With fewer runs of three observations, the noise level is above almost any correlation.
+_FEWEST_TRIPLES = 30
+# Held-out likelihoods come from so many steps, which take seconds, in alternate blocks.
+_MOST_STEPS, _BLOCKS = 40_000, 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,25 +107,33 @@ def suggest_states(
     """
     require_whole("max_states", max_states, 1, MOST_STATES)
     series = Series.of(y, lengths, cells_for(300))
+    require_enough(series)
     spectrum = measure_spectrum(series)
     n_states, reason = _read(spectrum)
     if n_states > max_states:
         n_states, reason = max_states, f"{reason} The suggestion is limited to {max_states}."
-    scores = _held_out_gains(series, spectrum, max_states) if held_out else None
+    scores = held_out_gains(series, spectrum, max_states) if held_out else None
     return StateSuggestion(n_states, reason, spectrum.values, spectrum.noise_level, scores)
+
+
+def require_enough(series: Series) -> None:
+    """Raise FitError where the data are too few to say how many states they have."""
+    if series.n_triples < _FEWEST_TRIPLES:
+        raise FitError(
+            f"Too little data to suggest a number of states: {series.n_triples} runs of three "
+            f"consecutive observations, where {_FEWEST_TRIPLES} are needed. Give more, or say how "
+            "many states there are with `n_states`."
+        )
 
 
 def _read(spectrum: Spectrum) -> tuple[int, str]:
     rank, values = spectrum.rank, spectrum.values
-    if rank == 1:
-        return 1, (
-            "The data show only one behaviour: consecutive observations are no more alike than "
-            "chance would make them."
-        )
     if not spectrum.lasting:
-        return 1, (
-            "The data show only one behaviour: observations depend on the one before but not on "
-            "earlier ones, which is the mark of measurement noise."
+        return 1, ONE_STATE + " Consecutive ones are, the mark of measurement noise." * (rank > 1)
+    if rank == 1:
+        return (
+            2,
+            "No second singular value stands above the noise, but the data are autocorrelated.",
         )
     if rank <= _FEW_STATES or _has_elbow(spectrum):
         return rank, f"{rank} singular values stand above the noise."
@@ -140,17 +151,16 @@ def _has_elbow(spectrum: Spectrum) -> bool:
     return rank < len(values) and values[rank - 1] > (rank - 2) * spectrum.noise_level
 
 
-def _held_out_gains(series: Series, spectrum: Spectrum, max_states: int) -> Floats:
+def held_out_gains(series: Series, spectrum: Spectrum, max_states: int) -> Floats:
     """Fit on every other block and score on the rest, both ways round."""
     bins = equal_mass_bins(series.counts, COARSE_BINS)
     patterns = patterns_by_bin(spectrum, series, bins)
-    coarse = series.thinned(_MOST_STEPS).binned(bins)
-    edges = np.arange(_BLOCKS + 1) * len(coarse) // _BLOCKS
-    halves = [coarse.excerpt(edges[half:-1:2], edges[half + 1 :: 2]) for half in (0, 1)]
+    coarse = series.thinned(_MOST_STEPS, 50).binned(bins)
+    block = np.arange(len(coarse)) * _BLOCKS // len(coarse)
+    halves = [coarse.excerpt(np.flatnonzero(block % 2 == half)) for half in (0, 1)]
     scores = np.zeros(max_states)
     for states in progress(range(1, max_states + 1), "Comparing numbers of states", max_states):
         for training, testing in (halves, halves[::-1]):
             _, run = fit_coarsely(training, states, patterns)
-            chain = maximise(run.counts, histogram_masses)
-            scores[states - 1] += log_likelihood(chain, testing.sequences)
+            scores[states - 1] += expect(run.model, testing).log_likelihood
     return (scores - scores[0]) / max(coarse.n_observed, 1)

@@ -16,13 +16,13 @@ import pyarrow as pa
 from trackhmm.analysis.summary import Summary
 from trackhmm.atomic import check_destinations, replacing
 from trackhmm.behaviour import storage
-from trackhmm.behaviour.checks import Check, check_model
 from trackhmm.behaviour.encoding import FEWEST_STEPS, measured_names, observe_for
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.fitting import fit_observations, weigh_observations
 from trackhmm.errors import InputError, warn
 from trackhmm.ingest.observations import Observations, draw_sample
 from trackhmm.ingest.steps import Part, StepRules, choose_rules
+from trackhmm.model.checks import Check
 from trackhmm.model.state_count import StateSuggestion
 from trackhmm.options import FitOptions, IntervalOptions, LabelOptions, check_names
 from trackhmm.pipeline.fleet import Fleet, check_folder
@@ -97,7 +97,7 @@ def label(
 
 def check(request: Request, fitted: Fitted) -> Check:
     """Set a model against tracks, which need not be those that it was fitted to."""
-    return check_model(fitted, _sample_for(request, fitted))
+    return fitted.check(_sample_for(request, fitted))
 
 
 def intervals(
@@ -225,19 +225,21 @@ def _fit(study: Study, request: Request, settings: FitOptions) -> Fitted:
         return study.fitted_once(fit_sample)
 
 
-def _sample(study: Study, rules: StepRules, settings: FitOptions) -> Observations:
+def _sample(
+    study: Study, rules: StepRules, settings: FitOptions, streams: Sequence[str] = ()
+) -> Observations:
     """All the study's observations, or about `fit_steps` of them if it has more."""
     n_steps = study.n_records * (rules.interval / rules.time_step if rules.interval > 0 else 1)
     share = settings.fit_steps / n_steps
-    work = partial(_sample_of_part, rules=rules, settings=settings, share=share)
+    work = partial(_sample_of_part, rules=rules, settings=settings, streams=streams, share=share)
     return Observations.joined(study.each(work))
 
 
 def _sample_of_part(
-    part: Part, rules: StepRules, settings: FitOptions, share: float
+    part: Part, rules: StepRules, settings: FitOptions, streams: Sequence[str], share: float
 ) -> Observations:
     steps = part.steps(rules)
-    return draw_sample(observe_for(steps, settings), steps, share, settings.known)
+    return draw_sample(observe_for(steps, settings, streams), steps, share, settings.known)
 
 
 def _sample_for(request: Request, fitted: Fitted) -> Observations:
@@ -245,7 +247,7 @@ def _sample_for(request: Request, fitted: Fitted) -> Observations:
     study, rules = _open_for(request, fitted, None, LabelOptions())
     known = fitted.settings.known if fitted.settings.known in study.columns else None
     warn(*_summary(study, Labeller(fitted, LabelOptions(known)), rules).warnings())
-    sample = _sample(study, rules, fitted.settings_with(known))
+    sample = _sample(study, rules, fitted.settings_with(known), list(fitted.encoding.scales))
     if len(sample) < FEWEST_STEPS:
         raise InputError(
             f"The tracks have {len(sample)} steps, too few to judge a model by. Give more."

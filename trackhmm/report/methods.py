@@ -7,12 +7,19 @@ from importlib.metadata import version
 from trackhmm.analysis.summary import REASONS, Summary
 from trackhmm.behaviour.covariates import column_of
 from trackhmm.behaviour.fitted import Fitted
-from trackhmm.ingest.observations import HOUR, TURN
+from trackhmm.behaviour.format_1 import MEMORY
+from trackhmm.ingest.observations import HOUR, SPEED, TURN
 from trackhmm.ingest.series import GAP
-from trackhmm.model.streams.data import MAIN, MEMORY
 from trackhmm.options import DEFAULT_ESTIMATOR, SERIES_ESTIMATORS
 from trackhmm.phrases import enumerated, format_duration
 
+_STARTS = {
+    "speed clusters": "a K-means clustering of the speeds",
+    "speed ranks": "a split of the speeds into equal parts",
+    "stream clusters": "a K-means clustering of the variables together",
+    "spectral": "a spectral estimate",
+    "known labels": "the known behaviours",
+}
 _CRITERIA = {"standard": "standard", "pos": "POS", "max": "MAX"}
 
 
@@ -55,7 +62,7 @@ def _model(fitted: Fitted) -> Iterator[str]:
         "nonparametrically, building on Lehéricy (2018)."
     )
     if fitted.evidence.suggestion and len(fitted.encoding.labels) < 2:
-        yield "The number of states was suggested by the dependence between successive speeds."
+        yield "The number of states was suggested by the data."
     scale = (
         "linearly" if fitted.settings.preset == "paper" else "by a blend of rank and square root"
     )
@@ -66,11 +73,15 @@ def _model(fitted: Fitted) -> Iterator[str]:
 
 def _estimation(fitted: Fitted) -> Iterator[str]:
     method, estimator = fitted.method, fitted.method["estimator"]
-    if estimator == DEFAULT_ESTIMATOR:
+    parts = len(fitted.parameters.state_of)
+    if parts > len(fitted.names):
         yield (
-            "Parameters were estimated by the EM algorithm, started from a spectral estimate "
-            "where one could be made and from a clustering of speeds."
+            f"The states were made up of {parts} sub-states, which allow for autocorrelation in "
+            f"speed. Parameters were estimated by {fitted.evidence.rounds} rounds of the EM "
+            f"algorithm, started from {_STARTS[fitted.evidence.start]}."
         )
+    elif estimator == DEFAULT_ESTIMATOR:
+        yield "Parameters were estimated by the EM algorithm, from the best of several starts."
     elif len(fitted.encoding.scales) > 1:
         yield (
             f"An estimate from speed alone, by {SERIES_ESTIMATORS[estimator]}, was refined on "
@@ -78,16 +89,14 @@ def _estimation(fitted: Fitted) -> Iterator[str]:
         )
     else:
         yield f"Parameters were estimated by {SERIES_ESTIMATORS[estimator]}."
-    if fitted.evidence.start == "stream clusters":
-        yield "A further start, from a clustering of the variables together, gave the final fit."
     yield _dimensions(fitted, method["selection"])
-    if MEMORY in fitted.parameters.emissions:
-        yield _persistence(fitted)
+    if MEMORY in fitted.parameters.densities:
+        yield _persistence_in_format_1(fitted)
 
 
 def _dimensions(fitted: Fitted, selection: str) -> str:
     sizes = enumerated([str(size) for size in fitted.dimensions])
-    only_speed = list(fitted.encoding.scales) == [MAIN]
+    only_speed = list(fitted.encoding.scales) == [SPEED]
     if fitted.method["estimator"] == "histogram" and only_speed:
         return f"The histograms had dimensions {sizes}."
     how = (
@@ -103,14 +112,13 @@ def _dimensions(fitted: Fitted, selection: str) -> str:
     )
 
 
-def _persistence(fitted: Fitted) -> str:
-    emissions = fitted.parameters.emissions
-    turn = emissions[TURN].weight if TURN in emissions else 1
+def _persistence_in_format_1(fitted: Fitted) -> str:
+    weights = fitted.parameters.weights
+    turn = weights.get(TURN, 1)
     return (
         "Because successive speeds were correlated within states (correlation "
         f"{fitted.evidence.persistence:.2f}), the likelihood also had terms for each speed given "
-        f"the previous one and for the larger of the two, with weight "
-        f"{emissions[MEMORY].weight:.2f}"
+        f"the previous one and for the larger of the two, with weight {weights[MEMORY]:.2f}"
         + (f", and turning angle had weight {turn:.2f}" if turn != 1 else "")
         + f"; in decoding, it was raised to the power {fitted.parameters.temper:.2f}."
     )
@@ -118,7 +126,14 @@ def _persistence(fitted: Fitted) -> str:
 
 def _extensions(fitted: Fitted) -> Iterator[str]:
     settings = fitted.settings
-    if settings.known:
+    if held_out := fitted.evidence.held_out:
+        used = "define the states" if held_out.learnt else "name the states"
+        yield (
+            f"The behaviours in '{settings.known}' were used to {used} and to calibrate their "
+            f"probabilities; in cross-validation over {held_out.steps:,} labelled steps, balanced "
+            f"accuracy was {held_out.balanced_accuracy:.2f}."
+        )
+    elif settings.known:
         yield (
             f"The model was then refitted by EM with the behaviours in '{settings.known}' taken "
             "as known."
@@ -138,7 +153,14 @@ def _extensions(fitted: Fitted) -> Iterator[str]:
 
 def _decoding(fitted: Fitted, whole_path: bool) -> str:
     rule = "state on the most probable path (Viterbi)" if whole_path else "most probable state"
+    model, allowance = fitted.parameters, ""
+    if model.membership is not None and model.temper < 1:
+        allowance = (
+            f", with the likelihood raised to the power {model.temper:.2f} and sub-states shared "
+            "among the states that they resemble"
+        )
     return (
-        "State probabilities came from the forward-backward algorithm, and each step was given "
-        f"its {rule}. From slowest to fastest, the states were named {enumerated(fitted.names)}."
+        f"State probabilities came from the forward-backward algorithm{allowance}, and each step "
+        f"was given its {rule}. From slowest to fastest, the states were named "
+        f"{enumerated(fitted.names)}."
     )

@@ -11,17 +11,15 @@ from trackhmm.analysis.frames import require_labelled
 from trackhmm.analysis.table import GRID_SPEED
 from trackhmm.arrays import Floats
 from trackhmm.behaviour.covariates import column_of
-from trackhmm.behaviour.encoding import measured_names
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.errors import InputError
-from trackhmm.ingest.observations import HOUR, TURN
-from trackhmm.model.streams.data import MAIN
+from trackhmm.ingest.observations import HOUR, MEASUREMENTS, SPEED, TURN
 from trackhmm.readers.user_columns import find_column
 from trackhmm.report import style
 from trackhmm.report.style import GREY, PALE_GREY, finish, legend_above, state_styles
 
 _BINS = 60
-_UNITS = {MAIN: "Speed (m/s, square-root scale)", TURN: "Turning angle (radians)"}
+_UNITS = {SPEED: "Speed (m/s, square-root scale)", TURN: "Turning angle (radians)"}
 _SHOWN_LEVELS = np.array([0.002, 0.996])
 
 
@@ -33,14 +31,14 @@ def densities(ax: Axes, fitted: Fitted, labelled: pd.DataFrame | None, stream: s
     values, weights = _observed(fitted, labelled, stream)
     edges = _edges(fitted, stream, values)
     shares = fitted.masses(edges, stream) * weights
-    middles = _mid(np.sqrt(edges)) ** 2 if stream == MAIN else _mid(edges)
+    middles = _mid(np.sqrt(edges)) ** 2 if stream == SPEED else _mid(edges)
     for share, line in zip(shares[1:].T, style.state_styles(fitted.names), strict=True):
         ax.plot(middles, share, linewidth=2, **line)
     zeros = 0.0
     if values is not None:
         counts, zeros = np.histogram(values[values != 0], edges)[0], float(np.mean(values == 0))
         ax.stairs(counts / len(values), edges, fill=True, color=style.PALE_GREY, label="observed")
-    if stream == MAIN:
+    if stream == SPEED:
         style.root_scale(ax, "x")
     ax.set_xlim(edges[0], edges[-1])
     ax.set_ylim(bottom=0)
@@ -53,7 +51,7 @@ def densities(ax: Axes, fitted: Fitted, labelled: pd.DataFrame | None, stream: s
 
 def transitions(ax: Axes, fitted: Fitted) -> Axes:
     """The pooled matrix, shaded so that rare moves still show."""
-    matrix = fitted.parameters.transitions[0]
+    matrix = fitted.transitions
     states = np.arange(len(matrix))
     ax.pcolormesh(states, states, matrix, cmap="Greys", norm=PowerNorm(0.4, 0, 1.6), ec="w", lw=2)
     many = len(matrix) > 4
@@ -99,11 +97,11 @@ def _observed(
     fitted: Fitted, labelled: pd.DataFrame | None, stream: str
 ) -> tuple[Floats | None, Floats]:
     """The values that the model saw, if the table has them, and each state's share of them."""
-    shares = fitted.parameters.initial[0]
-    if labelled is None or stream in measured_names(fitted.settings) or stream == TURN:
+    shares = fitted.shares
+    if labelled is None or (stream in MEASUREMENTS and stream not in (SPEED, HOUR)):
         return None, shares
     speed = GRID_SPEED if GRID_SPEED in labelled else "speed_ms"
-    column = speed if stream == MAIN else find_column(stream, labelled.columns) or stream
+    column = speed if stream == SPEED else find_column(stream, labelled.columns) or stream
     require_labelled(labelled, (speed, column))
     values = pd.to_numeric(labelled[column], errors="coerce").to_numpy(float)
     seen = np.isfinite(values) & labelled[speed].notna().to_numpy()
@@ -112,14 +110,14 @@ def _observed(
     # A few tracks, or a sensor that fails under water, have other shares than the whole model.
     if set(chances := [f"p_{state + 1}" for state in range(len(shares))]) <= set(labelled):
         shares = labelled[chances][seen].mean().to_numpy()
-    if stream == MAIN:
+    if stream == SPEED:
         values = np.where(values < fitted.settings.still_speed, 0, values)
     return values[seen], shares
 
 
 def _edges(fitted: Fitted, stream: str, values: Floats | None) -> Floats:
     low, high = fitted.encoding.scales[stream].invert(_SHOWN_LEVELS)
-    if stream != MAIN:
+    if stream != SPEED:
         return np.linspace(min(low, 0) if low < high / 4 else low, max(high, low + 1e-6), _BINS + 1)
     if values is not None and values.any():
         high = np.quantile(values[values > 0], _SHOWN_LEVELS[1])

@@ -19,7 +19,7 @@ from trackhmm.analysis.summary import REASONS, Summary, method_lines, state_rows
 from trackhmm.analysis.table import GRID_SPEED
 from trackhmm.behaviour.encoding import column_streams
 from trackhmm.behaviour.fitted import Fitted
-from trackhmm.model.streams.data import MAIN
+from trackhmm.ingest.observations import SPEED
 from trackhmm.readers.user_columns import find_column
 from trackhmm.report import model_figures, panels
 from trackhmm.report.methods import methods_paragraph
@@ -61,7 +61,7 @@ def render_report(table: pa.Table, summary: Summary, spell: Callable[[str], str]
 def render_model(fitted: Fitted) -> str:
     """A fragment with the states, their densities of speed and any doubts."""
     return _template("model.html").render(
-        picture=panels.picture(model_figures.densities, fitted, None, MAIN),
+        picture=panels.picture(model_figures.densities, fitted, None, SPEED),
         warnings=fitted.evidence.warnings,
         **_model_words(fitted),
     )

@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 
 from trackhmm.analysis.summary import Summary
 from trackhmm.behaviour.fitted import Fitted
-from trackhmm.ingest.observations import TURN
-from trackhmm.model.streams.data import MAIN
+from trackhmm.ingest.observations import SPEED, SPEED_CHANGE, TURN
 from trackhmm.phrases import format_duration
 from trackhmm.report import model_figures, track_figures
 
@@ -118,10 +117,15 @@ def _densities(fitted: Fitted, labelled: pd.DataFrame, stream: str) -> Panel:
     if stream == TURN:
         caption = "How sharply each state turns: 0 is straight on, and 3.14 is straight back."
         return Panel("Turns", drawn, caption)
+    if stream == SPEED_CHANGE:
+        caption = (
+            "How much the square root of speed changes from one step to the next: 0 is steady."
+        )
+        return Panel("Changes of speed", drawn, caption)
     caption = (
         "Grey is what was recorded, and the lines are how the model shares it among the states. "
         "Where lines overlap, the neighbouring steps decide the label."
     )
-    if stream == MAIN:
+    if stream == SPEED:
         caption += " Steps with no movement at all, if any, are the bars on the left."
-    return Panel("Speeds" if stream == MAIN else stream, drawn, caption)
+    return Panel("Speeds" if stream == SPEED else stream, drawn, caption)

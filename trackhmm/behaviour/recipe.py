@@ -1,0 +1,219 @@
+"""The default model of tracks: each behaviour is a few sub-states of a hidden Markov model.
+
+1. A plain model, one state a behaviour, is fitted from a few starts.
+2. Each state is split by speed into sub-states, and the fit goes on. Sub-states carry the drift of
+   speed within a behaviour, and give its bouts lengths that are not geometric.
+3. Each sub-state's densities get a dimension of their own, by the selection of Lehéricy (2018).
+
+EM is given a fixed number of rounds. Left to converge it drifts from behaviours to whatever is
+likeliest, such as bands of the commonest one, or seasons. docs/track-model.md has the whole of it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trackhmm.arrays import Floats, Integers
+from trackhmm.behaviour.scale import Scale
+from trackhmm.errors import FitError
+from trackhmm.ingest.observations import SPEED
+from trackhmm.model.basis import cell_centres
+from trackhmm.model.checks import lasting_correlations, persistence
+from trackhmm.model.em import Counts, Run, first_model, maximise, run_em
+from trackhmm.model.fitting import Fit, fit_series
+from trackhmm.model.parameters import Parameters
+from trackhmm.model.series import Series
+from trackhmm.model.settings import Settings
+from trackhmm.model.smoothing import SeriesSmoother
+from trackhmm.model.starts import clusters_of, joint_clusters, running_mean, split_by_level
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Every constant of the default. benchmarks/ingredients.py halves and doubles each."""
+
+    power: float = 0.4
+    """Of speed, for clustering. It makes a gamma distribution about symmetric, and gives slow and
+    fast behaviours about the same spread."""
+    rounds: int = 10
+    """Of EM, for the plain model and again for the sub-states."""
+    coarse_dimension: int = 12
+    """Of every density until dimensions are selected: enough for a few humps, too few for the
+    lattice that rounded positions make."""
+    start_steps: float = 100.0
+    """The weight of a start's densities, as a prior for the plain model. It holds a short track to
+    its start, and is nothing to a long one."""
+    evidence: float = 3.0
+    """How many times the noise level the states from the spectral start must reach, to be kept.
+    That start looks for whatever lasts, and so can find a faint seasonal pattern anywhere."""
+    substates: int = 3
+    """For each behaviour."""
+    smoothing: float = 0.5
+    """The width in steps of the running mean of speed by which states are split and counted."""
+    state_steps: float = 5.0
+    """The weight of a state's densities and moves, as a prior for each of its sub-states."""
+    tempering: float = 0.5
+    """In decoding, the likelihood has the power ((1 − ρ)/(1 + ρ)) to this, where ρ is the
+    autocorrelation of speed within behaviours. At 1, a step would count for what one value of an
+    autoregressive series is worth; the sub-states already explain part of ρ."""
+    softening: float = 1.0
+    """In decoding, a sub-state is shared with the behaviours that it resembles, by this times ρ."""
+    known_substates: int = 6
+    """For each behaviour that is learnt from known labels, which can support more."""
+    calibration_bouts: float = 3.0
+    """The weight of a sub-state's own behaviour against labels that say otherwise. It is counted in
+    labelled bouts, as the steps of one bout mostly err together."""
+
+
+RECIPE = Recipe()
+# Starts are compared on this many steps, which hold some hundreds of a behaviour of 1%.
+COMPARED_STEPS = 50_000
+# The width in steps of the running means by which several streams are clustered.
+_JOINT_SMOOTHING = 2.0
+# The least density: low enough that one unmistakable step outweighs two changes of state.
+_FLOOR = 1e-5
+# The spectral start needs only the outline of each density.
+_SPECTRAL_DIMENSION = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """What the recipe works on."""
+
+    series: Series
+    speed_scale: Scale
+    smoother: SeriesSmoother
+    recipe: Recipe = RECIPE
+
+    def sizes(self, series: Series) -> Floats:
+        """Each step's speed, on the scale that it is clustered on; NaN where it is missing.
+
+        A zero is a step too short for the logger to record, so it stands level with the slowest
+        step that it did record. Otherwise rounding alone would make two clusters of rest.
+        """
+        speeds = self.speed_scale.invert(cell_centres(series.n_cells))
+        speeds[0] = speeds[1]
+        return np.append(speeds**self.recipe.power, np.nan)[series.rows]
+
+    def levels(self, series: Series) -> Floats:
+        """The running mean of `sizes`, by which a behaviour is split into sub-states."""
+        return np.nan_to_num(running_mean(self.sizes(series), series, self.recipe.smoothing))
+
+    def coarse_model(
+        self, counts: Counts, state_of: Integers | None = None, prior: Counts | None = None
+    ) -> Parameters:
+        """The model that some counts imply, before its dimensions are selected."""
+        dimension = min(self.recipe.coarse_dimension, self.smoother.max_dimension)
+        return replace(first_model(counts, self.smoother, dimension, state_of, prior), floor=_FLOOR)
+
+
+def fit_behaviours(tracks: Tracks, n_states: int, named: Sequence[str] = ()) -> Fit:
+    """Fit the default model without labels. `named` are the streams that the user asked for."""
+    series, recipe = tracks.series, tracks.recipe
+    sample = series.thinned(COMPARED_STEPS)
+    start, plain = best_plain_model(tracks, sample, n_states, named)
+    probabilities = plain.model.probabilities(sample)
+    guess = split_by_level(probabilities, tracks.levels(sample), recipe.substates)
+    state_of = np.arange(n_states).repeat(recipe.substates)
+    prior = plain.counts.as_prior(recipe.state_steps, recipe.state_steps, state_of)
+    model = tracks.coarse_model(Counts.of_guess(guess, sample), state_of, prior)
+    early = run_em(model, sample, tracks.smoother, recipe.rounds // 2, prior=prior)
+    fit = with_selected_dimensions(early.model, series, tracks.smoother, recipe.rounds // 2, prior)
+    model = for_decoding(fit.model, sample, persistence(sample, probabilities), recipe)
+    return replace(fit, model=model, start=start, rounds=plain.rounds + early.rounds + fit.rounds)
+
+
+def best_plain_model(
+    tracks: Tracks, sample: Series, n_states: int, named: Sequence[str] = ()
+) -> tuple[str, Run]:
+    """The plain model from the best of the starts, and that start's name.
+
+    The best is the one whose states last, by the least singular value of states two steps apart.
+    Likelihood is a poor judge: it is about as high for two bands of one behaviour as for two.
+    """
+    guesses = {
+        "speed clusters": clusters_of(tracks.sizes(sample), n_states),
+        "speed ranks": clusters_of(_ranks(sample), n_states),
+    }
+    if named:
+        together = sample.only(SPEED, *named)
+        guesses["stream clusters"] = joint_clusters(together, n_states, _JOINT_SMOOTHING)
+    runs = {name: plain_model_from(guess, sample, tracks) for name, guess in guesses.items()}
+    lasting = {name: lasting_correlations(run.model, sample) for name, run in runs.items()}
+    best = max(runs, key=lambda name: lasting[name][0][-1])
+    correlations, noise_level = lasting[best]
+    if correlations[-1] < noise_level and (guess := spectral_guess(sample, n_states)) is not None:
+        # Clusters may have cut the noise of a dominant behaviour in two, and merged rarer ones.
+        rival = plain_model_from(guess, sample, tracks)
+        if lasting_correlations(rival.model, sample)[0][-1] > tracks.recipe.evidence * noise_level:
+            return "spectral", rival
+    return best, runs[best]
+
+
+def plain_model_from(guess: Floats, sample: Series, tracks: Tracks) -> Run:
+    """EM on one state a behaviour, from a guess at each step's state."""
+    counts = Counts.of_guess(guess, sample)
+    model = tracks.coarse_model(counts)
+    prior = counts.as_prior(tracks.recipe.start_steps, 0)
+    return run_em(model, sample, tracks.smoother, tracks.recipe.rounds, prior=prior)
+
+
+def spectral_guess(sample: Series, n_states: int) -> Floats | None:
+    """States by the spectral estimate, from the moments of speeds that are two steps apart.
+
+    Consecutive steps share a fix, and so its error; those two apart share only their behaviour.
+    """
+    speeds = sample.only(SPEED)
+    settings = Settings(n_states, estimator="spectral", max_dimension=_SPECTRAL_DIMENSION)
+    try:
+        return fit_series(speeds.spaced(2), settings).model.probabilities(speeds)
+    except FitError:
+        return None
+
+
+def with_selected_dimensions(
+    model: Parameters, series: Series, smoother: SeriesSmoother, rounds: int, prior: Counts | None
+) -> Fit:
+    """Select a dimension for each density of each sub-state, and go on with EM.
+
+    Values within one visit to a sub-state are alike, so its effective sample size is taken to be
+    the number of visits. That keeps the lattice of a rounding logger from passing for detail.
+    """
+    counts = run_em(model, series, None, 1).counts
+    visits = counts.entries + 1
+    selections = {
+        name: smoother.select(cells[0] + (prior.cells[name][0] if prior else 0), 0, visits)
+        for name, cells in counts.cells.items()
+    }
+    dimensions = {name: one.dimensions[None] for name, one in selections.items()}
+    model = maximise(replace(model, dimensions=dimensions), counts, smoother, prior)
+    run = run_em(model, series, smoother, rounds - 1, prior=prior)
+    return Fit(run.model, selections[model.main_stream], rounds=run.rounds + 1, converged=None)
+
+
+def for_decoding(model: Parameters, sample: Series, rho: float, recipe: Recipe) -> Parameters:
+    """Make the probabilities allow for speed's autocorrelation `rho` within behaviours.
+
+    That is zero under a plain hidden Markov model, whose posteriors are then left as they are. The
+    higher it is, the less each step adds to the one before, and the less a sub-state's behaviour
+    can be taken for granted where another behaviour looks like it.
+    """
+    posterior = model.substate_probabilities(sample)
+    judged_alone = model.without_memory().probabilities(sample)
+    resemblance = np.einsum("ts,tk->sk", posterior, judged_alone) + 1e-9 * model.parts
+    resemblance /= resemblance.sum(axis=1, keepdims=True)
+    shared = min(recipe.softening * rho, 1)
+    membership = (1 - shared) * model.parts + shared * resemblance
+    return replace(model, temper=temper_for(rho, recipe), membership=membership)
+
+
+def temper_for(rho: float, recipe: Recipe) -> float:
+    """The power of the likelihood in decoding."""
+    return float(((1 - rho) / (1 + rho)) ** recipe.tempering)
+
+
+def _ranks(series: Series) -> Floats:
+    """The rank of each speed, whose clusters are of about equal size."""
+    counts: Integers = series.counts
+    return np.append(counts.cumsum() - counts / 2, np.nan)[series.rows]
