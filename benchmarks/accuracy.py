@@ -1,67 +1,90 @@
-"""Balanced accuracy on real tracks whose behaviours are known.
+"""Balanced accuracy on real tracks whose behaviours are known, with no labels, few and many.
 
-Usage: python benchmarks/accuracy.py FOLDER
-
-FOLDER holds NAME.csv.gz (track, time, lon, lat, label) for each set, and a sets.json that gives
-each one's number of `states`, any labels to `merge`, and the peers' scores as `baselines`.
+Usage: python benchmarks/accuracy.py FOLDER...      See labelled_sets.py for what a folder holds.
 """
 
-import json
 import sys
 import warnings
-from pathlib import Path
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
+from labelled_sets import changes_ratio, facts_of, fixes_of, unnamed_score
 
 import trackhmm
 
-KNOWN_SHARE = 0.05
-STRETCHES = 10
-DRAWS = 5
+STRETCHES, LONGEST_STRETCH, DRAWS = 30, 60, 3
 
 
-def accuracy(labelled):
-    """Each state stands for the behaviour that it matches best, whatever it is called."""
-    return trackhmm.score(labelled.assign(behaviour="any"), "label").balanced_accuracy
+def labelled_by(fixes, states, **options):
+    return trackhmm.fit(fixes, states, **options).label(fixes)
 
 
-def gain_from_known_labels(fixes, states, unsupervised, seed):
-    """On the other fixes, with labels on a few stretches that between them show every behaviour."""
-    random = np.random.default_rng(seed)
-    known = pd.Series(False, fixes.index)
+def gain_from_few_labels(fixes, unsupervised, seed):
+    """On the other fixes, with labels on short stretches that between them show every behaviour."""
+    random, known = np.random.default_rng(seed), pd.Series(False, fixes.index)
+    length = np.clip(len(fixes) // 300, 2, LONGEST_STRETCH)
     while fixes["label"][known].nunique() < fixes["label"].nunique():
-        length = int(KNOWN_SHARE * len(fixes) / STRETCHES)
         starts = random.integers(len(fixes) - length, size=STRETCHES)
         known[:] = np.isin(fixes.index, starts[:, None] + np.arange(length))
-    fixes = fixes.assign(seen=fixes["label"].where(known))
-    labelled = trackhmm.fit(fixes, states, known="seen").label(fixes, known="seen")
-    return accuracy(labelled[~known]) - accuracy(unsupervised[~known])
+    seen = fixes.assign(seen=fixes["label"].where(known))
+    labelled = labelled_by(seen, unsupervised["state"].max(), known="seen")
+    scores = (unnamed_score(one[~known]).balanced_accuracy for one in (labelled, unsupervised))
+    return next(scores) - next(scores)
+
+
+def score_with_half_known(fixes):
+    """Every other track, or eighth of the fixes, is labelled; then the halves swap."""
+    track = pd.factorize(fixes["track"])[0]
+    half = (track if track.max() >= 3 else fixes.index * 8 // len(fixes)) % 2
+    parts = []
+    for seen in (0, 1):
+        shown = fixes.assign(seen=fixes["label"].where(half == seen))
+        model = trackhmm.fit(shown, known="seen")
+        labelled = model.label(fixes)[half != seen]
+        chances = {name: labelled[f"p_{k}"] for k, name in enumerate(model.names_, 1)}
+        parts.append(labelled[["label", "behaviour", "flag"]].astype(object).assign(**chances))
+    labelled = pd.concat(parts)
+    names = sorted(fixes["label"].dropna().unique())
+    state = labelled["behaviour"].map({name: k for k, name in enumerate(names, 1)})
+    chances = {f"p_{k}": labelled[name].fillna(0) for k, name in enumerate(names, 1)}
+    return trackhmm.score(labelled.assign(state=state, **chances), "label")
+
+
+def accuracy_or_chance(fixes, states, **options):
+    try:
+        return unnamed_score(labelled_by(fixes, states, **options)).balanced_accuracy
+    except trackhmm.FitError:
+        return 1 / fixes["label"].nunique()
 
 
 def measure(path, facts):
-    fixes = pd.read_csv(path, dtype={"track": str}).drop_duplicates(
-        ["track", "time"], ignore_index=True
-    )
-    fixes["label"] = fixes["label"].replace(facts.get("merge", {}))
-    states = facts["states"]
-    default = trackhmm.fit(fixes, states).label(fixes)
-    gains = [gain_from_known_labels(fixes, states, default, seed) for seed in range(DRAWS)]
+    warnings.simplefilter("ignore", trackhmm.TrackHMMWarning)
+    fixes, states = fixes_of(path), facts["states"]
+    default = labelled_by(fixes, states)
+    score, half = unnamed_score(default), score_with_half_known(fixes)
+    gains = [gain_from_few_labels(fixes, default, seed) for seed in range(DRAWS)]
     return {
-        "default": accuracy(default),
-        "spectral": accuracy(trackhmm.fit(fixes, states, estimator="spectral").label(fixes)),
-        "preset paper": accuracy(trackhmm.fit(fixes, states, preset="paper").label(fixes)),
-        **{name: facts["baselines"][name] for name in ("moveHMM", "k-means", "supervised")},
-        "calibration error": trackhmm.score(default, "label").calibration_error,
-        "known: mean gain": np.mean(gains),
-        "known: least gain": min(gains),
+        "states": states,
+        "suggested": trackhmm.weigh_states(fixes).n_states,
+        "default": score.balanced_accuracy,
+        "moveHMM": facts["baselines"].get("moveHMM"),
+        "k-means": facts["baselines"]["k-means on the root"],
+        "spectral": accuracy_or_chance(fixes, states, estimator="spectral"),
+        "paper": accuracy_or_chance(fixes, states, preset="paper"),
+        "changes": changes_ratio(default, score),
+        "calibration": score.calibration_error,
+        "few: mean gain": np.mean(gains),
+        "few: least gain": min(gains),
+        "half": half.balanced_accuracy,
+        "half: calibration": half.calibration_error,
     }
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", trackhmm.TrackHMMWarning)
-    folder = Path(sys.argv[1])
-    sets = json.loads((folder / "sets.json").read_text())
-    table = pd.DataFrame({name: measure(folder / f"{name}.csv.gz", sets[name]) for name in sets}).T
+    sets = facts_of(sys.argv[1:])
+    with ProcessPoolExecutor() as pool:
+        rows = list(pool.map(measure, sets, sets.values()))
+    table = pd.DataFrame(rows, [path.name.split(".")[0] for path in sets])
     table.loc["mean"] = table.mean()
     print(table.round(3).to_string())

@@ -1,4 +1,4 @@
-"""Time the paper's estimator and the posteriors, each beside hmmlearn on the same data."""
+"""Time the paper's estimator, the default and the posteriors, each beside hmmlearn on the same data."""
 
 import logging
 import tracemalloc
@@ -47,6 +47,10 @@ def main() -> None:
     print(f"Paper preset, n = 1,000,000: {fit:.2f} s")
     rounds = peer.monitor_.iter
     print(f"  {rounds} EM rounds of hmmlearn: {baseline:.1f} s, {baseline / fit:.0f} times as long")
+
+    default = seconds(lambda: NonparametricHMM(3).fit(small))
+    print(f"Default, n = 1,000,000: {default:.1f} s")
+    print(f"  hmmlearn: {baseline / default:.1f} times as long")
 
     large_fit = seconds(lambda: ours.fit(large))
     memory = peak_megabytes(lambda: ours.fit(large))

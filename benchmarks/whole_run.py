@@ -88,7 +88,7 @@ def startup(folder):
 
 def csv(folder):
     source, result = simulated(folder / "medium.csv", 2_000_000), folder / "out.csv"
-    ours, peak = measure(*TRACKHMM, "label", source, "-o", result, repeats=3)
+    ours, peak = measure(*TRACKHMM, "label", source, "--states", 3, "-o", result, repeats=3)
     print(f"2,000,000 fixes: {ours:.1f} s, {peak / 1e6:.0f} MB")
     for library in ("pandas", "pyarrow"):
         command = [sys.executable, "-c", BASELINE, library, source, result, folder / "theirs.csv"]

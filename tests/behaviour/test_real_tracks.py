@@ -12,6 +12,8 @@ def test_accuracy_keeps_up_with_movehmm_on_every_set_and_beats_it_on_average(pub
     scores = []
     for name, facts in json.loads((public_tracks / "labelled/sets.json").read_text()).items():
         fixes = pd.read_csv(public_tracks / f"labelled/{name}.csv.gz", dtype={"track": str})
+        # The peers were scored with one row for each instant.
+        fixes = fixes.drop_duplicates(["track", "time"])
         fixes["label"] = fixes["label"].replace(facts.get("merge", {}))
         labelled = trackhmm.fit(fixes, facts["states"]).label(fixes)
         scores.append(trackhmm.score(labelled, "label").balanced_accuracy)

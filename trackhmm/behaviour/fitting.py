@@ -20,7 +20,6 @@ from trackhmm.behaviour.known import with_known_labels
 from trackhmm.behaviour.recipe import (
     COMPARED_STEPS,
     RECIPE,
-    Recipe,
     Tracks,
     fit_behaviours,
     with_selected_dimensions,
@@ -54,18 +53,14 @@ _REFIT_ROUNDS = 5
 
 
 def fit_observations(
-    observations: Observations,
-    rules: StepRules,
-    settings: FitOptions,
-    declared: Levels,
-    recipe: Recipe = RECIPE,
+    observations: Observations, rules: StepRules, settings: FitOptions, declared: Levels
 ) -> Fitted:
     """Fit a model, or raise FitError where it can't be computed."""
     method = _method(settings)
     encoding = _encoding(observations, settings, method, declared)
     series = encoding.encode(observations, settings)
     pooled = replace(series, group=None, design=None, design_index=None)
-    tracks = Tracks(pooled, encoding.scales[SPEED], _smoother(method, series.n_cells), recipe)
+    tracks = Tracks(pooled, encoding.scales[SPEED], _smoother(method, series.n_cells), RECIPE)
     spectrum = measure_spectrum(series.only(SPEED))
     n_states, reason = _number_of_states(settings, encoding.labels, tracks, spectrum)
     method["moment_dimension"] = method["moment_dimension"] or n_states

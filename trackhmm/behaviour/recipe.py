@@ -57,8 +57,9 @@ class Recipe:
     """In decoding, the likelihood has the power ((1 − ρ)/(1 + ρ)) to this, where ρ is the
     autocorrelation of speed within behaviours. At 1, a step would count for what one value of an
     autoregressive series is worth; the sub-states already explain part of ρ."""
-    softening: float = 1.0
-    """In decoding, a sub-state is shared with the behaviours that it resembles, by this times ρ."""
+    softening: float = 0.5
+    """In decoding, a sub-state is shared with the behaviours that it resembles, by this times ρ.
+    Up to a half, its own behaviour always keeps the larger share."""
     known_substates: int = 6
     """For each behaviour that is learnt from known labels, which can support more."""
     calibration_bouts: float = 3.0
@@ -132,10 +133,7 @@ def best_plain_model(
     The best is the one whose states last, by the least singular value of states two steps apart.
     Likelihood is a poor judge: it is about as high for two bands of one behaviour as for two.
     """
-    guesses = {
-        "speed clusters": clusters_of(tracks.sizes(sample), n_states),
-        "speed ranks": clusters_of(_ranks(sample), n_states),
-    }
+    guesses = cluster_guesses(tracks, sample, n_states)
     if named:
         together = sample.only(SPEED, *named)
         guesses["stream clusters"] = joint_clusters(together, n_states, _JOINT_SMOOTHING)
@@ -149,6 +147,15 @@ def best_plain_model(
         if lasting_correlations(rival.model, sample)[0][-1] > tracks.recipe.evidence * noise_level:
             return "spectral", rival
     return best, runs[best]
+
+
+def cluster_guesses(tracks: Tracks, sample: Series, n_states: int) -> dict[str, Floats]:
+    """States as clusters of speed, which suit a rare behaviour, and as equal parts by its rank."""
+    ranks = np.append(sample.counts.cumsum() - sample.counts / 2, np.nan)[sample.rows]
+    return {
+        "speed clusters": clusters_of(tracks.sizes(sample), n_states),
+        "speed ranks": clusters_of(ranks, n_states),
+    }
 
 
 def plain_model_from(guess: Floats, sample: Series, tracks: Tracks) -> Run:
@@ -177,16 +184,17 @@ def with_selected_dimensions(
 ) -> Fit:
     """Select a dimension for each density of each sub-state, and go on with EM.
 
-    Values within one visit to a sub-state are alike, so its effective sample size is taken to be
-    the number of visits. That keeps the lattice of a rounding logger from passing for detail.
+    Autocorrelation, and the lattice of a logger that rounds, add noise of unknown size. The
+    dimension jump measures it, by taking whatever does not die away in a series for noise. It takes
+    one narrow hump for noise too, so a dimension is cut only as far as sampling noise would cut it.
     """
     counts = run_em(model, series, None, 1).counts
-    visits = counts.entries + 1
-    selections = {
-        name: smoother.select(cells[0] + (prior.cells[name][0] if prior else 0), 0, visits)
-        for name, cells in counts.cells.items()
-    }
-    dimensions = {name: one.dimensions[None] for name, one in selections.items()}
+    selections, dimensions = {}, {}
+    for name, cells in counts.cells.items():
+        pooled = cells[0] + (prior.cells[name][0] if prior else 0)
+        selections[name] = smoother.select(pooled, clean=False)
+        least = np.minimum(model.dimensions[name], smoother.select(pooled).dimensions)
+        dimensions[name] = np.maximum(selections[name].dimensions, least)
     model = maximise(replace(model, dimensions=dimensions), counts, smoother, prior)
     run = run_em(model, series, smoother, rounds - 1, prior=prior)
     return Fit(run.model, selections[model.main_stream], rounds=run.rounds + 1, converged=None)
@@ -211,9 +219,3 @@ def for_decoding(model: Parameters, sample: Series, rho: float, recipe: Recipe) 
 def temper_for(rho: float, recipe: Recipe) -> float:
     """The power of the likelihood in decoding."""
     return float(((1 - rho) / (1 + rho)) ** recipe.tempering)
-
-
-def _ranks(series: Series) -> Floats:
-    """The rank of each speed, whose clusters are of about equal size."""
-    counts: Integers = series.counts
-    return np.append(counts.cumsum() - counts / 2, np.nan)[series.rows]

@@ -59,12 +59,6 @@ class Counts:
         """(cells + 1, S): the pooled counts of the main stream."""
         return next(iter(self.cells.values())).sum(axis=0)
 
-    @property
-    def entries(self) -> Floats:
-        """(S,): how often each sub-state is entered from another."""
-        moves = self.moves.sum(axis=0)
-        return moves.sum(axis=0) - np.diag(moves)
-
     def as_prior(self, steps: float, moves: float, state_of: Integers | None = None) -> "Counts":
         """A prior centred here and worth so many steps and moves for each state.
 

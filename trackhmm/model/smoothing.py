@@ -75,20 +75,19 @@ class SeriesSmoother:
         return self.basis.coefficients(masses, dimension or self.max_dimension)
 
     def select(
-        self, counts: Floats, fitted: Integers | int = 0, independent: Floats | None = None
+        self, counts: Floats, fitted: Integers | int = 0, *, clean: bool = True
     ) -> Selection:
         """Select each state's dimension, where the counts come from a model of size `fitted`.
 
         Posteriors reflect the model that gave them, so a coefficient that is already in it looks
-        larger than it would from outside. It is discounted to what it would show there. Where
-        observations are autocorrelated, `independent` is each state's effective sample size.
+        larger than it would from outside. It is discounted to what it would show there. The only
+        noise in `clean` data is that of sampling, which bounds the penalty.
         """
         coefficients, sizes = self.coefficients(counts), counts.sum(axis=0) + PSEUDOCOUNT
         feedback = _truncated(coefficients, fitted) * (1 - _information(coefficients, sizes))
         dimensions = np.arange(1, self.max_dimension + 1)
         family = _truncated(coefficients - feedback, dimensions[:, None, None])
-        sizes = sizes if independent is None else np.minimum(sizes, independent)
-        latest = _LATEST_JUMP / np.sqrt(sizes)
+        latest = _LATEST_JUMP / np.sqrt(sizes) if clean else np.inf
         return select_among(family, dimensions, self.selection, self.calibration, latest)
 
     def extend(self, counts: Floats, fitted: Integers) -> Integers:
