@@ -1,4 +1,4 @@
-"""Time the paper's estimator, the default and the posteriors, each beside hmmlearn on the same data."""
+"""Time the paper's estimator, the default and the posteriors, beside hmmlearn on the same data."""
 
 import logging
 import tracemalloc

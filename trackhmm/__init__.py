@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from trackhmm.analysis.effort import effort
     from trackhmm.analysis.scores import score
     from trackhmm.analysis.simulation import simulate
+    from trackhmm.analysis.trips import trips
     from trackhmm.api.model import BehaviourModel, load
     from trackhmm.api.tracks import export, fit, read, read_labelled, weigh_states
     from trackhmm.model.estimator import NonparametricHMM
@@ -46,6 +47,7 @@ __all__ = [
     "select_dimensions",
     "simulate",
     "suggest_states",
+    "trips",
     "weigh_states",
 ]
 
@@ -56,6 +58,7 @@ _HOMES = {
     "analysis.effort": ("effort",),
     "analysis.scores": ("score",),
     "analysis.simulation": ("simulate",),
+    "analysis.trips": ("trips",),
     "api.model": ("BehaviourModel", "load"),
     "api.tracks": ("export", "fit", "read", "read_labelled", "weigh_states"),
     "model.estimator": ("NonparametricHMM",),

@@ -8,6 +8,7 @@ which may be text from a command line.
 import ast
 import difflib
 import math
+import os
 import re
 import shlex
 from collections.abc import Callable, Mapping, Sequence
@@ -35,6 +36,8 @@ CALIBRATIONS = ("eachjump", "jumpmax", "jumpmean")
 BASES = ("cosine", "trigonometric")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
+_FIELD = "Deployments and home"
+_LABELS = "Known behaviours as a table of track, start, end and behaviour: an observer's log."
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _SECONDS |= {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "": 1}
 
@@ -120,6 +123,21 @@ def _crs(value: Any) -> str:
     return value.to_string() if hasattr(value, "to_string") else str(value)
 
 
+def _table(value: Any) -> Any:
+    """A path becomes text, which a model's file can hold; a table in memory stays as it is."""
+    if isinstance(value, str | os.PathLike):
+        return os.fspath(value)
+    return _if(hasattr(value, "columns"), value)
+
+
+def _home(value: Any) -> Any:
+    if isinstance(value, tuple | list):
+        lon, lat = map(float, value)
+        return f"{lon:.9f},{lat:.9f}"
+    return _table(value)
+
+
+TABLE = Rule("a file or a DataFrame", _table)
 COLUMN = Rule("the name of a column", _text)
 COLUMNS = Rule("the name of a column, or a list of names", _columns)
 NAMES = Rule("a list of names, or one text with commas between them", _names)
@@ -191,7 +209,11 @@ class Options:
     def given(self) -> dict[str, Any]:
         """The options that differ from their defaults, by keyword."""
         values = {row.keyword: (getattr(self, row.keyword), row.default) for row in self.table()}
-        return {keyword: value for keyword, (value, default) in values.items() if value != default}
+        return {
+            keyword: value
+            for keyword, (value, default) in values.items()
+            if value is not None and (default is None or value != default)
+        }
 
 
 @dataclass(frozen=True)
@@ -208,8 +230,34 @@ class TrackOptions(Options):
     step: float | None = option(
         "30s",
         DURATION,
-        "Put tracks on a regular grid of this interval, such as 30s or 1h. For a table with no "
-        "time, the interval between its rows.",
+        "Put tracks on a regular grid of this interval, such as 30s or 1h. Default: only if they "
+        "need one. For a table with no time, the interval between its rows.",
+    )
+    max_gap: float | None = option(
+        "2h",
+        DURATION,
+        "The longest interval that is still a step. Default: 5.5 times the usual one, or up to 6 "
+        "hours where the logger hardly moved.",
+    )
+    deployments: Any = option(
+        "FILE",
+        TABLE,
+        "A table of track, start and end, or Movebank's reference data. Other fixes of those "
+        "tracks are flagged not_deployed.",
+        heading=_FIELD,
+    )
+    home: Any = option(
+        "LON,LAT|auto|FILE",
+        Rule("LON,LAT, auto, or a file or a table of points or polygons", _home),
+        'Colonies, nests or harbours: a point, "auto" for each track\'s own, a table by track, or '
+        "a GIS file. Time there is left out of the fit, and trips are numbered.",
+        heading=_FIELD,
+    )
+    home_radius: float | None = option(
+        "METRES",
+        number("a distance of 0 metres or more", lambda metres: 0 <= metres < math.inf),
+        "How near counts as at home. Default: from the data, or 0 around polygons.",
+        heading=_FIELD,
     )
     crs: str | None = option(
         "EPSG:N", CRS, "Coordinate system of x and y input; if in metres, of the output too."
@@ -236,6 +284,10 @@ class TrackKeywords(TypedDict, total=False):
 
     max_speed: float | None
     step: str | float | timedelta | None
+    max_gap: str | float | timedelta | None
+    deployments: Any
+    home: Any
+    home_radius: float | None
     crs: str | None
     tz: str | None
     date_order: str | None
@@ -269,6 +321,7 @@ class FitOptions(Options):
     known: str | None = option(
         "COLUMN", COLUMN, "Behaviours known on some fixes; states take their names."
     )
+    labels: Any = option("FILE", TABLE, _LABELS)
     streams: tuple[str, ...] = option(
         "COLUMN",
         COLUMNS,
@@ -342,8 +395,9 @@ class FitOptions(Options):
             object.__setattr__(self, "n_states", self.n_states or len(self.names))
             check_names(self.names, self.n_states or 0)
             whole(2, MOST_STATES).check("n_states", self.n_states)
-        if self.names and self.known:
-            raise InputError("`known` names the states after its labels, so leave out `names`.")
+        if self.names and (self.known or self.labels is not None):
+            keyword = "known" if self.known else "labels"
+            raise InputError(f"`{keyword}` gives the states their names, so leave out `names`.")
 
 
 class FitKeywords(TrackKeywords, total=False):
@@ -351,6 +405,7 @@ class FitKeywords(TrackKeywords, total=False):
 
     names: str | Sequence[str] | None
     known: str | None
+    labels: Any
     streams: str | Sequence[str]
     covariates: str | Sequence[str]
     by: str | None
@@ -369,6 +424,7 @@ class LabelOptions(Options):
     """How to apply a model."""
 
     known: str | None = option("COLUMN", COLUMN, "Behaviours known on some fixes, which keep them.")
+    labels: Any = option("FILE", TABLE, _LABELS)
     viterbi: bool = option(
         "",
         SWITCH,
@@ -382,6 +438,7 @@ class LabelKeywords(TrackKeywords, total=False):
     """`LabelOptions` as editors and type checkers need it spelled out."""
 
     known: str | None
+    labels: Any
     viterbi: bool
 
 

@@ -1,6 +1,7 @@
 """Counts, lists, durations, lengths and small tables, as they are written in messages."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 
 def counted(count: int, noun: str) -> str:
@@ -61,3 +62,14 @@ def listed(names: Iterable[str], most: int = 30) -> str:
     quoted = [repr(shortened(name)) for name in names]
     more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + more
+
+
+def numbered_rows(rows: Iterable[Any], most: int = 10) -> str:
+    """Rows counted from 0, as a reader counts them below the header.
+
+    >>> numbered_rows([0]), numbered_rows(range(5), most=2)
+    ('row 1', 'rows 1, 2 and 3 more')
+    """
+    numbers = [str(row + 1) for row in rows]
+    shown = numbers[:most] + [f"{len(numbers) - most:,} more"] * (len(numbers) > most)
+    return f"row{'s' * (len(numbers) > 1)} {enumerated(shown)}"

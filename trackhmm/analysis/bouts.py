@@ -30,7 +30,9 @@ def bouts(labelled: pd.DataFrame) -> gpd.GeoDataFrame:
     require_fixes(labelled)
     steps = labelled_steps(labelled)
     table = bout_table(steps).astype({"segment": "int64"})
-    return gpd.GeoDataFrame(table, geometry=_paths(steps), crs=WGS84)
+    return gpd.GeoDataFrame(
+        table, geometry=paths_of(steps, steps["bout"].to_numpy(np.int64) - 1, len(table)), crs=WGS84
+    )
 
 
 def bout_vertices(steps: pd.DataFrame) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
@@ -42,18 +44,24 @@ def bout_vertices(steps: pd.DataFrame) -> tuple[NDArray[np.float64], NDArray[np.
     return points, np.insert(bout, last + 1, bout[last])
 
 
-def _paths(steps: pd.DataFrame) -> NDArray[np.object_]:
+def paths_of(steps: pd.DataFrame, path: NDArray[np.int64], n_paths: int) -> NDArray[np.object_]:
+    """Lines through some `labelled_steps`, each of which is on a `path`; None for an empty one."""
     if steps.empty:
-        return np.empty(0, object)
-    points, bout = bout_vertices(steps)
-    starts = np.diff(bout, prepend=-1) != 0
+        return np.full(n_paths, None, object)
+    begins = (np.diff(path, prepend=-1) != 0) | steps["segment"].ne(
+        steps["segment"].shift()
+    ).to_numpy(bool, na_value=True)
+    points, piece = bout_vertices(steps.assign(bout=begins.cumsum()))
+    starts, bout = np.diff(piece, prepend=-1) != 0, path[begins][piece]
     after = np.flatnonzero(~starts & (np.abs(np.diff(points[:, 0], prepend=0)) > 180))
     twice = after.repeat(2)
     points = np.insert(points, twice, _crossings(points[after - 1], points[after]), axis=0)
     starts = np.insert(starts, twice, np.tile([False, True], len(after)))
     bout = np.insert(bout, twice, bout[twice])
     parts = shapely.linestrings(points, indices=starts.cumsum() - 1)
-    paths = shapely.multilinestrings(parts, indices=bout[starts])
+    paths = shapely.multilinestrings(
+        parts, indices=bout[starts], out=np.full(n_paths, None, object)
+    )
     return np.where(shapely.get_num_geometries(paths) == 1, shapely.get_geometry(paths, 0), paths)
 
 

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from trackhmm.analysis.frames import (
     NO_STEPS,
     WGS84,
+    at_home,
     behaviour_colours,
     labelled_steps,
     require_fixes,
 )
 from trackhmm.analysis.geography import centre_of, round_up
-from trackhmm.analysis.table import ATTRS_KEY
+from trackhmm.analysis.table import ATTRS_KEY, HOME
 from trackhmm.arrays import Floats
 from trackhmm.errors import InputError
 from trackhmm.ingest.geometry import choose_crs, project
@@ -31,7 +32,8 @@ def effort(
     """Hours spent in each behaviour in each cell of a grid: fishing effort, or foraging areas.
 
     Each step is taken as a straight line at a steady speed, and shares its time among the cells
-    that it crosses. So the hours add up to those of `budget`, whatever the size of the cells.
+    that it crosses. So the hours add up to those of `budget` away from home, whatever the size
+    of the cells.
 
     Parameters
     ----------
@@ -53,13 +55,16 @@ def effort(
     grid = EffortOptions(cell_size, crs)
     require_fixes(labelled)
     steps = labelled_steps(labelled)
+    steps = steps[~at_home(labelled).to_numpy()[steps["row"]]]
     if steps.empty:
         raise InputError(NO_STEPS)
     crs = _projection(steps, grid.crs)
     start, end = (_metres(steps, prefix, crs) for prefix in ("", "end_"))
     size = grid.cell_size or _default_size(start, end)
     step, cell, share = _pieces(start / size, end / size)
-    names = list(behaviour_colours(labelled))
+    names = [
+        one for one in behaviour_colours(labelled) if one != HOME or HOME in set(steps["behaviour"])
+    ]
     pieces = {
         "behaviour": pd.Categorical(steps["behaviour"].astype(str), names).take(step),
         "hours": steps["seconds"].to_numpy()[step] * share / 3600,

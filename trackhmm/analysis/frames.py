@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from trackhmm.analysis.table import ATTRS_KEY, METADATA_KEY
+from trackhmm.analysis.table import ATTRS_KEY, HOME, HOME_DISTANCE, METADATA_KEY, TRIP
 from trackhmm.errors import InputError
 
 WGS84 = "EPSG:4326"
@@ -35,9 +35,9 @@ def described(table: pa.Table) -> dict[str, Any]:
 def to_frame(table: pa.Table, *, points: bool = True) -> pd.DataFrame:
     """Points in WGS 84. `flag` is "" on a sound fix; `attrs["trackhmm"]` is `described(table)`."""
     frame = table.to_pandas()
-    for name in {"segment", "state"} & set(frame):
+    for name in {"segment", "state", TRIP} & set(frame):
         # In a table that is not labelled, `state` may be the user's own text.
-        if pa.types.is_integer(table[name].type):
+        if pa.types.is_integer(table[name].type) and (name != TRIP or HOME_DISTANCE in frame):
             frame[name] = frame[name].astype("Int64")
     frame["track"] = frame["track"].astype(str)
     if "flag" in frame:
@@ -48,6 +48,12 @@ def to_frame(table: pa.Table, *, points: bool = True) -> pd.DataFrame:
         frame = gpd.GeoDataFrame(frame, geometry=geometry)
     frame.attrs[ATTRS_KEY] = described(table)
     return frame
+
+
+def at_home(labelled: pd.DataFrame) -> "pd.Series[bool]":
+    """Whether each fix is at home, rather than in a state that happens to be called so."""
+    stateless = labelled["state"].isna() if "state" in labelled else True
+    return labelled["behaviour"].eq(HOME).fillna(False).astype(bool) & stateless
 
 
 def own_columns(table: pa.Table, *also: str) -> pd.DataFrame:

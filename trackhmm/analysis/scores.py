@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from trackhmm.analysis.frames import require_labelled
+from trackhmm.analysis.frames import at_home, require_labelled
 from trackhmm.errors import InputError
 from trackhmm.readers.user_columns import (
     INPUT_SUFFIX,
@@ -69,7 +69,7 @@ def score(labelled: pd.DataFrame, truth: str) -> Score:
 
     A state that bears the name of a true behaviour stands for it. Any other stands for the
     behaviour of which it holds the largest share, which flatters the result a little. An
-    unflagged fix with no state counts as wrong.
+    unflagged fix with no state counts as wrong, unless it is at home.
 
     Parameters
     ----------
@@ -90,6 +90,7 @@ def score(labelled: pd.DataFrame, truth: str) -> Score:
         raise missing_column(truth, map(str, labelled.columns))
     actual = as_labels(pa.array(labelled[truth].astype("string"))).to_pandas().to_numpy()
     scored = pd.notna(actual) & (labelled["flag"].isna() | labelled["flag"].eq("")).to_numpy(bool)
+    scored &= ~at_home(labelled).to_numpy()
     fixes = labelled[scored].reset_index(drop=True)
     true = pd.Series(actual[scored], name="true")
     if fixes["state"].isna().all():

@@ -2,17 +2,19 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from trackhmm.arrays import Floats, Integers
 from trackhmm.behaviour.covariates import Covariate
 from trackhmm.behaviour.fitted import Decoded, Fitted
 from trackhmm.ingest.cleaning import NANOSECONDS
 from trackhmm.ingest.observations import HOUR
 from trackhmm.ingest.steps import StepRules, Steps
 from trackhmm.options import DEFAULT_ESTIMATOR
-from trackhmm.phrases import aligned, counted, format_duration, listed
+from trackhmm.phrases import aligned, counted, format_duration, format_length, listed
 from trackhmm.readers.records import Flag, SourceNote
 
 REASONS = {
@@ -21,11 +23,15 @@ REASONS = {
     "marked_invalid": "marked invalid by the logger, or damaged",
     "duplicate": "same track and time as another fix",
     "too_fast": "out of line at over the speed limit",
+    "not_deployed": "outside the deployments",
 }
 # A model still suits tracks whose time step is within this factor of its own.
 _SAME_STEP = 1.25
 # GPS errors are rarer than this share of the fixes; more means that the limit cuts real movement.
 _MANY_SPIKES = 0.05
+# With under this share of the recorded time in steps, a budget can't stand for the whole.
+_LITTLE_COVERED = 2 / 3
+_MOST_NAMED = 10
 DIFFERENT_INTERVALS = 2.0
 """Steps whose durations differ by more than this factor don't measure speed alike."""
 
@@ -40,6 +46,10 @@ class Tally:
     empty_tracks: list[str]
     unknown_values: dict[str, list[str]]
     """By column, the groups and the values of covariates that the model has never met."""
+    home_radii: dict[str, float] | None
+    """For each track that was ever at home; None if no home was given."""
+    final_stays: dict[str, tuple[int, float]]
+    """The tracks that end in a long stillness: when it began, and its seconds."""
 
     @classmethod
     def of(cls, steps: Steps, decoded: Decoded | None = None) -> "Tally":
@@ -51,12 +61,31 @@ class Tally:
             "steps": int(np.isfinite(steps.speed).sum()),
             "missed": int(np.isnan(steps.series.speed).sum()),
             "jumps": steps.n_jumps,
-            "alone": int((steps.series.slot < 0).sum()),
+            "rests": steps.n_rests,
+            "alone": int((np.bincount(steps.segment) == 1).sum()),
+            "recorded seconds": steps.recorded_seconds,
+            "central tracks": steps.central_place_votes[0],
+            "examined tracks": steps.central_place_votes[1],
         }
+        leaving = np.flatnonzero(np.isfinite(steps.speed))
+        seconds = np.diff(steps.records.time[steps.row])[leaving] / NANOSECONDS
+        counts["step seconds"] = float(seconds.sum())
+        if steps.trips is not None:
+            away = steps.trips.number[leaving] > 0
+            counts["home seconds"] = float(seconds[~away].sum())
+            counts["trips"] = int(steps.trips.number.max(initial=0))
+            leaving, seconds = leaving[away], seconds[away]
         if decoded is not None:
-            counts |= _state_totals(steps, decoded)
+            counts |= _state_totals(steps, decoded, leaving, seconds)
         empty = [name for name in steps.records.track_names if name not in steps.track_intervals]
-        return cls(counts, steps.track_intervals, empty, decoded.unknown_values if decoded else {})
+        return cls(
+            counts,
+            steps.track_intervals,
+            empty,
+            decoded.unknown_values if decoded else {},
+            steps.trips.radii if steps.trips else None,
+            steps.final_stays,
+        )
 
     def __add__(self, other: "Tally") -> "Tally":
         mine, theirs = self.unknown_values, other.unknown_values
@@ -65,6 +94,8 @@ class Tally:
             self.track_intervals | other.track_intervals,
             self.empty_tracks + other.empty_tracks,
             {name: sorted({*mine.get(name, ()), *theirs.get(name, ())}) for name in mine | theirs},
+            None if self.home_radii is None else self.home_radii | (other.home_radii or {}),
+            self.final_stays | other.final_stays,
         )
 
     def count(self, name: str) -> int:
@@ -72,11 +103,11 @@ class Tally:
         return round(self.counts[name])
 
 
-def _state_totals(steps: Steps, decoded: Decoded) -> dict[str, float]:
-    """Seconds, metres and bouts of each state, numbered from 1."""
-    leaving = np.flatnonzero(np.isfinite(steps.speed))
+def _state_totals(
+    steps: Steps, decoded: Decoded, leaving: Integers, seconds: Floats
+) -> dict[str, float]:
+    """Seconds, metres and bouts of each state, numbered from 1, over the steps from some fixes."""
     states = decoded.states[steps.series.slot[leaving]]
-    seconds = np.diff(steps.records.time[steps.row])[leaving] / NANOSECONDS
     starts = (np.diff(states, prepend=-1) != 0) | (np.diff(leaving, prepend=-2) != 1)
     weights = {"seconds": seconds, "metres": seconds * steps.speed[leaving], "bouts": starts}
     return {
@@ -125,7 +156,14 @@ class Summary:
             source = "as given" if rules.max_speed_given else "from the data; `max_speed` sets it"
             lines.append(f"Speed limit: {rules.max_speed:g} m/s ({source}).")
         if count("steps"):
-            lines.append(self._steps())
+            lines += [self._steps(), self._coverage()]
+        if radii := self.tally.home_radii:
+            low, high = (format_length(pick(radii.values())) for pick in (min, max))
+            lines.append(
+                f"Home: within {low if low == high else f'{low} to {high}'} (`home_radius` sets "
+                f"it); {count('home seconds') / 3600:,.1f} h there, "
+                f"{counted(count('trips'), 'trip')}."
+            )
         return [*lines, f"Projection of x and y: {rules.crs}"]
 
     def _steps(self) -> str:
@@ -133,14 +171,26 @@ class Summary:
         details = [f"{counted(count('steps'), 'step')} in {counted(count('segments'), 'segment')}"]
         if count("missed"):
             details.append(f"{counted(count('missed'), 'time step')} missed")
+        if count("rests"):
+            details.append(f"{counted(count('rests'), 'long interval')} in one place taken as rest")
         if count("jumps"):
             details.append(f"{counted(count('jumps'), 'jump')} over the limit cut out")
         if count("alone"):
             details.append(f"{count('alone'):,} of the fixes alone between gaps, so with no step")
         source = "on a grid" if self.rules.step else "median"
+        if self.rules.step_reason:
+            source += f", because {self.rules.step_reason}; `step` sets it"
         return (
             f"Time step: {format_duration(self.rules.time_step)} ({source}); {', '.join(details)}."
         )
+
+    def _covered_share(self) -> float:
+        return self.tally.counts["step seconds"] / self.tally.counts["recorded seconds"]
+
+    def _coverage(self) -> str:
+        has = "has a label" if self.model else "is in steps"
+        gaps = "the rest is gaps" if self._covered_share() < 1 - 1e-9 else "there are no gaps"
+        return f"{self._covered_share():.1%} of the recorded time {has}; {gaps}."
 
     def states(self) -> list[dict[str, str]]:
         """One row of text for each state; none if nothing was labelled."""
@@ -177,7 +227,36 @@ class Summary:
             found.append(
                 f"Over {_MANY_SPIKES:.0%} of the fixes are flagged too_fast. Check `max_speed`."
             )
-        return found + self._interval_warnings()
+        if self._covered_share() < _LITTLE_COVERED:
+            found.append(
+                f"Only {self._covered_share():.0%} of the time from the first fix of each track to "
+                "its last is in steps; budgets leave out the rest. If the logger was not switched "
+                "off then, give a longer `max_gap` or `step`."
+            )
+        return [*found, *self._interval_warnings(), *self._place_warnings()]
+
+    def _place_warnings(self) -> Iterator[str]:
+        tally = self.tally
+        for track, (time, seconds) in list(tally.final_stays.items())[:_MOST_NAMED]:
+            since = str(np.datetime64(time, "ns").astype("datetime64[m]")).replace("T", " ")
+            yield (
+                f"Track {track} stays in one place from {since} UTC to its end, for "
+                f"{format_duration(seconds)}, as it never did before. If that is a dropped logger "
+                "or a death, cut it off with `deployments`."
+            )
+        if more := list(tally.final_stays)[_MOST_NAMED:]:
+            yield f"So do the tracks {listed(more)}."
+        if tally.home_radii is None:
+            if 0 < tally.count("examined tracks") <= 2 * tally.count("central tracks"):
+                yield (
+                    "The tracks keep returning to one place and spend long there, as at a colony "
+                    "or a harbour. `home='auto'` leaves that time out of the fit and lists trips."
+                )
+        elif homeless := [name for name in tally.track_intervals if name not in tally.home_radii]:
+            yield (
+                f"No fix of track {listed(homeless, _MOST_NAMED)} is at home, so each is one "
+                "incomplete trip. Check that `home` gives longitude first, or raise `home_radius`."
+            )
 
     def _unknown_warning(self, column: str, values: list[str]) -> str:
         assert self.model is not None

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from trackhmm.arrow import factorize, from_numpy, from_strings, to_numpy
@@ -19,6 +20,9 @@ from trackhmm.readers.user_columns import INPUT_SUFFIX, MEASURED
 from trackhmm.threads import in_threads
 
 GRID_SPEED = "step_speed_ms"
+TRIP, HOME_DISTANCE = "trip", "home_distance_m"
+HOME = "home"
+"""The behaviour of a fix at home, which has no state."""
 ATTRS_KEY = "trackhmm"
 """Where a frame's `attrs`, and an Arrow table's metadata, say how a result was made."""
 METADATA_KEY = ATTRS_KEY.encode()
@@ -36,6 +40,9 @@ def derived_columns(steps: Steps, decoded: Decoded | None = None) -> pa.Table:
         rows = slice(start, start + _ROWS_PER_CHUNK)
         fix = fix_of_row[rows]
         slot = _pick(steps.series.slot, fix, -1)
+        if steps.trips is not None:
+            trip = _pick(steps.trips.number, fix, 0)
+            slot[trip == 0] = -1
         x, y = project(records.lon[rows], records.lat[rows], steps.rules.crs)
         columns = {
             "x": _floats(x),
@@ -51,6 +58,9 @@ def derived_columns(steps: Steps, decoded: Decoded | None = None) -> pa.Table:
                 columns[f"p_{state}"] = _rounded(chances, slot)
         if steps.rules.step:
             columns[GRID_SPEED] = _rounded(steps.series.speed, slot)
+        if steps.trips is not None:
+            columns[TRIP] = from_numpy(trip, trip == 0)
+            columns[HOME_DISTANCE] = _floats(_pick(steps.trips.distance, fix, np.nan).round(1))
         return pa.table(columns)
 
     return pa.concat_tables(in_threads(chunk, range(0, len(records), _ROWS_PER_CHUNK)))
@@ -73,13 +83,21 @@ def result_table(
 ) -> pa.Table:
     """Join the records to their `derived_columns`. The metadata holds `crs` and `names`."""
     columns = record_columns(records)
+    has_home = TRIP in derived.column_names
+    names += (HOME,) * (has_home and bool(names))
     for name in derived.column_names:
         columns[name] = derived[name]
         if name == "flag":
             columns[name] = _named(derived[name], _FLAGS)
         elif name == "state":
-            columns["behaviour"] = _named(derived[name], list(names))
+            states = derived[name]
+            if has_home:
+                at_home = pc.and_(derived[TRIP].is_null(), derived["segment"].is_valid())
+                states = pc.if_else(at_home, pa.scalar(len(names), pa.int8()), states)
+            columns["behaviour"] = _named(states, list(names))
     measured_again = _measured_before(records)
+    if has_home and measured_again and HOME_DISTANCE in records.other_columns:
+        measured_again |= {TRIP, HOME_DISTANCE}
     others = {n: column for n, column in records.other_columns.items() if n not in measured_again}
     # GeoPackage and spreadsheets ignore case, so `State` clashes with `state`.
     ours = {*columns, "geometry", GRID_SPEED}

@@ -39,7 +39,16 @@ if TYPE_CHECKING:
 FilePath: TypeAlias = str | os.PathLike[str]
 Source: TypeAlias = FilePath | pd.DataFrame | Sequence[FilePath | pd.DataFrame]
 
-_RECALLED_OPTIONS = ("max_speed", "step", "crs", "tz")
+_RECALLED_OPTIONS = (
+    "max_speed",
+    "step",
+    "max_gap",
+    "deployments",
+    "home",
+    "home_radius",
+    "crs",
+    "tz",
+)
 
 
 class BehaviourModel:
@@ -325,7 +334,7 @@ def frame_of(outcome: pipeline.Outcome, request: Request) -> gpd.GeoDataFrame:
     if isinstance(request.source, pd.DataFrame):
         frame.index = request.source.index
     frame.attrs[ATTRS_KEY] |= {
-        "options": {keyword: getattr(request.options, keyword) for keyword in _RECALLED_OPTIONS},
+        "options": request.to_remember(*_RECALLED_OPTIONS),
         "files": [str(path) for path in request.input_files()],
         "summary": "\n".join(outcome.summary.preparation()),
     }

@@ -32,7 +32,7 @@ def read(source: Source, **options: Unpack[TrackKeywords]) -> gpd.GeoDataFrame:
     GeoDataFrame
         One row for each input record, in input order. One that can't be used has the reason in
         `flag`. `attrs["trackhmm"]["summary"]` says how the input was understood. The table
-        remembers `max_speed`, `step`, `crs` and `tz`, so `fit` and `label` don't need them again.
+        remembers how its steps were made, so `fit` and `label` don't need those options again.
 
     Raises
     ------
@@ -93,7 +93,7 @@ def fit(
     request = Request(source, reading, client)
     fitted = pipeline.fit(request, settings).summary.model
     assert fitted is not None
-    return BehaviourModel(fitted, request.input_files())
+    return BehaviourModel(fitted, request.input_files(settings.labels))
 
 
 @with_options(TrackOptions)

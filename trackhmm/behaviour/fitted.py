@@ -64,8 +64,8 @@ class Fitted:
     encoding: Encoding
     parameters: Parameters
     evidence: Evidence
-    reading: dict[str, str] = field(default_factory=dict)
-    """The time zone and the columns that the user named when it was fitted, by keyword."""
+    reading: dict[str, Any] = field(default_factory=dict)
+    """The time zone, columns, home and deployments that it was fitted with, by keyword."""
     format_1: Any = None
     """The Dataset of a model that was saved in format 1, which is saved again as it came."""
 

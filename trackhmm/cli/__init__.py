@@ -160,6 +160,16 @@ def bouts(files: list[Path], output: Path) -> None:
 
 @main.command(cls=Subcommand)
 @_labelled
+@_output(".gpkg, .geojson, .parquet or .csv. Default: CSV on standard output.", default="-")
+def trips(files: list[Path], output: Path) -> None:
+    """List each trip of tracks that were labelled with --home, with its line."""
+    from trackhmm.pipeline import results
+
+    results.write_trips(files, output)
+
+
+@main.command(cls=Subcommand)
+@_labelled
 @_output("The grid: .gpkg, .nc, .parquet or .csv; - is CSV on standard output.")
 @flags_of(EffortOptions)
 def effort(files: list[Path], output: Path, **given: Any) -> None:

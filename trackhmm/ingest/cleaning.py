@@ -16,6 +16,8 @@ NANOSECONDS = 1_000_000_000
 LONGEST_RUN = 6
 # In fixes dropped: a run of up to three goes at the end of a track, and up to six inside it.
 COST_OF_A_JUMP = 3.5
+# A track has come back if it ends up under this share of the way out and back from where it was.
+_RETURNED = 0.5
 
 
 @dataclass(frozen=True)
@@ -122,11 +124,13 @@ def _best_of_each_instant(
     return kept
 
 
-def sound_fixes(fixes: Fixes, gaps: NDArray[np.bool_], limit: float) -> NDArray[np.bool_]:
+def sound_fixes(
+    fixes: Fixes, gaps: NDArray[np.bool_], limit: float, jump_speed: float
+) -> NDArray[np.bool_]:
     """Which fixes to keep so that as few as possible go and the rest obey the speed limit.
 
     A jump with no return has no fix at fault. Both sides are kept, and the caller ends the
-    segment there.
+    segment there if it is over `jump_speed`. Under that, only an excursion and return is an error.
     """
     kept = np.ones(len(fixes), bool)
     fast = fixes.speeds > limit
@@ -137,7 +141,7 @@ def sound_fixes(fixes: Fixes, gaps: NDArray[np.bool_], limit: float) -> NDArray[
         fast_into = np.pad(fast[start : end - 1], 1)
         cut_into = fast_into | np.pad(gaps[start : end - 1], 1, constant_values=True)
         kept[start:end] = _cheapest_path(
-            fixes.points[start:end], fixes.time[start:end], fast_into, cut_into, limit
+            fixes.points[start:end], fixes.time[start:end], fast_into, cut_into, limit, jump_speed
         )
     return kept
 
@@ -149,6 +153,7 @@ def _cheapest_path(
     fast_into: NDArray[np.bool_],
     cut_into: NDArray[np.bool_],
     limit: float,
+    jump_speed: float,
 ) -> NDArray[np.bool_]:
     """Dynamic programming over one track; `cost[j + 1]` is the least with fix j kept."""
     n = len(time)
@@ -166,7 +171,22 @@ def _cheapest_path(
             speed = 0.0
             if first > 0 and j < n:
                 seconds = (time[j] - time[first - 1]) / NANOSECONDS
-                speed = distance_between(points, first - 1, j) / seconds
+                bridge = distance_between(points, first - 1, j)
+                speed = bridge / seconds
+                out, back = (
+                    distance_between(points, first - 1, first),
+                    distance_between(points, j - 1, j),
+                )
+                has_gap = (cut_into[first] and not fast_into[first]) or (
+                    cut_into[j] and not fast_into[j]
+                )
+                fastest = max(out / (time[first] - time[first - 1]), back / (time[j] - time[j - 1]))
+                if (
+                    bridge > _RETURNED * (out + back)
+                    and fastest * NANOSECONDS <= jump_speed
+                    and not has_gap
+                ):
+                    continue
             # Between equal counts, prefer the calmer bridge.
             total = cost[first] + run + 0.1 * speed / limit
             if speed <= limit and total < cost[j + 1]:

@@ -15,6 +15,8 @@ from trackhmm.errors import InputError
 EQUATORIAL_RADIUS = 6378137.0
 ECCENTRICITY_SQUARED = 6.69437999014e-3
 MEAN_RADIUS = 6371008.8
+GPS_ERROR = 50.0
+"""In metres: what the fixes of a logger that lies still seldom differ by, even under trees."""
 # Up to here a chord bent to the mean radius is within 0.002% of the geodesic.
 LONGEST_BENT_CHORD = 1e6
 # One place spelled two ways (180° and -180°) must give a step of exactly zero.
@@ -68,12 +70,13 @@ def step_lengths(points: NDArray[np.float64]) -> NDArray[np.float64]:
     if len(far):
         from pyproj import Geod
 
-        ends = *_lon_lat(points[far]), *_lon_lat(points[far + 1])
+        ends = *lon_lat_of(points[far]), *lon_lat_of(points[far + 1])
         lengths[far] = Geod(ellps="WGS84").inv(*ends)[2]
     return lengths
 
 
-def _lon_lat(points: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def lon_lat_of(points: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The longitudes and latitudes of Earth-centred points."""
     x, y, z = points.T
     latitude = np.arctan2(z, (1 - ECCENTRICITY_SQUARED) * np.hypot(x, y))
     return np.degrees(np.arctan2(y, x)), np.degrees(latitude)

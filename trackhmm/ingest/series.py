@@ -17,6 +17,11 @@ LATE = 1.5
 """A step longer than this many intervals has missed a fix."""
 GAP = 5.5
 """A step longer than this many intervals ends the segment."""
+LONGEST_REST = 6 * 3600.0
+"""In seconds. Loggers that slow down at rest still take a fix this often. A longer silence is a
+logger switched off, as for a night in port, and would swell the slowest behaviour."""
+# After so many missing observations the chain has forgotten its state, and more add nothing.
+_MOST_MISSED = 100
 FEWEST_STEPS_FOR_OWN_INTERVAL = 5
 NEIGHBOURS = 4
 
@@ -39,7 +44,9 @@ def series_of_steps(
     fixes: Fixes, joined: NDArray[np.bool_], due: NDArray[np.float64]
 ) -> StepSeries:
     """A slot for each step that is `joined`, then an empty one for each fix that it missed."""
-    widths = np.where(joined, np.maximum(np.rint(fixes.seconds / due), 1), 0).astype(np.intp)
+    widths = np.where(joined, np.clip(np.rint(fixes.seconds / due), 1, _MOST_MISSED), 0).astype(
+        np.intp
+    )
     slot = np.concatenate([[0], widths.cumsum()])[: len(fixes)]
     leaves, arrives = _leaves_and_arrives(joined, len(fixes))
     speed, turn = np.full((2, widths.sum()), np.nan)

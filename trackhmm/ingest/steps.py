@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 from trackhmm.errors import InputError
 from trackhmm.ingest.cleaning import Fixes, sort_fixes, sound_fixes
 from trackhmm.ingest.geometry import choose_crs
+from trackhmm.ingest.places import Trips, central_place_votes, final_stays, find_trips
 from trackhmm.ingest.series import (
     GAP,
+    LONGEST_REST,
     StepSeries,
     due_intervals,
     series_of_steps,
@@ -20,9 +22,13 @@ from trackhmm.ingest.series import (
 from trackhmm.ingest.survey import Survey
 from trackhmm.options import TrackOptions
 from trackhmm.phrases import format_duration
+from trackhmm.readers.homes import Homes
 from trackhmm.readers.records import Flag, Records
 
+# A grid this many times finer than the fixes is a slip of the unit.
 _FINEST_GRID = 100
+# In m/s: faster than a bird with a tailwind or any working boat.
+_IMPOSSIBLE_SPEED = 60.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,14 @@ class StepRules:
     crs: str
     step: float | None = None
     """Seconds between grid points, if tracks are to be put on a grid."""
+    step_reason: str = ""
+    """Why the grid was chosen, if the user did not ask for it."""
+    max_gap: float | None = None
+    """The longest interval that is a step, in seconds, if the user gave one."""
+    rest_radius: float = 0.0
+    """A long interval over which the logger moved under this many metres is rest, not a gap."""
+    jump_speed: float = 0.0
+    """Up to this many m/s, a step over the limit that the track carries on from is movement."""
 
     @property
     def time_step(self) -> float:
@@ -60,6 +74,13 @@ class Steps:
     track_intervals: dict[str, float]
     n_jumps: int
     """Steps over the speed limit with no fix to blame; each ends a segment."""
+    n_rests: int
+    """Intervals that would be gaps, but for the logger's staying put."""
+    recorded_seconds: float
+    """From the first fix of each track to its last."""
+    trips: Trips | None
+    final_stays: dict[str, tuple[int, float]]
+    central_place_votes: tuple[int, int]
 
     @property
     def n_segments(self) -> int:
@@ -68,16 +89,20 @@ class Steps:
 
 
 def build_steps(
-    records: Records, fixes: Fixes, duplicates: NDArray[np.intp], rules: StepRules
+    records: Records,
+    fixes: Fixes,
+    duplicates: NDArray[np.intp],
+    rules: StepRules,
+    homes: Homes | None = None,
 ) -> Steps:
-    """Flag spikes, measure what is left, and cut it into segments at gaps."""
+    """Flag spikes, measure what is left, cut it into segments at gaps, and set home aside."""
     flag = records.flag.copy()
     flag[duplicates] = Flag.DUPLICATE
     intervals = track_intervals(fixes, rules.interval)
     names = [records.track_names[code] for code in fixes.track[fixes.track_bounds[:-1]]]
 
     due = due_intervals(fixes, intervals)
-    kept = sound_fixes(fixes, fixes.seconds > GAP * due, rules.max_speed)
+    kept = sound_fixes(fixes, fixes.seconds > GAP * due, rules.max_speed, rules.jump_speed)
     flag[fixes.row[~kept]] = Flag.TOO_FAST
     if not kept.all():
         fixes = fixes.keeping(kept)
@@ -85,12 +110,20 @@ def build_steps(
     if rules.step:
         due = np.maximum(due, rules.step)
 
-    timely = fixes.seconds <= GAP * due
-    joined = timely & (fixes.speeds <= rules.max_speed)
-    if rules.step and joined.any():
-        series = series_on_grid(fixes, joined, due, rules.step)
+    late = np.flatnonzero(fixes.seconds > GAP * due)
+    seconds = fixes.seconds[late]
+    stayed = fixes.speeds[late] * seconds < rules.rest_radius
+    rests = late[stayed & (seconds <= (rules.max_gap or LONGEST_REST))]
+    due[rests] = fixes.seconds[rests]
+    timely = fixes.seconds <= (rules.max_gap or GAP * due)
+    joined = timely & (fixes.speeds <= max(rules.max_speed, rules.jump_speed))
+
+    trips = None if homes is None else find_trips(fixes, names, homes)
+    modelled = joined if trips is None else joined & (trips.number[:-1] > 0)
+    if rules.step and modelled.any():
+        series = series_on_grid(fixes, modelled, due, rules.step)
     else:
-        series = series_of_steps(fixes, joined, due)
+        series = series_of_steps(fixes, modelled, due)
     return Steps(
         records,
         rules,
@@ -101,14 +134,19 @@ def build_steps(
         series=series,
         track_intervals=dict(zip(names, intervals.tolist(), strict=True)),
         n_jumps=int(timely.sum() - joined.sum()),
+        n_rests=len(rests),
+        recorded_seconds=float(np.nansum(fixes.seconds)),
+        trips=trips,
+        final_stays=final_stays(fixes, names),
+        central_place_votes=central_place_votes(fixes) if trips is None else (0, 0),
     )
 
 
 class Part:
     """The records of some tracks: first surveyed, then cut into steps by the study's rules."""
 
-    def __init__(self, records: Records) -> None:
-        self.records = records
+    def __init__(self, records: Records, homes: Homes | None = None) -> None:
+        self.records, self._homes = records, homes
         self._steps: Steps | None = None
         self._sorted = [sort_fixes(records)]
 
@@ -119,7 +157,7 @@ class Part:
     def steps(self, rules: StepRules) -> Steps:
         """The clean steps. A part is cut only once, and then lets go of its working arrays."""
         if self._steps is None:
-            self._steps = build_steps(self.records, *self._sorted.pop(), rules)
+            self._steps = build_steps(self.records, *self._sorted.pop(), rules, self._homes)
         return self._steps
 
 
@@ -127,21 +165,40 @@ def choose_rules(
     survey: Survey, options: TrackOptions, fitted: StepRules | None = None
 ) -> StepRules:
     """The user's choices, else those that a model was `fitted` with, else what the data suggest."""
-    rules = StepRules(
-        interval=survey.interval(),
-        max_speed=options.max_speed or survey.speed_limit(),
-        max_speed_given=options.max_speed is not None,
-        crs=choose_crs(survey.centre(), options.crs, fitted.crs if fitted else None),
-        step=options.step or (fitted.step if fitted else None),
+    interval = survey.interval()
+    base = fitted or StepRules(
+        interval,
+        math.inf,
+        False,
+        "",
+        rest_radius=survey.rest_radius(),
+        jump_speed=_IMPOSSIBLE_SPEED,
     )
-    if rules.step and rules.step * _FINEST_GRID < rules.interval:
+    step, reason = base.step, base.step_reason
+    if options.step:
+        step, reason = options.step, ""
+    elif fitted is None:
+        step, reason = survey.sampling.step(survey.intervals, interval)
+        # Someone who says that a longer interval is a gap doesn't want a grid laid over it.
+        step, reason = (None, "") if step and step > (options.max_gap or step) else (step, reason)
+    if step and step * _FINEST_GRID < interval:
         raise InputError(
-            f"A `step` of {format_duration(rules.step)} would be all interpolation, as the fixes "
-            f"are {format_duration(rules.interval)} apart. Give one near that, or longer."
+            f"A `step` of {format_duration(step)} would be all interpolation, as the fixes are "
+            f"{format_duration(interval)} apart. Give one near that, or longer."
         )
-    if fitted is None or rules.max_speed_given:
-        return rules
-    if fitted.max_speed_given or math.isinf(rules.max_speed):
-        return replace(rules, max_speed=fitted.max_speed, max_speed_given=fitted.max_speed_given)
-    # New tracks may be faster than any that the model has seen.
-    return replace(rules, max_speed=max(rules.max_speed, fitted.max_speed))
+    limit, given = options.max_speed or survey.speed_limit(), options.max_speed is not None
+    if fitted is not None and not given:
+        given = fitted.max_speed_given
+        # New tracks may be faster than any that the model has seen.
+        limit = fitted.max_speed if given or math.isinf(limit) else max(limit, fitted.max_speed)
+    return replace(
+        base,
+        interval=interval,
+        max_speed=limit,
+        max_speed_given=given,
+        crs=choose_crs(survey.centre(), options.crs, fitted.crs if fitted else None),
+        step=step,
+        step_reason=reason,
+        max_gap=options.max_gap or base.max_gap,
+        jump_speed=0.0 if given else base.jump_speed,
+    )

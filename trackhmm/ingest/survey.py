@@ -11,14 +11,16 @@ from numpy.typing import NDArray
 
 from trackhmm.compiled import compiled
 from trackhmm.ingest.cleaning import NANOSECONDS, Fixes
-from trackhmm.ingest.geometry import distance_between
+from trackhmm.ingest.geometry import GPS_ERROR, distance_between
+from trackhmm.ingest.histograms import BINS_PER_DECADE, log_histogram, quantile, ranked
+from trackhmm.ingest.time_scale import Sampling
 from trackhmm.readers.records import Records
 
-BINS_PER_DECADE = 100
-DECADES = 12
-"""Histograms run from 10**-DECADES to 10**DECADES."""
+# Multiples of the top sustained speed and of a brisk step; see `Survey.speed_limit`.
 SUSTAINED_MARGIN = 3.0
 BRISK_MARGIN = 6.0
+# As a share of a brisk step: what is hardly a move, where fixes are far apart.
+_SMALL_STEP = 0.1
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Survey:
     sustained_speeds: NDArray[np.int64]
     places: NDArray[np.int64]
     """Fixes by whole degree of latitude (rows) and longitude."""
+    sampling: Sampling
 
     @classmethod
     def of(cls, fixes: Fixes, records: Records) -> "Survey":
@@ -37,12 +40,13 @@ class Survey:
         cell = (records.lat[fixes.row] + 90.5).astype(np.intp) * 361
         cell += (records.lon[fixes.row] + 180.5).astype(np.intp)
         return cls(
-            _log_histogram(fixes.seconds, 10 * BINS_PER_DECADE),
-            _log_histogram(fixes.speeds, BINS_PER_DECADE),
-            _log_histogram(
+            log_histogram(fixes.seconds, 10 * BINS_PER_DECADE),
+            log_histogram(fixes.speeds, BINS_PER_DECADE),
+            log_histogram(
                 _sustained_speeds(fixes.points, fixes.time, fixes.speeds), BINS_PER_DECADE
             ),
             np.bincount(cell, minlength=181 * 361).reshape(181, 361),
+            Sampling.of(fixes),
         )
 
     def __add__(self, other: "Survey") -> "Survey":
@@ -50,7 +54,7 @@ class Survey:
 
     def interval(self) -> float:
         """The median time between fixes in seconds, to 0.5%; NaN if there is no step."""
-        median = _ranked(self.intervals, (self.intervals.sum() - 1) // 2)
+        median = ranked(self.intervals, (self.intervals.sum() - 1) // 2)
         # A logger's setting is a round number: take the roundest one within the bin.
         for unit in (86400, 3600, 60, 1):
             if abs(np.round(median / unit) * unit - median) < 0.002 * median:
@@ -67,10 +71,15 @@ class Survey:
         n_held, n_steps = self.sustained_speeds.sum(), self.speeds.sum()
         if n_steps < 3:
             return math.inf
-        held = _ranked(self.sustained_speeds, n_held - 1 - n_held // 2000)
+        held = ranked(self.sustained_speeds, n_held - 1 - n_held // 2000)
         brisk_rank = max(min(int(0.9 * n_steps), n_steps - 5), (n_steps - 1) // 2)
-        limit = np.fmax(SUSTAINED_MARGIN * held, BRISK_MARGIN * _ranked(self.speeds, brisk_rank))
+        limit = np.fmax(SUSTAINED_MARGIN * held, BRISK_MARGIN * ranked(self.speeds, brisk_rank))
         return float(f"{limit:.2g}")
+
+    def rest_radius(self) -> float:
+        """The metres within which a long interval counts as rest: GPS error, or a small step."""
+        brisk_step = quantile(self.sampling.displacements[0], 0.9)
+        return float(np.fmax(GPS_ERROR, round(_SMALL_STEP * np.nan_to_num(brisk_step))))
 
     def centre(self) -> tuple[int, int]:
         """Longitude and latitude of the middle of the fixes, in whole degrees."""
@@ -81,21 +90,6 @@ class Survey:
         return round(math.degrees(math.atan2(y, x))), round(
             math.degrees(math.atan2(z, math.hypot(x, y)))
         )
-
-
-def _log_histogram(values: NDArray[np.float64], per_decade: int) -> NDArray[np.int64]:
-    """Counts of the positive values, in bins of equal ratio."""
-    positions = np.log10(values[values > 0]).clip(-DECADES, DECADES)
-    bins = ((positions + DECADES) * per_decade + 0.5).astype(np.intp)
-    return np.bincount(bins, minlength=2 * DECADES * per_decade + 1)
-
-
-def _ranked(histogram: NDArray[np.int64], rank: int) -> float:
-    """The value of a rank (from 0) in a `_log_histogram`; NaN if that is empty."""
-    if not histogram.any():
-        return math.nan
-    position = np.searchsorted(histogram.cumsum(), rank, side="right") / (len(histogram) - 1)
-    return float(10 ** (DECADES * (2 * position - 1)))
 
 
 @compiled

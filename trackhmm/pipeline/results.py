@@ -15,7 +15,8 @@ from trackhmm.analysis.budgets import budget
 from trackhmm.analysis.effort import effort
 from trackhmm.analysis.frames import require_fixes, require_labelled, to_frame, to_table
 from trackhmm.analysis.simulation import simulate
-from trackhmm.analysis.table import ATTRS_KEY, GRID_SPEED, record_columns
+from trackhmm.analysis.table import ATTRS_KEY, GRID_SPEED, HOME_DISTANCE, TRIP, record_columns
+from trackhmm.analysis.trips import trips
 from trackhmm.arrow import as_text, empty_as_null
 from trackhmm.atomic import check_destinations
 from trackhmm.errors import warn
@@ -46,9 +47,16 @@ def read_labelled(source: Any, *, points: bool = True) -> pd.DataFrame:
     require_labelled(others, _LABELLED_COLUMNS)
     # The probabilities are the first run of p_1, p_2…; a later p_9 is one of the user's columns.
     chances = re.match(r"(p_\d+ )*", " ".join(others).partition("behaviour ")[2] + " ")
-    numeric = {"x", "y", "speed_ms", GRID_SPEED, *(chances[0].split() if chances else ())}
+    numeric = {
+        "x",
+        "y",
+        "speed_ms",
+        GRID_SPEED,
+        HOME_DISTANCE,
+        *(chances[0].split() if chances else ()),
+    }
     for name, column in others.items():
-        if name in ("segment", "state"):
+        if name in ("segment", "state") or (name == TRIP and HOME_DISTANCE in others):
             columns[name] = pa.array(parse_numbers(column), from_pandas=True).cast(pa.int64())
         elif name in numeric:
             columns[name] = pa.array(parse_numbers(column), from_pandas=True)
@@ -78,6 +86,12 @@ def write_bouts(files: Sequence[Path], output: Path) -> None:
     """Write each unbroken run of one behaviour."""
     _check_output(output, BOUT_FORMATS, files)
     write_shapes(bouts(read_labelled(files, points=False)), "bouts", output)
+
+
+def write_trips(files: Sequence[Path], output: Path) -> None:
+    """Write each trip away from home."""
+    _check_output(output, BOUT_FORMATS, files)
+    write_shapes(trips(read_labelled(files, points=False)), "trips", output)
 
 
 def write_effort(files: Sequence[Path], output: Path, options: EffortOptions) -> gpd.GeoDataFrame:

@@ -11,13 +11,18 @@ import pyarrow as pa
 from trackhmm.analysis.summary import Tally
 from trackhmm.analysis.table import ATTRS_KEY, derived_columns, result_table
 from trackhmm.behaviour.fitted import Decoded, Fitted
+from trackhmm.errors import InputError
 from trackhmm.ingest.steps import Part, StepRules, Steps
 from trackhmm.options import LabelOptions, TrackOptions
+from trackhmm.pipeline.side_inputs import SideInputs
 from trackhmm.readers import list_files, read_records
 from trackhmm.readers.records import SourceNote
 from trackhmm.readers.user_columns import declared_levels
 
 Result = TypeVar("Result")
+
+IN_MEMORY = "(a table)"
+"""What is remembered of an option that was given as a table."""
 
 
 @dataclass(frozen=True)
@@ -34,17 +39,48 @@ class Request:
 
     def __post_init__(self) -> None:
         # A table that trackhmm made recalls how its steps were built.
-        recalled = _recalled(self.source).get("options", {})
+        recalled = dict(_recalled(self.source).get("options", {}))
+        for keyword in ("home", "deployments"):
+            if recalled.get(keyword) == IN_MEMORY and keyword not in self.options.given():
+                raise InputError(
+                    f"This table was made with `{keyword}` given as a table, which it can't "
+                    f"remember. Give `{keyword}` again."
+                )
         object.__setattr__(self, "options", TrackOptions(**recalled | self.options.given()))
 
     def for_model(self, fitted: Fitted) -> "Request":
-        """The request with the time zone of the model's own tracks, unless it has one."""
-        zone = self.options.tz or fitted.reading.get("tz")
-        return replace(self, options=replace(self.options, tz=zone))
+        """The request, with the model's own time zone and home where it gives none."""
+        remembered = {key: fitted.reading.get(key) for key in ("tz", "home", "home_radius")}
+        if self.options.home is not None or not is_usable_again(remembered["home"]):
+            del remembered["home"], remembered["home_radius"]
+        return replace(self, options=TrackOptions(**remembered | self.options.given()))
 
-    def input_files(self) -> list[Path]:
-        """The files that no output may replace."""
-        return files_behind(self.source) + ([self.model_file] if self.model_file else [])
+    def input_files(self, labels: Any = None) -> list[Path]:
+        """The files that no output may replace, with that of the known `labels`."""
+        return files_behind(self.source) + self.side_files(labels)
+
+    def side_files(self, labels: Any = None) -> list[Path]:
+        """Those of them that are not tracks."""
+        named = (self.model_file, self.options.deployments, self.options.home, labels)
+        paths = [Path(one).expanduser() for one in named if isinstance(one, str | Path)]
+        return [path.resolve() for path in paths if os.path.isfile(path)]  # noqa: PTH113 (never raises)
+
+    def to_remember(self, *keywords: str) -> dict[str, Any]:
+        """Those of some options that were given, in a form that a model or a table can keep."""
+        kept = {key: value for key, value in self.options.given().items() if key in keywords}
+        for key in kept.keys() & {"home", "deployments"}:
+            if not isinstance(kept[key], str):
+                kept[key] = IN_MEMORY
+            elif os.path.isfile(kept[key]):  # noqa: PTH113
+                kept[key] = str(Path(kept[key]).resolve())
+        return kept
+
+
+def is_usable_again(home: str | None) -> bool:
+    """Whether a remembered home is a point, "auto", or a file that is still there."""
+    return home not in (None, IN_MEMORY) and (
+        not Path(home or "").is_absolute() or Path(home or "").exists()
+    )
 
 
 def files_behind(source: Any) -> list[Path]:
@@ -92,6 +128,7 @@ class Study(Protocol):
     columns: dict[str, tuple[str, ...] | None]
     """The input's own columns, with the levels of those that are declared categorical."""
     n_records: int
+    side_inputs: SideInputs
     failures: Sequence[str]
     """Why each file that could not be read was left out."""
 
@@ -113,11 +150,12 @@ class InMemory:
 
     failures: Sequence[str] = ()
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, how: LabelOptions) -> None:
         records = read_records(request.source, request.options)
         self.notes, self.n_records = records.notes, len(records)
         self.columns = declared_levels(records)
-        self._parts = [Part(records)]
+        self.side_inputs = SideInputs.read(request.options, how, records.track_names)
+        self._parts = [self.side_inputs.part(records)]
 
     def each(self, work: Callable[[Part], Result]) -> list[Result]:
         return [work(part) for part in self._parts]

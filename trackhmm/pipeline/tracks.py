@@ -11,6 +11,7 @@ from functools import partial, reduce
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pyarrow as pa
 
 from trackhmm.analysis.summary import Summary
@@ -21,6 +22,7 @@ from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.fitting import fit_observations, weigh_observations
 from trackhmm.errors import InputError, warn
 from trackhmm.ingest.observations import Observations, draw_sample
+from trackhmm.ingest.periods import LOGGED
 from trackhmm.ingest.steps import Part, StepRules, choose_rules
 from trackhmm.model.checks import Check
 from trackhmm.model.state_count import StateSuggestion
@@ -52,10 +54,10 @@ def fit(request: Request, settings: FitOptions, output: Path | None = None) -> O
     """Fit a model, and save it if there is an `output`."""
     if output is not None:
         storage.check_name(output)
-        check_destinations([output], request.input_files())
-    study = _open(request, settings, output)
+        check_destinations([output], request.input_files(settings.labels))
+    study = _open(request, settings, LabelOptions(settings.known, settings.labels), output)
     fitted = _fit(study, request, settings)
-    summary = _summary(study, Labeller(fitted, LabelOptions(settings.known)), fitted.rules)
+    summary = _summary(study, Labeller(fitted, LabelOptions(fitted.settings.known)), fitted.rules)
     if output is not None:
         storage.save(fitted, output)
     study.close()
@@ -77,14 +79,14 @@ def label(
     On a cluster, `output` is a folder. `spell` respells the options that the report names.
     """
     how = how or LabelOptions()
-    _check_outputs(request, output, report)
+    _check_outputs(request, how, output, report)
     if isinstance(model, FitOptions):
-        study = _open(request, model, output, how)
-        labeller = Labeller(fitted := _fit(study, request, model), how)
+        study = _open(request, model, how, output)
+        labeller = Labeller(fitted := _fit(study, request, model), _by_column(how))
         rules, fit_warnings = fitted.rules, fitted.evidence.warnings
     else:
         study, rules = _open_for(request, model, output, how)
-        labeller, fit_warnings = Labeller(model, how), ()
+        labeller, fit_warnings = Labeller(model, _by_column(how)), ()
     with stage("Labelling"):
         table, tally = study.label(labeller, rules)
     study.close()
@@ -118,7 +120,7 @@ def intervals(
 def weigh_states(request: Request) -> StateSuggestion:
     """The evidence for each number of states."""
     settings = FitOptions()
-    study = _open(request, settings)
+    study = _open(request, settings, LabelOptions())
     rules = _rules(study, request)
     warn(*_summary(study, Labeller(), rules).warnings())
     sample = _sample(study, rules, settings)
@@ -139,7 +141,7 @@ def saved_model(path: Path, settings: FitOptions | None = None) -> Fitted:
     given = settings.given()
     if given.get("n_states") == len(fitted.names):
         del given["n_states"]
-    if unusable := given.keys() - {"names", "known"}:
+    if unusable := given.keys() - {"names", "known", "labels"}:
         raise InputError(
             f"`{min(unusable)}` is for fitting, but `trackhmm.load` applies a model that is "
             "already fitted. Leave out one of them."
@@ -147,7 +149,9 @@ def saved_model(path: Path, settings: FitOptions | None = None) -> Fitted:
     return fitted
 
 
-def _check_outputs(request: Request, output: Path | None, report: Path | None) -> None:
+def _check_outputs(
+    request: Request, how: LabelOptions, output: Path | None, report: Path | None
+) -> None:
     if request.client is not None:
         if report is not None:
             raise InputError(
@@ -161,22 +165,31 @@ def _check_outputs(request: Request, output: Path | None, report: Path | None) -
     if report is not None:
         check_format(report, REPORT_FORMATS)
     if output or report:
-        check_destinations([output, report], request.input_files())
+        check_destinations([output, report], request.input_files(how.labels))
 
 
 def _open(
-    request: Request, settings: FitOptions, output: Path | None = None, *choices: object
+    request: Request,
+    settings: FitOptions,
+    how: LabelOptions,
+    output: Path | None = None,
+    model: str = "",
 ) -> Study:
-    """Read the tracks. A fleet resumes an earlier run only if all the `choices` are the same."""
+    """Read the tracks and what goes with them. `model` is the fingerprint of a saved one."""
+    if request.options.home is None and request.options.home_radius is not None:
+        raise InputError("`home_radius` is the radius of `home`. Give that too, or leave it out.")
     with stage("Reading"):
         study: Study = (
-            InMemory(request)
+            InMemory(request, how)
             if request.client is None
-            else Fleet(request, settings, output, choices)
+            else Fleet(request, replace(settings, known=how.known), how, output, model)
         )
     warn(*(warning for note in study.notes for warning in note.warnings))
     warn(*(f"Left out {failure}" for failure in study.failures))
     warn(*(shadowed_warning(name) for name in measured_names(settings) if name in study.columns))
+    side = study.side_inputs
+    counts = study.each(side.fixes_by_row) if side.tables else []
+    warn(*side.warnings([np.sum(table, axis=0) for table in zip(*counts, strict=True)]))
     return study
 
 
@@ -185,16 +198,27 @@ def _open_for(
 ) -> tuple[Study, StepRules]:
     """Read tracks and settle their rules as a model needs them, if there is one."""
     if fitted is None:
-        study = _open(request, FitOptions())
+        study = _open(request, FitOptions(), how)
     else:
         request = request.for_model(fitted)
-        identity = storage.fingerprint(fitted) if request.client else None
-        study = _open(request, fitted.settings_with(how.known), output, how, identity)
+        identity = storage.fingerprint(fitted) if request.client else ""
+        study = _open(request, fitted.settings_with(_by_column(how).known), how, output, identity)
         warn(*_reading_warnings(study, request, fitted))
     return study, _rules(study, request, fitted)
 
 
+def _by_column(how: LabelOptions) -> LabelOptions:
+    """The options once the study is open, when an observer's log has become a column."""
+    return how if how.labels is None else replace(how, known=LOGGED, labels=None)
+
+
 def _reading_warnings(study: Study, request: Request, fitted: Fitted) -> Iterator[str]:
+    for keyword in ("home", "deployments"):
+        if keyword in fitted.reading and getattr(request.options, keyword) is None:
+            yield (
+                f"The model was fitted with `{keyword}`, but here every fix is labelled. Give "
+                f"`{keyword}` again if these tracks need it."
+            )
     for keyword in _COLUMN_OPTIONS:
         column = fitted.reading.get(keyword)
         if column in study.columns and getattr(request.options, keyword) is None:
@@ -214,7 +238,9 @@ def _fit(study: Study, request: Request, settings: FitOptions) -> Fitted:
     options = request.options
     if settings.preset == "paper" and options.max_speed is None:
         request = replace(request, options=replace(options, max_speed=PAPER_MAX_SPEED))
-    reading = {key: value for key in ("tz", *_COLUMN_OPTIONS) if (value := getattr(options, key))}
+    reading = request.to_remember("tz", "home", "home_radius", "deployments", *_COLUMN_OPTIONS)
+    known = _by_column(LabelOptions(settings.known, settings.labels)).known
+    settings = replace(settings, known=known, labels=None)
 
     def fit_sample() -> Fitted:
         rules = _rules(study, request)

@@ -24,6 +24,7 @@ class Flag(IntEnum):
     MARKED_INVALID = 3
     DUPLICATE = 4
     TOO_FAST = 5
+    NOT_DEPLOYED = 6
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Records:
     """WGS 84 degrees in [-180, 180]; NaN where there is no position."""
     lat: NDArray[np.float64]
     flag: NDArray[np.uint8]
-    """`Flag` values up to `MARKED_INVALID`."""
+    """`Flag` values: what is known before the fixes are compared with each other."""
     other_columns: dict[str, pa.ChunkedArray]
     """The input's other columns under their own names: text as written, typed input as typed."""
     notes: list[SourceNote]

@@ -4,14 +4,16 @@ import math
 from collections.abc import Iterator
 from importlib.metadata import version
 
+import numpy as np
+
 from trackhmm.analysis.summary import REASONS, Summary
 from trackhmm.behaviour.covariates import column_of
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.format_1 import MEMORY
 from trackhmm.ingest.observations import HOUR, SPEED, TURN
-from trackhmm.ingest.series import GAP
+from trackhmm.ingest.series import GAP, LONGEST_REST
 from trackhmm.options import DEFAULT_ESTIMATOR, SERIES_ESTIMATORS
-from trackhmm.phrases import enumerated, format_duration
+from trackhmm.phrases import counted, enumerated, format_duration, format_length
 
 _STARTS = {
     "speed clusters": "a K-means clustering of the speeds",
@@ -42,15 +44,28 @@ def _preparation(summary: Summary) -> Iterator[str]:
         yield f"The records excluded were {enumerated(flagged)}."
     if not math.isfinite(rules.interval):
         return
-    jumps = f" and at steps over {rules.max_speed:g} m/s" if count("jumps") else ""
+    fastest = max(rules.max_speed, rules.jump_speed)
+    jumps = f" and at steps over {fastest:g} m/s" if count("jumps") else ""
+    gap = format_duration(rules.max_gap) if rules.max_gap else f"{GAP:g} expected intervals"
+    if count("rests") and not rules.max_gap:
+        gap += (
+            f" (but for those of up to {format_duration(LONGEST_REST)} over which the logger moved "
+            f"under {format_length(rules.rest_radius)})"
+        )
     yield (
         f"The median interval between fixes was {format_duration(rules.interval)}. Tracks were "
-        f"split at gaps of more than {GAP:g} expected intervals{jumps}, leaving "
+        f"split at gaps of more than {gap}{jumps}, leaving "
         f"{count('steps'):,} steps in {count('segments'):,} "
         f"segment{'' if count('segments') == 1 else 's'}."
     )
     if rules.step:
         yield f"Positions were interpolated every {format_duration(rules.step)}."
+    if radii := summary.tally.home_radii:
+        yield (
+            f"Fixes within {format_length(float(np.median(list(radii.values()))))} of home (the "
+            "median over the tracks) were left out of the model, leaving "
+            f"{counted(count('trips'), 'trip')}."
+        )
 
 
 def _model(fitted: Fitted) -> Iterator[str]:

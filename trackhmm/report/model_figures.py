@@ -7,7 +7,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
 from trackhmm.analysis.effects import stationary_table
-from trackhmm.analysis.frames import require_labelled
+from trackhmm.analysis.frames import at_home, require_labelled
 from trackhmm.analysis.table import GRID_SPEED
 from trackhmm.arrays import Floats
 from trackhmm.behaviour.covariates import column_of
@@ -105,6 +105,7 @@ def _observed(
     require_labelled(labelled, (speed, column))
     values = pd.to_numeric(labelled[column], errors="coerce").to_numpy(float)
     seen = np.isfinite(values) & labelled[speed].notna().to_numpy()
+    seen &= ~at_home(labelled).to_numpy() if "behaviour" in labelled else True
     if not seen.any():
         return None, shares
     # A few tracks, or a sensor that fails under water, have other shares than the whole model.

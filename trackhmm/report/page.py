@@ -13,10 +13,10 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
-from trackhmm.analysis.frames import colours_of, labelled_steps, own_columns
+from trackhmm.analysis.frames import at_home, colours_of, labelled_steps, own_columns
 from trackhmm.analysis.geography import around, centre_of
 from trackhmm.analysis.summary import REASONS, Summary, method_lines, state_rows
-from trackhmm.analysis.table import GRID_SPEED
+from trackhmm.analysis.table import GRID_SPEED, HOME
 from trackhmm.behaviour.encoding import column_streams
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.ingest.observations import SPEED
@@ -45,7 +45,7 @@ def render_report(table: pa.Table, summary: Summary, spell: Callable[[str], str]
         summary=summary,
         preparation=map(spell, summary.preparation()),
         warnings=map(spell, [*read, *summary.warnings(), *fitted.evidence.warnings]),
-        data=interactive_data(labelled, fitted.names),
+        data=interactive_data(*_with_home_as_a_state(labelled, fitted.names)),
         budgets=panels.budget_panels(labelled, summary),
         evidence=panels.state_panels(fitted, labelled),
         diagnostics=panels.diagnostic_panels(fitted),
@@ -65,6 +65,19 @@ def render_model(fitted: Fitted) -> str:
         warnings=fitted.evidence.warnings,
         **_model_words(fitted),
     )
+
+
+def _with_home_as_a_state(
+    labelled: pd.DataFrame, names: tuple[str, ...]
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """For the map and the timeline, on which home is one more behaviour, and a certain one."""
+    home = at_home(labelled)
+    if not home.any():
+        return labelled, names
+    chances = {f"p_{k}": labelled[f"p_{k}"].fillna(0) for k in range(1, len(names) + 1)}
+    chances[f"p_{len(names) + 1}"] = home.astype(float)
+    state = labelled["state"].mask(home, len(names) + 1)
+    return labelled.assign(state=state, **chances), (*names, HOME)
 
 
 def _model_words(fitted: Fitted, spell: Callable[[str], str] = str) -> dict[str, object]:

@@ -49,10 +49,13 @@ class Layer:
 
         from trackhmm.analysis.frames import to_table
 
-        shapes, kind = frame.geometry.to_numpy(), max(frame.geom_type, key=len, default="Unknown")
+        shapes, kind = (
+            frame.geometry.to_numpy(),
+            max(frame.geom_type.dropna(), key=len, default="Unknown"),
+        )
         if kind == "MultiLineString":
             parts, index = shapely.get_parts(shapes, return_index=True)
-            shapes = shapely.multilinestrings(parts, indices=index)
+            shapes = shapely.multilinestrings(parts, indices=index, out=np.full(len(shapes), None))
         wkb = pa.array(shapely.to_wkb(shapes), pa.large_binary())
         return cls(name, to_table(frame), wkb, kind, frame.crs)
 

@@ -22,10 +22,11 @@ from trackhmm.behaviour.encoding import input_columns
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.errors import InputError, warn
 from trackhmm.ingest.steps import Part, StepRules
-from trackhmm.options import FitOptions
+from trackhmm.options import FitOptions, LabelOptions, Options
 from trackhmm.pipeline.fleet.cluster import Cluster, Workspace
 from trackhmm.pipeline.fleet.delivery import deliver, label_part, plan_deliveries
 from trackhmm.pipeline.fleet.parts import (
+    PartLoader,
     Spill,
     holds_no_track,
     on_part,
@@ -33,6 +34,7 @@ from trackhmm.pipeline.fleet.parts import (
     spill_file,
     with_study_names,
 )
+from trackhmm.pipeline.side_inputs import SideInputs
 from trackhmm.pipeline.study import Labeller, Request
 from trackhmm.readers import list_files
 from trackhmm.readers.records import SourceNote
@@ -68,11 +70,16 @@ class Fleet:
     """A `Study` whose parts are loaded by the workers as they are needed.
 
     Its work folder is inside or beside `output`, or else in the current folder. It resumes a run
-    that had the same files, options and other `choices`.
+    that had the same files, options and `model`, given by its fingerprint.
     """
 
     def __init__(
-        self, request: Request, settings: FitOptions, output: Path | None, choices: object
+        self,
+        request: Request,
+        settings: FitOptions,
+        how: LabelOptions,
+        output: Path | None,
+        model: str,
     ) -> None:
         skipped: list[Path] = []
         listing = list_files(_paths(request), skipped.append)
@@ -82,15 +89,18 @@ class Fleet:
             request.options,
             output,
         )
-        self._workspace = Workspace.open(
-            _work_folder(output), files, repr((request.options, settings, choices))
-        )
+        choices = _described(request.options, settings, how) + model
+        stamped = files + request.side_files(how.labels)
+        self._workspace = Workspace.open(_work_folder(output), stamped, choices)
         self._needed = input_columns(settings)
         work = partial(
             spill_file, workspace=self._workspace, options=request.options, columns=self._needed
         )
         try:
             self._take_stock(self._cluster.map(work, list(enumerate(files)), "Reading files"))
+            names = sorted({name for spill in self._spills for name in spill.tracks})
+            self.side_inputs = SideInputs.read(request.options, how, names)
+            self._loader = PartLoader(self._workspace, self._needed, self.side_inputs)
         except InputError:
             if output is None or not self._workspace.note("read-0"):
                 self.close()
@@ -120,7 +130,7 @@ class Fleet:
         self.notes[0] = replace(self.notes[0], warnings=(*self.notes[0].warnings, *warnings))
 
     def each(self, work: Callable[[Part], Result]) -> list[Result]:
-        task = partial(on_part, work=work, workspace=self._workspace, columns=self._needed)
+        task = partial(on_part, work=work, loader=self._loader)
         return self._cluster.map(task, self._plans, "Measuring the tracks")
 
     def fitted_once(self, fit: Callable[[], Fitted]) -> Fitted:
@@ -131,14 +141,11 @@ class Fleet:
 
     def label(self, labeller: Labeller, rules: StepRules) -> tuple[None, Tally]:
         assert self._output is not None
-        workspace = self._workspace
-        work = partial(
-            label_part, workspace=workspace, columns=self._needed, rules=rules, labeller=labeller
-        )
+        work = partial(label_part, loader=self._loader, rules=rules, labeller=labeller)
         tallies = self._cluster.map(work, self._plans, "Labelling")
         deliveries = plan_deliveries(self._spills, self._plans, tallies, self._output.resolve())
         write = partial(
-            deliver, workspace=workspace, options=self._options, crs=rules.crs, names=labeller.names
+            deliver, loader=self._loader, options=self._options, crs=rules.crs, names=labeller.names
         )
         for warnings in self._cluster.map(write, deliveries, "Writing"):
             warn(*warnings)
@@ -147,6 +154,12 @@ class Fleet:
 
     def close(self) -> None:
         self._workspace.close()
+
+
+def _described(*parts: Options) -> str:
+    """All that the options hold, the whole of a table in memory included."""
+    values = (item for part in parts for item in part.given().items())
+    return repr([(key, one.to_csv() if hasattr(one, "to_csv") else one) for key, one in values])
 
 
 def _paths(request: Request) -> list[Path]:

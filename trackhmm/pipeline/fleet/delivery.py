@@ -10,14 +10,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from trackhmm.analysis.summary import Tally
-from trackhmm.analysis.table import result_table
+from trackhmm.analysis.table import TRIP, result_table
 from trackhmm.errors import gathering_warnings
 from trackhmm.ingest.steps import StepRules
 from trackhmm.options import TrackOptions
 from trackhmm.pipeline.fleet.cluster import Workspace
-from trackhmm.pipeline.fleet.parts import PartPlan, Piece, Spill
+from trackhmm.pipeline.fleet.parts import PartLoader, PartPlan, Piece, Spill
 from trackhmm.pipeline.study import Labeller
 from trackhmm.readers import read_records
+from trackhmm.readers.user_columns import find_column
 from trackhmm.writers import write_fixes
 
 
@@ -27,17 +28,15 @@ class Delivery:
 
     spill: Spill
     output: Path
-    pieces: list[tuple[Piece, int]]
-    """Each with the number of segments in all the parts before its own."""
+    pieces: list[tuple[Piece, dict[str, int]]]
+    """Each with the numbers of segments and of trips in all the parts before its own."""
 
 
-def label_part(
-    plan: PartPlan, workspace: Workspace, columns: list[str], rules: StepRules, labeller: Labeller
-) -> Tally:
+def label_part(plan: PartPlan, loader: PartLoader, rules: StepRules, labeller: Labeller) -> Tally:
     """Label a part and keep the result, unless that is done already."""
-    task = f"label-{plan.number}"
+    workspace, task = loader.workspace, f"label-{plan.number}"
     if workspace.note(task) is None:
-        derived, tally = labeller.label(plan.load(workspace, columns).steps(rules))
+        derived, tally = labeller.label(loader.load(plan).steps(rules))
         workspace.finish(task, asdict(tally), derived)
     return Tally(**workspace.note(task))
 
@@ -46,11 +45,13 @@ def plan_deliveries(
     spills: list[Spill], plans: list[PartPlan], tallies: list[Tally], folder: Path
 ) -> list[Delivery]:
     """An output in `folder` for each file."""
-    pieces, earlier = defaultdict(list), 0
+    pieces, earlier = defaultdict(list), {"segment": 0, TRIP: 0}
     for plan, tally in zip(plans, tallies, strict=True):
         for piece in plan.pieces:
             pieces[piece.spill].append((piece, earlier))
-        earlier += tally.count("segments")
+        earlier = {
+            name: count + round(tally.counts.get(f"{name}s", 0)) for name, count in earlier.items()
+        }
     names = output_names([spill.path for spill in spills], folder.suffix)
     return [
         Delivery(spill, folder / name, sorted(pieces[spill.task], key=lambda p: p[0].spill_start))
@@ -83,7 +84,7 @@ def output_names(files: list[Path], suffix: str) -> list[str]:
 
 def deliver(
     delivery: Delivery,
-    workspace: Workspace,
+    loader: PartLoader,
     options: TrackOptions,
     crs: str,
     names: tuple[str, ...],
@@ -92,6 +93,7 @@ def deliver(
 
     The file is read again for its own columns.
     """
+    workspace = loader.workspace
     spill, task = delivery.spill, f"write-{delivery.spill.number}"
     if workspace.note(task) is not None and delivery.output.exists():
         return workspace.note(task)
@@ -99,13 +101,19 @@ def deliver(
     place_of_row = np.empty(len(derived), np.intp)
     place_of_row[workspace.table(spill.task)["row"].to_numpy()] = np.arange(len(derived))
     records = replace(read_records(spill.path, options), track_names=spill.tracks)
+    known = loader.side_inputs.known
+    has_column = known is None or find_column(known, records.other_columns) is not None
+    records = replace(loader.side_inputs, known=known if has_column else None).with_log(records)
     with gathering_warnings() as warnings:
         write_fixes(result_table(records, derived.take(place_of_row), crs, names), delivery.output)
     workspace.finish(task, [f"{delivery.output.name}: {warning}" for warning in warnings])
     return workspace.note(task)
 
 
-def _slice(workspace: Workspace, piece: Piece, earlier_segments: int) -> pa.Table:
+def _slice(workspace: Workspace, piece: Piece, earlier: dict[str, int]) -> pa.Table:
+    """A piece of a part's result, with its segments and trips numbered through the whole study."""
     table = workspace.table(f"label-{piece.part}").slice(piece.part_start, len(piece))
-    segment = pc.add(table["segment"], pa.scalar(earlier_segments, pa.int32()))
-    return table.set_column(table.column_names.index("segment"), "segment", segment)
+    for name in earlier.keys() & set(table.column_names):
+        numbers = pc.add(table[name], pa.scalar(earlier[name], pa.int32()))
+        table = table.set_column(table.column_names.index(name), name, numbers)
+    return table

@@ -15,6 +15,7 @@ from trackhmm.errors import InputError
 from trackhmm.ingest.steps import Part
 from trackhmm.options import TrackOptions
 from trackhmm.pipeline.fleet.cluster import Workspace
+from trackhmm.pipeline.side_inputs import SideInputs
 from trackhmm.readers import NoFixesError, NotATrackError, namesakes_apart, read_records
 from trackhmm.readers.records import NamingNote, Records
 from trackhmm.readers.user_columns import declared_levels, find_column
@@ -118,12 +119,12 @@ class PartPlan:
     pieces: list[Piece] = field(default_factory=list)
     n_records: int = 0
 
-    def load(self, workspace: Workspace, columns: list[str]) -> Part:
+    def records(self, workspace: Workspace, columns: list[str]) -> Records:
         """The records, in the order of the files and then of their rows within each track."""
         slices = [workspace.table(p.spill).slice(p.spill_start, len(p)) for p in self.pieces]
         table = pa.concat_tables(slices, promote_options="default")
         absent = pa.chunked_array([pa.nulls(len(table), pa.string())])
-        records = Records(
+        return Records(
             np.concatenate([piece.tracks.repeat(piece.sizes) for piece in self.pieces]),
             self.track_names,
             **{name: table[name].to_numpy() for name in CORE},
@@ -133,7 +134,6 @@ class PartPlan:
             },
             notes=[],
         )
-        return Part(records)
 
 
 def plan_parts(spills: list[Spill]) -> list[PartPlan]:
@@ -175,8 +175,18 @@ def _add_pieces(spill: Spill, place: dict[str, tuple[int, int]], plans: list[Par
         start += len(piece)
 
 
-def on_part(
-    plan: PartPlan, work: Callable[[Part], Result], workspace: Workspace, columns: list[str]
-) -> Result:
+@dataclass(frozen=True)
+class PartLoader:
+    """What a worker needs to load a part: where it is, which columns to take, and what to apply."""
+
+    workspace: Workspace
+    columns: list[str]
+    side_inputs: SideInputs
+
+    def load(self, plan: PartPlan) -> Part:
+        return self.side_inputs.part(plan.records(self.workspace, self.columns))
+
+
+def on_part(plan: PartPlan, work: Callable[[Part], Result], loader: PartLoader) -> Result:
     """Load a part on a worker, and give the result of `work` on it."""
-    return work(plan.load(workspace, columns))
+    return work(loader.load(plan))

@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from trackhmm.arrays import Floats
 from trackhmm.errors import InputError
 from trackhmm.phrases import shortened
 from trackhmm.plain_paths import readable_by_gdal
 from trackhmm.readers.formats.decoding import check_archive
 from trackhmm.readers.sheet import NotATrackError, Points, Sheet, column_keys
 
-_POINT_TYPE = 0
+_POINT_TYPE, _POLYGON_TYPE = 0, 3
 
 
 def from_memory(table: Any) -> Sheet:
@@ -155,3 +156,38 @@ def _spell(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return str(cell)
+
+
+def read_areas(source: Any) -> tuple[Any, Floats] | None:
+    """The polygons of a GIS file or a frame as one geometry in WGS 84, and any points beside them.
+
+    None if it is no such thing, or has no polygon.
+    """
+    import shapely
+
+    frames = [source] if hasattr(source, "geometry") and hasattr(source, "crs") else []
+    if isinstance(source, str) and Path(source).suffix.lower() in (
+        ".gpkg",
+        ".shp",
+        ".fgb",
+        ".geojson",
+        ".json",
+    ):
+        driver = "GeoJSON:" * Path(source).suffix.lower().endswith("json")
+        try:
+            with _gdal() as pyogrio, readable_by_gdal(Path(source).expanduser()) as plain:
+                layers = [name for name, kind in pyogrio.list_layers(f"{driver}{plain}") if kind]
+                frames = [pyogrio.read_dataframe(f"{driver}{plain}", layer=one) for one in layers]
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from error
+    placed = [frame.geometry.to_crs(4326) if frame.crs else frame.geometry for frame in frames]
+    shapes = shapely.get_parts([shape for layer in placed for shape in layer.dropna()])
+    kinds = shapely.get_type_id(shapes)
+    if not (kinds == _POLYGON_TYPE).any():
+        return None
+    if (np.abs(shapely.total_bounds(shapes)) > [360, 90, 360, 90]).any():
+        raise InputError(
+            "The polygons of `home` are not in degrees. Give them a coordinate system."
+        )
+    areas = shapely.union_all(shapely.buffer(shapes[kinds == _POLYGON_TYPE], 0))
+    return areas, shapely.get_coordinates(shapes[kinds == _POINT_TYPE])

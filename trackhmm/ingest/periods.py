@@ -1,0 +1,101 @@
+"""Apply tables of periods to records: flag what was not the animal, and copy an observer's log."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from trackhmm.arrays import Integers, Mask
+from trackhmm.readers.periods import Periods
+from trackhmm.readers.records import NO_TIME, Flag, Records
+from trackhmm.readers.user_columns import INPUT_SUFFIX, labels_of
+
+LOGGED = "known_behaviour"
+"""The column that an observer's log is copied to."""
+
+
+def with_deployments(records: Records, deployments: Periods) -> Records:
+    """Flag the fixes that fall in none of their track's deployments, if it has any."""
+    flag = records.flag.copy()
+    for rows, periods in _by_track(records, deployments):
+        outside = rows[~_covered(records.time[rows], deployments, periods)]
+        flag[outside[flag[outside] == Flag.NONE]] = Flag.NOT_DEPLOYED
+    return replace(records, flag=flag)
+
+
+def with_log(records: Records, log: Periods, known: str | None) -> Records:
+    """Add the column `LOGGED`, over the labels of the column `known` if there is one.
+
+    A fix that the log gives two behaviours gets neither.
+    """
+    names = sorted(set(filter(None, log.behaviours)))
+    behaviours = np.array(log.behaviours, object)
+    code, times_labelled = np.zeros((2, len(records)), np.int32)
+    for rows, periods in _by_track(records, log):
+        for place, name in enumerate(names):
+            inside = rows[_covered(records.time[rows], log, periods[behaviours[periods] == name])]
+            code[inside] = place
+            times_labelled[inside] += 1
+    labels = pa.array(names, pa.string()).take(pa.array(code, mask=times_labelled != 1))
+    if known is not None:
+        labels = pc.coalesce(labels, labels_of(records, known))
+    others = dict(records.other_columns)
+    if LOGGED in others and known != LOGGED:
+        name = LOGGED
+        while name in others:
+            name += INPUT_SUFFIX
+        others[name] = others.pop(LOGGED)
+    return replace(records, other_columns=others | {LOGGED: pa.chunked_array([labels])})
+
+
+def fixes_within(records: Records, table: Periods) -> Integers:
+    """How many of the records fall in each row of the table."""
+    counts = np.zeros(len(table.tracks), np.int64)
+    for rows, periods in _by_track(records, table):
+        times = np.sort(records.time[rows])
+        counts[periods] = times.searchsorted(table.end[periods]) - times.searchsorted(
+            table.start[periods]
+        )
+    return counts
+
+
+def overlapping_rows(table: Periods) -> list[int]:
+    """The rows, from 0, that share some time with another row of their track."""
+    found: set[int] = set()
+    for periods in _rows_by_track(table).values():
+        order = periods[np.argsort(table.start[periods], kind="stable")]
+        start, end = table.start[order], table.end[order]
+        found.update(order[1:][start[1:] < np.maximum.accumulate(end)[:-1]].tolist())
+        found.update(order[:-1][end[:-1] > start[1:]].tolist())
+    return sorted(found)
+
+
+def _rows_by_track(table: Periods) -> dict[str, Integers]:
+    rows = defaultdict(list)
+    for row, track in enumerate(table.tracks):
+        if track is not None and (not table.behaviours or table.behaviours[row]):
+            rows[track].append(row)
+    return {track: np.array(found) for track, found in rows.items()}
+
+
+def _by_track(records: Records, table: Periods) -> Iterator[tuple[Integers, Integers]]:
+    """For each track in both, its records that have a time, and its rows of the table."""
+    order = np.argsort(records.track, kind="stable")
+    bounds = records.track[order].searchsorted(np.arange(len(records.track_names) + 1))
+    periods = _rows_by_track(table)
+    for code, name in enumerate(records.track_names):
+        if name in periods:
+            rows = order[bounds[code] : bounds[code + 1]]
+            yield rows[records.time[rows] != NO_TIME], periods[name]
+
+
+def _covered(times: Integers, table: Periods, periods: Integers) -> Mask:
+    """Whether, at each time, more of the periods have started than have ended."""
+    started, ended = (
+        np.sort(edges[periods]).searchsorted(times, side="right")
+        for edges in (table.start, table.end)
+    )
+    return started > ended

@@ -1,0 +1,79 @@
+"""What a user gives beside the tracks: deployments, homes and an observer's log."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from trackhmm.arrays import Integers
+from trackhmm.ingest.periods import fixes_within, overlapping_rows, with_deployments, with_log
+from trackhmm.ingest.steps import Part
+from trackhmm.options import LabelOptions, TrackOptions
+from trackhmm.phrases import numbered_rows
+from trackhmm.readers.homes import Homes, read_homes
+from trackhmm.readers.periods import Periods, read_deployments, read_log
+from trackhmm.readers.records import Records
+
+
+@dataclass(frozen=True, eq=False)
+class SideInputs:
+    """Read once for the whole study, and applied to each of its parts."""
+
+    deployments: Periods | None = None
+    homes: Homes | None = None
+    log: Periods | None = None
+    known: str | None = None
+    """A column of labels that the log adds to."""
+
+    @classmethod
+    def read(
+        cls, options: TrackOptions, how: LabelOptions, track_names: Sequence[str]
+    ) -> "SideInputs":
+        deployments, log = options.deployments, how.labels
+        return cls(
+            None if deployments is None else read_deployments(deployments, options, track_names),
+            None if options.home is None else read_homes(options, track_names),
+            None if log is None else read_log(log, options, track_names),
+            how.known,
+        )
+
+    def with_log(self, records: Records) -> Records:
+        return records if self.log is None else with_log(records, self.log, self.known)
+
+    def part(self, records: Records) -> Part:
+        if self.deployments is not None:
+            records = with_deployments(records, self.deployments)
+        return Part(self.with_log(records), self.homes)
+
+    @property
+    def tables(self) -> list[Periods]:
+        return [table for table in (self.deployments, self.log) if table is not None]
+
+    def fixes_by_row(self, part: Part) -> list[Integers]:
+        """For each of the `tables`, how many of the part's records fall in each row."""
+        return [fixes_within(part.records, table) for table in self.tables]
+
+    def warnings(self, fixes_by_row: Sequence[Integers]) -> Iterator[str]:
+        """The rows that had no effect or that clash, given the counts over the whole study."""
+        for table, counts in zip(self.tables, fixes_by_row, strict=True):
+            named = np.array([track is not None for track in table.tracks])
+            wanted = np.array([bool(one) for one in table.behaviours] or True)
+            if len(rows := np.flatnonzero(wanted & ~named)):
+                yield _unmatched(table.name, rows)
+            if len(rows := np.flatnonzero(wanted & named & (counts == 0))):
+                yield (
+                    f"{table.name}: no fix falls in {numbered_rows(rows)}. Check the dates, and "
+                    "give their zone with `tz`."
+                )
+            if table.behaviours and (clashes := overlapping_rows(table)):
+                yield (
+                    f"{table.name}: {numbered_rows(clashes)} overlap. Where their behaviours "
+                    "differ, the fixes are left unlabelled."
+                )
+        if self.homes and self.homes.owners and None in self.homes.owners:
+            strangers = [row for row, owner in enumerate(self.homes.owners) if owner is None]
+            yield _unmatched("`home`", np.array(strangers))
+
+
+def _unmatched(table: str, rows: Integers) -> str:
+    return f"{table}: no track has the name in {numbered_rows(rows)}. Check its spelling."
