@@ -60,12 +60,18 @@ def series_of_steps(
 
 
 def series_on_grid(
-    fixes: Fixes, joined: NDArray[np.bool_], due: NDArray[np.float64], step: float
+    fixes: Fixes,
+    joined: NDArray[np.bool_],
+    due: NDArray[np.float64],
+    step: float,
+    slowed: NDArray[np.bool_],
 ) -> StepSeries:
     """A slot every `step` seconds from the first fix of each segment.
 
     Positions on the grid are interpolated between successive fixes, but not where fixes were
-    missed: slots that begin or end in such a hole stay empty.
+    missed: slots that begin or end in such a hole stay empty. An interval in which the logger had
+    `slowed` has one slot, as it would without a grid: copies of that one measurement would pass
+    for a state that lasts.
     """
     leaves, arrives = _leaves_and_arrives(joined, len(fixes))
     first, last = np.flatnonzero(leaves & ~arrives), np.flatnonzero(arrives & ~leaves)
@@ -92,7 +98,11 @@ def series_on_grid(
     position = (clock[inside] + ahead - clock[first][owner]) // width
     slot = np.full(len(fixes), -1, np.intp)
     slot[inside] = (lengths.cumsum() - lengths)[owner] + np.minimum(position, lengths[owner] - 1)
-    return StepSeries(speed, turn, lengths, slot)
+    kept = ~slowed[before[:-1][within]] | np.isnan(speed)
+    kept[slot[inside]] = True
+    slot[inside] = kept.cumsum()[slot[inside]] - 1
+    lengths = np.add.reduceat(kept, lengths.cumsum() - lengths, dtype=np.intp)
+    return StepSeries(speed[kept], turn[kept], lengths, slot)
 
 
 def _positions_at(

@@ -121,7 +121,10 @@ def build_steps(
     trips = None if homes is None else find_trips(fixes, names, homes)
     modelled = joined if trips is None else joined & (trips.number[:-1] > 0)
     if rules.step and modelled.any():
-        series = series_on_grid(fixes, modelled, due, rules.step)
+        usual = np.maximum(intervals, rules.step).repeat(np.diff(fixes.track_bounds))[:-1]
+        # Models of format 1 have no rule for rest, and were fitted to every interpolated step.
+        slowed = (fixes.seconds > GAP * usual) & (rules.rest_radius > 0)
+        series = series_on_grid(fixes, modelled, due, rules.step, slowed)
     else:
         series = series_of_steps(fixes, modelled, due)
     return Steps(
