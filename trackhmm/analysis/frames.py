@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from trackhmm.analysis.table import ATTRS_KEY, HOME, HOME_DISTANCE, METADATA_KEY, TRIP
+from trackhmm.analysis.table import ATTRS_KEY, GRID_SPEED, HOME, HOME_DISTANCE, METADATA_KEY, TRIP
 from trackhmm.errors import InputError
 
 WGS84 = "EPSG:4326"
@@ -54,6 +54,13 @@ def at_home(labelled: pd.DataFrame) -> "pd.Series[bool]":
     """Whether each fix is at home, rather than in a state that happens to be called so."""
     stateless = labelled["state"].isna() if "state" in labelled else True
     return labelled["behaviour"].eq(HOME).fillna(False).astype(bool) & stateless
+
+
+def speeds_to_draw(labelled: pd.DataFrame) -> "pd.Series[float]":
+    """The speed that each label rests on: that of the grid, if there is one away from home."""
+    if GRID_SPEED not in labelled:
+        return labelled["speed_ms"]
+    return labelled[GRID_SPEED].astype(float).mask(at_home(labelled), labelled["speed_ms"])
 
 
 def own_columns(table: pa.Table, *also: str) -> pd.DataFrame:

@@ -82,7 +82,7 @@ def central_place_votes(fixes: Fixes) -> tuple[int, int]:
         distance = _distance_to_nearest(points, _busiest_place(points, seconds)[None])
         radius = _radius(distance, points, seconds)
         home = np.flatnonzero(distance <= radius)
-        farthest = np.maximum.reduceat(distance, home)[:-1] if len(home) else distance[:0]
+        farthest = np.maximum.reduceat(distance, np.r_[0, home])[:-1]
         stays = _time_spent(points, seconds)
         returns = np.count_nonzero(farthest > _LONG_TRIP_RADII * radius)
         central += bool(returns >= _FEWEST_TRIPS and stays[home].sum() > _HOME_SHARE * stays.sum())

@@ -12,6 +12,7 @@ from trackhmm.ingest.geometry import choose_crs
 from trackhmm.ingest.places import Trips, central_place_votes, final_stays, find_trips
 from trackhmm.ingest.series import (
     GAP,
+    LATE,
     LONGEST_REST,
     StepSeries,
     due_intervals,
@@ -110,10 +111,12 @@ def build_steps(
     if rules.step:
         due = np.maximum(due, rules.step)
 
-    late = np.flatnonzero(fixes.seconds > GAP * due)
+    # A grid has no position where fixes were missed, unless the logger stayed put.
+    late = np.flatnonzero(fixes.seconds > (LATE if rules.step else GAP) * due)
     seconds = fixes.seconds[late]
     stayed = fixes.speeds[late] * seconds < rules.rest_radius
     rests = late[stayed & (seconds <= (rules.max_gap or LONGEST_REST))]
+    n_rests = np.count_nonzero(fixes.seconds[rests] > GAP * due[rests])
     due[rests] = fixes.seconds[rests]
     timely = fixes.seconds <= (rules.max_gap or GAP * due)
     joined = timely & (fixes.speeds <= max(rules.max_speed, rules.jump_speed))
@@ -137,7 +140,7 @@ def build_steps(
         series=series,
         track_intervals=dict(zip(names, intervals.tolist(), strict=True)),
         n_jumps=int(timely.sum() - joined.sum()),
-        n_rests=len(rests),
+        n_rests=int(n_rests),
         recorded_seconds=float(np.nansum(fixes.seconds)),
         trips=trips,
         final_stays=final_stays(fixes, names),

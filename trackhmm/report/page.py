@@ -13,7 +13,13 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
-from trackhmm.analysis.frames import at_home, colours_of, labelled_steps, own_columns
+from trackhmm.analysis.frames import (
+    at_home,
+    colours_of,
+    labelled_steps,
+    own_columns,
+    speeds_to_draw,
+)
 from trackhmm.analysis.geography import around, centre_of
 from trackhmm.analysis.summary import REASONS, Summary, method_lines, state_rows
 from trackhmm.analysis.table import GRID_SPEED, HOME
@@ -45,7 +51,7 @@ def render_report(table: pa.Table, summary: Summary, spell: Callable[[str], str]
         summary=summary,
         preparation=map(spell, summary.preparation()),
         warnings=map(spell, [*read, *summary.warnings(), *fitted.evidence.warnings]),
-        data=interactive_data(*_with_home_as_a_state(labelled, fitted.names)),
+        data=interactive_data(labelled, fitted.names),
         budgets=panels.budget_panels(labelled, summary),
         evidence=panels.state_panels(fitted, labelled),
         diagnostics=panels.diagnostic_panels(fitted),
@@ -107,6 +113,8 @@ def _template(name: str) -> jinja2.Template:
 
 def interactive_data(labelled: pd.DataFrame, names: tuple[str, ...]) -> dict[str, Any]:
     """Totals are of all the labelled fixes, however few of them are drawn."""
+    labelled = labelled.assign(drawn_speed=speeds_to_draw(labelled))
+    labelled, names = _with_home_as_a_state(labelled, names)
     colours = colours_of(names)
     fixes = labelled[labelled["state"].notna()].sort_values(["track", "time"])
     shown = fixes[_worth_drawing(fixes)]
@@ -163,7 +171,7 @@ def _packed(fixes: pd.DataFrame, names: tuple[str, ...]) -> dict[str, str]:
         "lon": _base64(np.rint(lon * 1e6), "<i4"),
         "lat": _base64(np.rint(lat * 1e6), "<i4"),
         "time": _base64(fixes["time"].to_numpy("datetime64[ms]").view(np.int64), "<f8"),
-        "speed": _base64(fixes["speed_ms"], "<f4"),
+        "speed": _base64(fixes["drawn_speed"], "<f4"),
         "behaviour": _base64(behaviour, "u1"),
         "percent": _base64(
             np.rint(100 * (chances * (of_state == behaviour[:, None])).sum(1)), "u1"

@@ -19,7 +19,14 @@ from numpy.typing import NDArray
 
 from trackhmm.analysis import budgets
 from trackhmm.analysis.bouts import bout_vertices
-from trackhmm.analysis.frames import NO_STEPS, WGS84, behaviour_colours, colours_of, labelled_steps
+from trackhmm.analysis.frames import (
+    NO_STEPS,
+    WGS84,
+    behaviour_colours,
+    colours_of,
+    labelled_steps,
+    speeds_to_draw,
+)
 from trackhmm.analysis.geography import around, centre_of, round_up
 from trackhmm.errors import InputError
 from trackhmm.phrases import format_length
@@ -136,7 +143,9 @@ def speed(ax: Axes, labelled: pd.DataFrame, track: str | None) -> Axes:
     track = names[0] if track is None else str(track)
     if track not in names:
         raise InputError(f"No labelled track is named '{track}'; there is {', '.join(names[:10])}.")
-    steps = labelled_steps(labelled[labelled["track"].astype(str) == track])
+    fixes = labelled[labelled["track"].astype(str) == track]
+    steps = labelled_steps(fixes)
+    steps["speed_ms"] = speeds_to_draw(fixes).to_numpy()[steps["row"]]
     size = float(np.clip(130 / np.sqrt(len(steps) + 1), 1.3, 4))
     for name, colour in colours.items():
         own = steps[steps["behaviour"].astype(str) == name]

@@ -1,4 +1,4 @@
-// The fixes that payload.py packed, in order of track and time, and what the reader has chosen.
+// The fixes that page.py packed, in order of track and time, and what the reader has chosen.
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const behaviours = data.behaviours.map((behaviour) => ({ ...behaviour, visible: true }));
@@ -64,6 +64,6 @@ function describeFix(fix) {
     trackOf(fix).name,
     `${isoTime(fixes.time[fix])} UTC`,
     `${angle(fixes.lat[fix], "NS", 5)}, ${angle(fixes.lon[fix], "EW", 5)}`,
-    Number.isNaN(speed) ? "last fix before a gap or the end" : `${formatSpeed(speed)} m/s`,
+    Number.isNaN(speed) ? "no speed: beside a gap or the end" : `${formatSpeed(speed)} m/s`,
   ].join("\n");
 }
