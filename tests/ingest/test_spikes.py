@@ -46,3 +46,14 @@ def test_many_spikes_do_not_raise_the_default_limit(along_equator):
     bad = np.arange(10, 2000, 30)
     metres = 3.0 * seconds + 8000 * np.isin(np.arange(2000), bad)
     assert flagged(along_equator(seconds, metres)) == bad.tolist()
+
+
+@pytest.mark.parametrize("length", [1, 2])
+def test_a_short_flight_is_kept_and_a_spike_as_fast_is_not(along_equator, length):
+    speeds = np.random.default_rng(0).exponential(0.05, 3000)
+    speeds[1000 : 1000 + length] = 12
+    metres = np.r_[0, 300 * speeds.cumsum()]
+    metres[2000] += 3600
+    fixes = trackhmm.read(along_equator(300 * np.arange(3001), metres))
+    assert np.flatnonzero(fixes["flag"] != "").tolist() == [2000]
+    assert fixes["speed_ms"][1000 : 1000 + length].tolist() == pytest.approx([12] * length)

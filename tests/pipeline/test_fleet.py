@@ -67,6 +67,21 @@ def test_the_output_equals_that_of_one_process(command, cluster, fleet, options)
     assert_as_in_one_process(command, fleet, *options.split())
 
 
+def test_homes_deployments_and_a_log_work_as_in_one_process(command, cluster, fleet):
+    (fleet / "worn.csv").write_text("track,end\nseabird_5,2024-03-05 12:00\nnobody,2024-03-05\n")
+    (fleet / "log.csv").write_text(
+        "track,start,end,behaviour\n"
+        "seabird_1,2024-03-04 03:00,2024-03-04 04:00,one\n"
+        "seabird_6,2024-03-04 23:00,2024-03-05 01:00,other\n"
+    )
+    options = ["--home", "auto", "--deployments", "worn.csv", "--labels", "log.csv"]
+    result = command("label", "in", *options, "--scheduler", cluster.scheduler_address, "-o", "out")
+    assert "no track has the name in row 2" in result.stderr
+    assert "no fix falls" not in result.stderr
+    assert_as_in_one_process(command, fleet, *options)
+    assert pd.read_csv("whole.csv").groupby("trip")["track"].nunique().max() == 1
+
+
 def test_a_killed_worker_changes_nothing(command, cluster, fleet):
     with Client(cluster, set_as_default=False) as client:
         victim = next(iter(client.run(os.getpid).values()))

@@ -20,7 +20,7 @@ from trackhmm.behaviour import storage
 from trackhmm.behaviour.encoding import FEWEST_STEPS, measured_names, observe_for
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.fitting import fit_observations, weigh_observations
-from trackhmm.errors import InputError, warn
+from trackhmm.errors import FitError, InputError, warn
 from trackhmm.ingest.observations import Observations, draw_sample
 from trackhmm.ingest.periods import LOGGED
 from trackhmm.ingest.steps import Part, StepRules, choose_rules
@@ -244,7 +244,10 @@ def _fit(study: Study, request: Request, settings: FitOptions) -> Fitted:
 
     def fit_sample() -> Fitted:
         rules = _rules(study, request)
-        fitted = fit_observations(_sample(study, rules, settings), rules, settings, study.columns)
+        sample = _sample(study, rules, settings)
+        if options.home is not None and not len(sample):
+            raise FitError("No step is away from `home`. Give a smaller `home_radius`, or no home.")
+        fitted = fit_observations(sample, rules, settings, study.columns)
         return replace(fitted, reading=reading)
 
     with stage("Fitting"):

@@ -53,7 +53,9 @@ def tracks_of(sheet: Sheet, track_names: Sequence[str]) -> list[str | None]:
 
     A table that names no tracks is taken to be about the study's only one.
     """
-    known = {level_key(name): name for name in track_names}
+    # A spreadsheet drops the zeros of a name such as 007. A name that matches as it is comes first.
+    known = {name.lstrip("0"): name for name in track_names if name.isdecimal() and int(name)}
+    known |= {level_key(name): name for name in track_names}
     readings = [
         [known.get(level_key(text or "")) for text in as_labels(sheet.columns[name]).to_pylist()]
         for name in track_columns(sheet)
