@@ -85,6 +85,6 @@ if __name__ == "__main__":
     sets = facts_of(sys.argv[1:])
     with ProcessPoolExecutor() as pool:
         rows = list(pool.map(measure, sets, sets.values()))
-    table = pd.DataFrame(rows, [path.name.split(".")[0] for path in sets])
+    table = pd.DataFrame(rows, [path.name.split(".")[0] for path in sets], dtype=float)
     table.loc["mean"] = table.mean()
     print(table.round(3).to_string())

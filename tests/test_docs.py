@@ -20,7 +20,14 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    "name", ["README.md", "docs/getting-started.md", "docs/number-of-states.md", "docs/analysis.md"]
+    "name",
+    [
+        "README.md",
+        "docs/getting-started.md",
+        "docs/number-of-states.md",
+        "docs/analysis.md",
+        "docs/deployments.md",
+    ],
 )
 def test_the_examples_run(command, tmp_path, monkeypatch, name):
     shutil.copytree(ROOT / "data", tmp_path / "data")

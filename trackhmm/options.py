@@ -325,7 +325,7 @@ class FitOptions(Options):
     streams: tuple[str, ...] = option(
         "COLUMN",
         COLUMNS,
-        'Numeric columns to model beside speed, such as depth, or "turn".',
+        "Numeric columns to model beside speed and turn, such as depth.",
         default=(),
         flag="--stream",
         repeatable=True,

@@ -1,10 +1,12 @@
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import trackhmm
+from trackhmm.behaviour.storage import FORMAT_VERSION
 
 SAVED = Path(__file__).parent / "saved"
 EVERYTHING = {"streams": "depth", "covariates": "hour", "known": "seen", "by": "track"}
@@ -21,17 +23,33 @@ def test_a_reloaded_model_is_the_same_and_labels_the_same(simulated_birds, tmp_p
     pd.testing.assert_frame_equal(reloaded.label(birds), model.label(birds), check_exact=True)
 
 
-def test_a_model_of_format_1_opens_whole_and_labels_as_it_did():
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_model_of_each_format_opens_whole_and_labels_as_it_did(version):
     """The files were written by the release that introduced the format. Never write them again."""
-    model = trackhmm.load(SAVED / "format_1.nc")
-    expected = pd.read_csv(SAVED / "format_1_labels.csv")
+    model = trackhmm.load(SAVED / f"format_{version}.nc")
+    expected = pd.read_csv(SAVED / f"format_{version}_labels.csv")
     labelled = model.label(expected[["track", "time", "lon", "lat", "depth"]])
     assert model.names_ == ("resting", "foraging", "flying")
     assert labelled["state"].tolist() == expected["state"].tolist()
     assert labelled["p_2"].tolist() == pytest.approx(expected["p_2"].tolist(), abs=1e-6)
     assert len(model.coefficients()) == 18
-    written = xr.load_dataset(SAVED / "format_1.nc", engine="h5netcdf")
+    written = xr.load_dataset(SAVED / f"format_{version}.nc", engine="h5netcdf")
     xr.testing.assert_equal(model.to_dataset()[list(written)], written)
+
+
+def test_a_model_of_format_1_keeps_all_its_methods(simulated_birds, tmp_path):
+    model = trackhmm.load(SAVED / "format_1.nc")
+    assert abs(np.nanmean(model.check(simulated_birds).residuals)) < 0.3
+    intervals = model.intervals(simulated_birds, replicates=20)
+    moves = intervals[intervals["quantity"] == "transition"]
+    assert moves["estimate"].tolist() == pytest.approx(model.transmat_.ravel().tolist())
+    assert (moves["low"] < moves["high"]).all()
+    model.report(simulated_birds, tmp_path / "report.html")
+    assert "foraging" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    model.renamed(["a", "b", "c"]).save(tmp_path / "again.nc")
+    again = trackhmm.load(tmp_path / "again.nc")
+    assert again.names_ == ("a", "b", "c")
+    assert again.label(simulated_birds)["p_2"].equals(model.label(simulated_birds)["p_2"])
 
 
 def test_other_files_are_refused_with_the_reason(bird_model, tmp_path):
