@@ -5,12 +5,14 @@ value. The command respells these as flags, with `options.as_flags`.
 """
 
 import inspect
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 _gathered: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
+_filters = threading.RLock()
 
 
 class TrackHMMError(ValueError):
@@ -52,3 +54,15 @@ def gathering_warnings() -> Iterator[list[str]]:
         yield gathered
     finally:
         _gathered.reset(token)
+
+
+@contextmanager
+def ignoring_warnings(module: str = "", message: str = "") -> Iterator[None]:
+    """Silence a library in the block.
+
+    Python's filters belong to the whole process, so threads take turns. Otherwise one would put
+    back what another had set, for good.
+    """
+    with _filters, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message, module=module)
+        yield

@@ -118,6 +118,11 @@ def _columns(value: Any) -> tuple[str, ...]:
     return (value,) if isinstance(value, str) else tuple(dict.fromkeys(map(_text, value)))
 
 
+def _argos_classes(value: Any) -> tuple[str, ...]:
+    classes = _names(value.upper() if isinstance(value, str) else [str(c).upper() for c in value])
+    return _if(set(classes) <= set("3210AB"), classes)
+
+
 def _crs(value: Any) -> str:
     """A pyproj CRS and an EPSG number become text, which a model's file can hold."""
     return value.to_string() if hasattr(value, "to_string") else str(value)
@@ -215,6 +220,10 @@ class Options:
             if value is not None and (default is None or value != default)
         }
 
+    def or_else(self, fallback: Mapping[str, Any]) -> Self:
+        """These options, with those of `fallback` where none was given."""
+        return type(self)(**{**fallback, **self.given()})
+
 
 @dataclass(frozen=True)
 class TrackOptions(Options):
@@ -259,6 +268,12 @@ class TrackOptions(Options):
         "How near counts as at home. Default: from the data, or 0 around polygons.",
         heading=_FIELD,
     )
+    argos_classes: tuple[str, ...] = option(
+        "3,2,1",
+        Rule("some of the classes 3, 2, 1, 0, A and B, with commas between them", _argos_classes),
+        "Use only the Argos positions of these classes, and flag the others marked_invalid.",
+        default=(),
+    )
     crs: str | None = option(
         "EPSG:N", CRS, "Coordinate system of x and y input; if in metres, of the output too."
     )
@@ -288,6 +303,7 @@ class TrackKeywords(TypedDict, total=False):
     deployments: Any
     home: Any
     home_radius: float | None
+    argos_classes: str | Sequence[str | int] | None
     crs: str | None
     tz: str | None
     date_order: str | None

@@ -54,5 +54,5 @@ def read(write, read_source):
 def small_blocks(monkeypatch):
     """Make a short file cross the boundaries that only a long one would."""
     monkeypatch.setattr("trackhmm.readers.formats.decoding.BLOCK_BYTES", 2048)
-    monkeypatch.setattr("trackhmm.readers.formats.gpx.FEED_BYTES", 500)
+    monkeypatch.setattr("trackhmm.readers.formats.xml_stream.FEED_BYTES", 500)
     monkeypatch.setattr("trackhmm.arrow.PIECE_ROWS", 16)

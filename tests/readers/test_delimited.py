@@ -147,7 +147,7 @@ def test_a_stated_encoding(read, encoding, note):
     [
         (b"", "empty"),
         (HEADER, "no rows"),
-        ("Dear colleague,\nhere is the track.\n", "neither a table nor GPX"),
+        ("Dear colleague,\nhere is the track.\n", "neither a table nor a format of tracks"),
         (bytes(range(256)) * 4, "binary"),
         ("x" * (3 << 20), "line of more than 1 MB"),
         (HEADER + rows(1200) + rows(1, "x" * (3 << 20)), "line of more than 1 MB"),

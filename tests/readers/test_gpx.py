@@ -112,10 +112,25 @@ def test_external_references_are_not_followed(read, write):
         (gpx("<a>" * 200), "nested"),
         (gpx('<wpt lat="1" lon="2"/>'), "no track points"),
         (gpx(track(['<trkpt lat="1" lon="2"/>'])), "has a time"),
-        ("<kml><Document/></kml>", "not GPX"),
+        ("<svg><g/></svg>", "not GPX"),
     ],
     ids=lambda value: value[:12],
 )
 def test_refusals(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_a_links_type_does_not_displace_the_points_own(read):
+    inside = (
+        '<time>2020-01-01T10:00:00Z</time><link href="a"><type>image</type></link><type>net</type>'
+    )
+    result = read(gpx(track([f'<trkpt lat="1" lon="2">{inside}</trkpt>'])))
+    assert result.others["type"] == ["net"]
+
+
+def test_cdata_is_literal(read):
+    inside = "<time>2020-01-01T10:00:00Z</time><desc><![CDATA[a & <b>]]></desc>"
+    assert read(gpx(track([f'<trkpt lat="1" lon="2">{inside}</trkpt>']))).others["desc"] == [
+        "a & <b>"
+    ]

@@ -16,7 +16,7 @@ EXPORTS = {
     "K9,21,73,15,9,48.25,-4.5,41,3\n",
     "argos": '"Platform ID No.";"Prg No.";"Latitude";"Longitude";"Loc. quality";"Loc. date";'
     '"Msg Date";"Long. 1";"Lat. sol. 1";"Long. 2";"Lat. sol. 2"\n'
-    "K9;1;48.25;-4.5;B;03/14/2021 15:09:00;03/14/2021 15:12:00;-4.5;48.25;20.1;40.1\n",
+    "K9;1;48.25;-4.5;2;03/14/2021 15:09:00;03/14/2021 15:12:00;-4.5;48.25;20.1;40.1\n",
     "druid": "UUID,Transmitting time,Collecting time,Longitude,Latitude,GPS time consumption\n"
     "K9,2021-03-15T00:00:01Z,2021-03-14T15:09:00Z,-4.5,48.25,12\n",
     "geolife": "Geolife trajectory\nWGS 84\nAltitude is in Feet\nReserved 3\n"
@@ -59,6 +59,85 @@ def test_nmea_marks_and_checksums(read):
     result = read("".join(lines))
     assert result.times[0] == "2021-02-01 15:09:00"
     assert result.flags == ["", "marked_invalid", "marked_invalid"]
+
+
+def sentence(body):
+    return f"${body}*{np.bitwise_xor.reduce(list(body.encode())):02X}\r\n"
+
+
+def boats_log(talker="GP", prefix=""):
+    lines = []
+    for second in range(3):
+        lines += [
+            sentence("SDDPT,12.3,0.5"),
+            "!AIVDM,1,1,,A,13aEOK?P00PD2wVMdLDRhgvL289?,0*26\r\n",
+            sentence("PGRMC,A,218.8,100,,,,,,A,3,1,2,4,30"),
+            sentence(f"{talker}RMC,15090{second},A,4815.000,N,00430.000,W,2.4,84.4,010221,,"),
+        ]
+    return "".join(prefix + line for line in lines)
+
+
+@pytest.mark.parametrize("talker", ["GP", "II", "EC"])
+@pytest.mark.parametrize("prefix", ["", "1612192140.25;", "\\c:1612192140*5A\\", "15:09:00 <0x02>"])
+def test_nmea_among_a_boats_instruments(read, talker, prefix):
+    result = read(boats_log(talker, prefix))
+    assert result.times == [f"2021-02-01 15:09:0{second}" for second in range(3)]
+    assert (result.places, result.flags) == ([(-4.5, 48.25)] * 3, [""] * 3)
+
+
+def test_nmea_cut_anywhere_gives_no_false_fix(read):
+    log = boats_log()
+    for cut in range(1, 75):
+        result = read(log[cut:-cut])
+        fixes = [
+            (result.times[n], result.places[n]) for n, flag in enumerate(result.flags) if not flag
+        ]
+        assert len(fixes) >= 2
+        assert fixes == [(f"2021-02-01 15:09:0{n}", (-4.5, 48.25)) for n in range(len(fixes))]
+
+
+def test_nmea_without_rmc_takes_its_date_from_zda_across_midnight(read):
+    place = "4815.000,N,00430.000,W,1,08,0.9,5.4,M,46.9,M,,"
+    bodies = ["GPZDA,235958,01,02,2021,00,00", f"GPGGA,235959,{place}", f"GPGGA,000001,{place}"]
+    result = read("".join(map(sentence, bodies)))
+    assert result.times == ["2021-02-01 23:59:59", "2021-02-02 00:00:01"]
+
+
+def with_column(name, *values, head="time,lon,lat"):
+    rows = (f"2021-03-14 15:0{n}:00,-4.5{n},48.25,{value}\n" for n, value in enumerate(values))
+    return f"{head},{name}\n" + "".join(rows)
+
+
+MOVEBANK = "timestamp,location-long,location-lat"
+
+
+@pytest.mark.parametrize(
+    "sensor", ["solar-geolocator", "sigfox-geolocation", "argos-doppler-shift"]
+)
+def test_coarse_sensors_among_gps_are_pointed_out(read, sensor):
+    assert f"both '{sensor}' and GPS" in read(with_column("sensor-type", "gps", sensor)).warnings
+
+
+def test_movebank_is_in_utc_without_its_tag_column(read):
+    text = with_column("individual-local-identifier", "A", "A", head=MOVEBANK)
+    assert read(text, tz="Asia/Tokyo").times[0] == "2021-03-14 15:00:00"
+
+
+def test_one_name_in_two_movebank_studies_is_pointed_out(write, read_source):
+    columns = "individual-local-identifier,study-name"
+    files = [write(with_column(columns, f"1,{one}", head=MOVEBANK), f"{one}.csv") for one in "ab"]
+    assert "more than one 'study-name'" in read_source(files).warnings
+
+
+def test_a_bad_status_marks_the_fix(read):
+    assert read(with_column("Status", "Good", "Bad")).flags == ["", "marked_invalid"]
+
+
+def test_coarse_argos_classes_are_pointed_out_or_left_out(read):
+    text = with_column("lc", "3", "B", "1", "0")
+    assert "2 positions are of the Argos classes 0, A or B" in read(text).warnings
+    chosen = read(text, argos_classes="3,2,1")
+    assert (chosen.flags, chosen.warnings) == (["", "marked_invalid"] * 2, "")
 
 
 def real_cases():

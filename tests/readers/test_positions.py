@@ -126,3 +126,15 @@ def test_columns_by_name_or_number(read):
     assert (result.times, result.places) == (["2020-01-01 10:00:00"], [(2.5, 1.5)])
     with pytest.raises(InputError, match="`lon_column` names 'east', but the columns are"):
         read(table("1.5;2.5"), lon_column="east")
+
+
+def test_degrees_on_another_datum_are_converted(read):
+    text = "time,lon,lat\n2020-01-01 10:00,139.7,35.7\n"
+    # Near Tokyo, the old datum is off by 12 seconds of arc each way.
+    expected = (139.7 - 11.6 / 3600, 35.7 + 11.7 / 3600)
+    assert read(text, crs="EPSG:4301").places[0] == pytest.approx(expected, abs=1e-4)
+
+
+def test_minutes_without_a_decimal_point_are_explained(read):
+    with pytest.raises(InputError, match="put in the decimal point"):
+        read("time;lat;lon\n2020-01-01 10:00;5142000N;00518000W\n")

@@ -3,7 +3,9 @@
 import csv
 import gzip
 import io
+import json
 from datetime import UTC, datetime, timedelta, timezone
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -95,6 +97,70 @@ def test_any_dialect_reads_back(read_source, path, export):
     assert result.flags == [""] * len(rows)
 
 
+def as_placemarks(rows):
+    marks = (
+        f"<Placemark><TimeStamp><when>{time.isoformat()}</when></TimeStamp>"
+        f"<Point><coordinates>{lon},{lat},0</coordinates></Point></Placemark>"
+        for time, lon, lat in rows
+    )
+    return f"<kml><Document>{''.join(marks)}</Document></kml>"
+
+
+def as_kml_track(rows):
+    times = "".join(f"<when>{time.isoformat()}</when>" for time, _, _ in rows)
+    places = "".join(f"<gx:coord>{lon} {lat} 0</gx:coord>" for _, lon, lat in rows)
+    return f"<kml><Placemark><gx:Track>{times}{places}</gx:Track></Placemark></kml>"
+
+
+def as_tcx(rows):
+    points = "".join(
+        f"<Trackpoint><Time>{time.isoformat()}</Time><Position><LatitudeDegrees>{lat}"
+        f"</LatitudeDegrees><LongitudeDegrees>{lon}</LongitudeDegrees></Position></Trackpoint>"
+        for time, lon, lat in rows
+    )
+    return f"<TrainingCenterDatabase><Activity>{points}</Activity></TrainingCenterDatabase>"
+
+
+def as_geojson_line(rows):
+    line = {"type": "LineString", "coordinates": [[lon, lat] for _, lon, lat in rows]}
+    times = {"coordTimes": [time.isoformat() for time, _, _ in rows]}
+    return json.dumps({"type": "Feature", "properties": times, "geometry": line})
+
+
+def as_nmea(rows):
+    def angle(value, letters, digits):
+        degrees, minutes = divmod(round(abs(value) * 60, 5), 60)
+        return f"{degrees:0{digits}.0f}{minutes:08.5f},{letters[value < 0]}"
+
+    return "".join(
+        f"$IIRMC,{time:%H%M%S},A,{angle(lat, 'NS', 2)},{angle(lon, 'EW', 3)},1,2,{time:%d%m%y},,\n"
+        for time, lon, lat in rows
+    )
+
+
+WRITERS = st.sampled_from([as_placemarks, as_kml_track, as_tcx, as_geojson_line, as_nmea])
+
+
+@SEEDED
+@given(fixes, WRITERS)
+def test_any_format_of_tracks_reads_back(read_source, path, rows, written):
+    _, times, lons, lats, _ = map(list, zip(*rows, strict=True))
+    path.write_text(written([row[1:4] for row in rows]))
+    result = read_source(path)
+    assert result.times == [f"{time:%Y-%m-%d %H:%M:%S}" for time in times]
+    np.testing.assert_allclose([result.records.lon, result.records.lat], [lons, lats], atol=2e-7)
+    assert result.flags == [""] * len(rows)
+
+
+def sample(name):
+    content = (Path(__file__).with_name("samples") / name).read_bytes()
+    return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+
+
+SAMPLES = ["gpsbabel.fit", "gpsbabel.kml", "gpsbabel.tcx", "frame_text.rds", "move2.rds", "amt.rds"]
+other_formats = st.sampled_from(SAMPLES).map(sample) | st.builds(
+    lambda rows, written: written([row[1:4] for row in rows]).encode(), fixes, WRITERS
+)
 GPX = (
     b'<?xml version="1.0" encoding="UTF-8"?><gpx><trk><name>a</name><trkseg>'
     + b'<trkpt lat="1.5" lon="2.5"><ele>3</ele><time>2020-01-01T10:00:00Z</time></trkpt>\n' * 4
@@ -106,8 +172,8 @@ junk = st.binary(max_size=4) | st.sampled_from(
 edits = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 30), junk), min_size=1, max_size=5)
 
 
-@settings(SEEDED, max_examples=250)
-@given(exports() | st.just((None, GPX, None)), edits)
+@settings(SEEDED, max_examples=500)
+@given(exports() | (st.just(GPX) | other_formats).map(lambda one: (None, one, None)), edits)
 @pytest.mark.filterwarnings("error")
 def test_mangled_input_gives_records_or_a_clear_error(read_source, path, export, edits):
     _, content, order = export

@@ -1,3 +1,5 @@
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime, time
 
 import geopandas as gpd
@@ -9,6 +11,7 @@ import pytest
 
 from trackhmm.errors import InputError
 from trackhmm.readers import parse_numbers
+from trackhmm.readers.formats.tables import worksheets
 
 TIMES = ["2020-06-01 10:00:00", "2020-06-01 10:01:00.5", None]
 PLACES = [(1.5, 50.5), (1.6, 50.6), None]
@@ -113,6 +116,25 @@ def test_a_workbook_with_a_sheet_for_each_animal(read_source, tmp_path):
     assert result.records.lat[0] == 50.123456789
     assert result.others["code"] == ["007", "8", "8"]
     assert "gulls.xlsx [Sheet]" in result.warnings
+
+
+def test_a_stray_cell_far_below_a_table_takes_no_room(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["time", "lon", "lat"])
+    book.active.append([datetime(2020, 6, 2), 1.6, 50.6])
+    book.active["Z1048576"] = "stray"
+    book.save(tmp_path / "gulls.xlsx")
+    [(_, text)] = worksheets(tmp_path / "gulls.xlsx")
+    assert len(text.splitlines()) == 3
+
+
+def test_reading_in_threads_leaves_the_warning_filters_alone(layer, read_source, tmp_path):
+    layer.to_file(tmp_path / "a.gpkg")
+    read_source(tmp_path / "a.gpkg")
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(read_source, [tmp_path / "a.gpkg"] * 24))
+    assert warnings.filters == before
 
 
 @pytest.mark.parametrize("source", [3, {"lon": [1]}, pd.DataFrame(), []])

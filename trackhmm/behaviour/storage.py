@@ -52,7 +52,7 @@ def check_name(path: Path) -> None:
     """Refuse a name that would pass a model off as tracks, or replace a file that is no model."""
     if path.suffix.lower() == ".nc":
         return
-    if path == STANDARD_OUTPUT or has_suffix(path, (*SUFFIXES, ".kml", ".html")):
+    if path == STANDARD_OUTPUT or has_suffix(path, (*SUFFIXES, ".html")):
         raise InputError(f"A model is saved as NetCDF, so end '{path}' in .nc.")
     if path.is_file():
         with path.open("rb") as file:

@@ -46,14 +46,14 @@ class Request:
                     f"This table was made with `{keyword}` given as a table, which it can't "
                     f"remember. Give `{keyword}` again."
                 )
-        object.__setattr__(self, "options", TrackOptions(**recalled | self.options.given()))
+        object.__setattr__(self, "options", self.options.or_else(recalled))
 
     def for_model(self, fitted: Fitted) -> "Request":
         """The request, with the model's own time zone and home where it gives none."""
         remembered = {key: fitted.reading.get(key) for key in ("tz", "home", "home_radius")}
         if self.options.home is not None or not is_usable_again(remembered["home"]):
             del remembered["home"], remembered["home_radius"]
-        return replace(self, options=TrackOptions(**remembered | self.options.given()))
+        return replace(self, options=self.options.or_else(remembered))
 
     def input_files(self, labels: Any = None) -> list[Path]:
         """The files that no output may replace, with that of the known `labels`."""

@@ -26,7 +26,7 @@ from trackhmm.readers.formats import (
     Loaders,
     read_text,
 )
-from trackhmm.readers.formats.decoding import check_archive
+from trackhmm.readers.formats.decoding import check_archive, unpacked_head
 from trackhmm.readers.interpreting import Origin
 from trackhmm.readers.sheet import NoFixesError, NotATrackError, Sheet, tidy_text
 
@@ -60,13 +60,16 @@ def sheets_of(path: Path, options: TrackOptions) -> list[UnreadSheet]:
         return [UnreadSheet(origin, partial(read_text, io.BytesIO(path.read_bytes()), options))]
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
+        file.seek(0)
+        inside = unpacked_head(file, HEAD_BYTES)
     if head.startswith(ZIP_SIGNATURE):
         with _open_archive(path) as archive:
             members = archive.namelist()
         if _WORKBOOK_PARTS.isdisjoint(members):
             return list(_members(path, members, options))
     loaders: Loaders = {"": partial(_read_text_file, path, options)}
-    if found := next((one for one in FILE_FORMATS if one.recognises(head)), None):
+    formats = (one for one in FILE_FORMATS if one.recognises(inside if one.is_packed else head))
+    if found := next(formats, None):
         loaders = found.open(path, options)
     if not loaders:
         raise NoFixesError("the workbook is empty. Export it again.")
@@ -111,10 +114,14 @@ def _members(path: Path, names: list[str], options: TrackOptions) -> Iterator[Un
         if has_suffix(member, TEXT_SUFFIXES) and not any(map(is_hidden, member.parts))
     ]
     if not wanted:
-        raise NotATrackError("the archive has no CSV or GPX file. Unpack it and name the files.")
+        raise NotATrackError(
+            "the archive has no CSV, GPX, KML or FIT file. Unpack it and name the files."
+        )
     for member in wanted:
         folder = (*(outer.folder or ()), outer.stem, *member.parent.parts)
         origin = Origin(f"{outer.name} [{member}]", stem_of(member), folder)
+        # A KMZ file's own name says more than that of the doc.kml in it.
+        origin = outer if len(wanted) == 1 and member.suffix.lower() == ".kml" else origin
         yield UnreadSheet(origin, partial(_read_member, path, str(member), options))
 
 

@@ -7,18 +7,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackhmm.options import TrackOptions
+from trackhmm.readers.columns.continuity import (
+    BY_FILE,
+    OnePath,
+    Trace,
+    refuse_hidden_individuals,
+    several_in_one_warnings,
+)
 from trackhmm.readers.columns.positions import read_positions
 from trackhmm.readers.columns.times import read_times
 from trackhmm.readers.columns.tracks import (
-    BY_FILE,
     Tracks,
     lookalike_warnings,
     overlapping_sections,
     read_tracks,
-    refuse_hidden_individuals,
     sorted_tracks,
 )
-from trackhmm.readers.columns.vendors import GPX, marked_invalid, mixed_sensor_warnings, recognise
+from trackhmm.readers.columns.vendors import (
+    marked_invalid,
+    mixed_sensor_warnings,
+    recognise,
+    unwanted_argos_classes,
+)
 from trackhmm.readers.records import NO_TIME, Flag, NamingNote, Records
 from trackhmm.readers.sheet import NoFixesError, Sheet, count_rows
 
@@ -38,34 +48,39 @@ class Origin:
 def interpret(sheet: Sheet, origin: Origin, options: TrackOptions) -> Records:
     if sheet.n_rows == 0:
         raise NoFixesError("it has column names but no rows. Export it again.")
-    vendor = GPX if sheet.is_gpx else recognise(sheet.columns)
-    options = _for_gpx(options, sheet) if sheet.is_gpx else options
+    vendor = recognise(sheet)
+    options = _for_standard_format(options, sheet) if sheet.is_standard else options
+    options = options.or_else(sheet.declared)
     positions = read_positions(sheet, options, vendor)
     placed = ~np.isnan(positions.lon)
-    tracks = read_tracks(sheet, options, vendor, placed)
+    tracks = read_tracks(sheet, options, vendor, placed, OnePath(sheet, options, vendor, positions))
     times = read_times(sheet, options, vendor, placed, tracks.codes)
 
     flag = np.zeros(sheet.n_rows, np.uint8)
     flag[marked_invalid(sheet, positions.columns)] = Flag.MARKED_INVALID
+    flag[unwanted_argos_classes(sheet, positions.columns, options.argos_classes)] = (
+        Flag.MARKED_INVALID
+    )
     flag[_damaged(sheet, [*positions.columns, *times.columns], placed)] = Flag.MARKED_INVALID
     flag[_ownerless(sheet, tracks, placed)] = Flag.MARKED_INVALID
     flag[~placed] = Flag.NO_POSITION
     flag[times.time == NO_TIME] = Flag.NO_TIME
-    usable = _usable(flag)
+    usable, trace = _usable(flag), Trace(times.time, positions.lon, positions.lat)
 
     consumed = {*positions.consumed, *times.consumed, None if tracks.within_file else tracks.column}
     others = {name: column for name, column in sheet.columns.items() if name not in consumed}
-    if sheet.section_column and not options.track_column:
-        tracks = overlapping_sections(sheet, sheet.section_column, times.time, usable) or tracks
+    if sheet.section_column and not tracks.column and not options.track_column:
+        tracks = overlapping_sections(sheet, sheet.section_column, trace, usable) or tracks
     elif vendor.track is None and not options.track_column:
         spare = [name for name in others if name not in positions.columns]
         one_track = usable & (tracks.codes == tracks.codes[usable.argmax()])
-        refuse_hidden_individuals(sheet, spare, times.time, positions, one_track)
+        refuse_hidden_individuals(sheet, spare, trace, one_track)
     named, own_names = _with_file_names(tracks, origin.stem)
     warnings = [
         *positions.warnings,
         *mixed_sensor_warnings(sheet),
         *lookalike_warnings(named.names),
+        *several_in_one_warnings(trace, named.codes, named.names, usable),
     ]
     note = NamingNote(
         name=origin.name,
@@ -83,8 +98,8 @@ def interpret(sheet: Sheet, origin: Origin, options: TrackOptions) -> Records:
     return Records(named.codes, named.names, times.time, lon, lat, flag, others, [note])
 
 
-def _for_gpx(options: TrackOptions, sheet: Sheet) -> TrackOptions:
-    """Column options are meant for the tables of a run, and must not stop its GPX files."""
+def _for_standard_format(options: TrackOptions, sheet: Sheet) -> TrackOptions:
+    """Column options are meant for the tables of a run, and must not stop a GPX or KML file."""
     track = options.track_column if options.track_column in (*sheet.columns, BY_FILE) else None
     return replace(options, track_column=track, time_column=None, lon_column=None, lat_column=None)
 

@@ -46,8 +46,12 @@ class Sheet:
     points: Points | None = None
     named_like: str | None = None
     """The export whose column names were assumed, for a file with no header."""
-    is_gpx: bool = False
-    """GPX fixes what `lon`, `lat` and `time` are; its other elements name no individual."""
+    is_standard: bool = False
+    """Whether the format itself fixes what `lon`, `lat` and `time` are, as GPX does."""
+    may_have_ids: bool = False
+    """Whether the other columns of such a format may name the individual."""
+    declared: dict[str, str] = field(default_factory=dict)
+    """The columns that the file itself gives a role, by the option that would do the same."""
     section_column: str | None = None
     """Names the sections of the file, which are one individual unless they overlap in time."""
     shifted: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))

@@ -8,12 +8,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from trackhmm.arrow import factorize
 from trackhmm.errors import InputError
 from trackhmm.options import TrackOptions
 from trackhmm.phrases import listed
 from trackhmm.progress import progress
+from trackhmm.readers.columns.names import key_of
 from trackhmm.readers.files import UnreadSheet, list_files, origin_of, printable, sheets_of
 from trackhmm.readers.formats.decoding import check_encoding
 from trackhmm.readers.formats.tables import from_memory
@@ -50,6 +53,22 @@ def _check_options(options: TrackOptions) -> None:
         parse_zone(options.tz)
     if options.encoding is not None:
         check_encoding(options.encoding)
+
+
+def _merged_studies(records: Records) -> Iterator[str]:
+    """Movebank's names of animals are unique only within a study."""
+    for name, column in records.other_columns.items():
+        if key_of(name) in ("studyname", "studyid"):
+            codes, studies = factorize(column)
+            named = np.array([bool(study) for study in studies])[codes]
+            pairs = np.unique(records.track[named].astype(np.int64) * len(studies) + codes[named])
+            if len(shared := np.flatnonzero(np.bincount(pairs // len(studies)) > 1)):
+                yield (
+                    f"Track {listed([records.track_names[code] for code in shared], 10)} has fixes "
+                    f"of more than one {name!r}, which were taken for one animal. If they are not, "
+                    "rename the animals, or name another column with `track_column`."
+                )
+                return
 
 
 @dataclass
@@ -101,6 +120,7 @@ class _Run:
         pa.default_memory_pool().release_unused()
         records = join_records(self.records)
         warnings = [f"Left out {error}" for error in self.left_out]
+        warnings += _merged_studies(records)
         if self.skipped:
             names = (printable(path.name) for path in self.skipped)
             warnings.append(f"Files not named like tracks were skipped: {listed(names, 10)}.")

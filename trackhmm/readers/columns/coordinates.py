@@ -66,6 +66,7 @@ def read_degrees(sheet: Sheet, lon_name: str, lat_name: str) -> Positions:
         _apply_letters(lon, sheet.columns[letters[0]], LON)
         _apply_letters(lat, sheet.columns[letters[1]], LAT)
         consumed += [letters[0], letters[1]]
+        sample = sample[np.isfinite(lon[sample] + lat[sample])]
     description = f"position from {lon_name}, {lat_name}"
     if _is_packed(lon[sample], lat[sample], texts_at(sheet.columns[lat_name], sample)):
         lon, lat = unpack_minutes(lon), unpack_minutes(lat)

@@ -15,7 +15,9 @@ SECOND_BEST_PENALTY = 10
 _CASE_CHANGE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 _UTM_AXIS = re.compile(r"utm[\W_]?([en])(?![a-z])")
-_COPY_NUMBER = re.compile(r" \(\d+\)$")
+# A column's type as dBASE or a database adds it to the name, then the number of a repeated name.
+_TYPE = r"(?i:string|text|varchar|chr|int|integer|double|float|real|dbl)\d*"
+_ENDINGS = re.compile(rf"(,[CNDFLM](,\d+){{0,2}}|(:| ?[(<\[]){_TYPE}[)>\]]?)?( \(\d+\))?$")
 _LONGEST_NAME = 200
 _MOST_PAIRS = 20
 
@@ -35,7 +37,7 @@ def words_of(name: str) -> tuple[str, ...]:
     >>> words_of("GPS Latitude [°]"), words_of("BaseDateTime"), words_of("animalid")
     (('gps', 'latitude'), ('base', 'date', 'time'), ('animal', 'id'))
     """
-    decomposed = unicodedata.normalize("NFKD", _COPY_NUMBER.sub("", name[:_LONGEST_NAME]))
+    decomposed = unicodedata.normalize("NFKD", _ENDINGS.sub("", name[:_LONGEST_NAME]))
     plain = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
     spaced = _CASE_CHANGE.sub(" ", plain).lower()
     found = _WORD.findall(

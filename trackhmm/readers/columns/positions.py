@@ -62,6 +62,7 @@ def _choose(sheet: Sheet, options: TrackOptions, vendor: Vendor) -> Positions:
     pairs = degree_pairs(sheet.columns)
     if vendor.has_standard_names:
         pairs = [pair for pair in pairs if (key_of(pair.x), key_of(pair.y)) == ("lon", "lat")]
+        options = replace(options, crs=None)
     if sheet.points is not None and (sheet.points.crs or not pairs):
         return _from_geometry(sheet, sheet.points, pairs, options)
     if pairs:
@@ -134,7 +135,7 @@ def _from_degrees(sheet: Sheet, x: str, y: str, options: TrackOptions) -> Positi
     present = ~np.isnan(lon) & ~np.isnan(lat) & ((lon != 0) | (lat != 0))
     outside = present & ~could_be_degrees(lon, lat)
     if not outside.any():
-        return positions
+        return _in_wgs_84(positions, options)
     # A logger marks its failed fixes with one impossible value; a wrong unit gives many.
     sample = spread(outside, 1000)
     varied = len(np.unique(lon[sample] + 1j * lat[sample])) > 2
@@ -149,13 +150,27 @@ def _from_degrees(sheet: Sheet, x: str, y: str, options: TrackOptions) -> Positi
     elif (varied and share > 0.5) or (share == 1 and np.hypot(lon, lat)[sample].max() > 20_000):
         if options.crs:
             return _from_planar(sheet, x, y, options)
+        if any(letter in text_at(sheet.columns[y], sample[0]).upper() for letter in "NS"):
+            raise InputError(
+                f"{example}, with no mark of where the degrees end. If these are degrees and "
+                "minutes, put in the decimal point, as in 5142.000N; if metres, give `crs`."
+            )
         raise _needs_crs(example)
     if varied or share < 1:
         positions.warnings.append(
             f"the position is impossible in {count_rows(outside)}: {lon[sample[0]]:.10g}, "
             f"{lat[sample[0]]:.10g}. Such rows are flagged no_position."
         )
-    return positions
+    return _in_wgs_84(positions, options)
+
+
+def _in_wgs_84(positions: Positions, options: TrackOptions) -> Positions:
+    """Degrees are on the datum of `crs`, if that is a system of degrees."""
+    if not options.crs or not (crs := coordinates.parse_crs(options.crs)).is_geographic:
+        return positions
+    _blank_failed_fixes(positions)
+    lon, lat = coordinates.to_degrees(positions.lon, positions.lat, crs, positions.warnings)
+    return replace(positions, lon=lon, lat=lat, description=f"{positions.description} ({crs.name})")
 
 
 def _from_planar(sheet: Sheet, x_name: str, y_name: str, options: TrackOptions) -> Positions:

@@ -1,4 +1,4 @@
-"""Which individual each row belongs to, and whether one track hides several."""
+"""Which individual each row belongs to."""
 
 import re
 import unicodedata
@@ -14,22 +14,15 @@ from trackhmm.errors import InputError
 from trackhmm.options import TrackOptions
 from trackhmm.phrases import listed
 from trackhmm.readers.columns import vocabulary
-from trackhmm.readers.columns.coordinates import Positions
+from trackhmm.readers.columns.continuity import BY_FILE, OnePath, Trace
 from trackhmm.readers.columns.names import key_of, words_of
 from trackhmm.readers.columns.vendors import Vendor
 from trackhmm.readers.sheet import Sheet, tidy_text
-from trackhmm.readers.values.dates import Integers
-
-BY_FILE = "file"
-"""The value of `track_column` that makes each file one track."""
 
 _NO_ID = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None"})
 _FORMULA_GUARD = re.compile(r"^'(?=[-=+@])")
 _FILLERS = frozenset({"local", "info", "gps", "argos", "de", "du", "del", "do", "da", "unique"})
 _SAMPLE_ROWS = 1000
-
-_ROWS_SEARCHED_FOR_JUMPS = 2000
-_FEWEST_ROWS = 12
 
 
 class Rank(IntEnum):
@@ -64,7 +57,7 @@ class Tracks:
 
 
 def read_tracks(
-    sheet: Sheet, options: TrackOptions, vendor: Vendor, placed: NDArray[np.bool_]
+    sheet: Sheet, options: TrackOptions, vendor: Vendor, placed: NDArray[np.bool_], path: OnePath
 ) -> Tracks:
     """Group rows by the column that best names the individual; with none, all are one track."""
     whole_file = Tracks(np.zeros(sheet.n_rows, np.int32), [""], within_file=True)
@@ -80,9 +73,7 @@ def read_tracks(
             tracks = group_by(sheet, name, {""} if vendor.has_standard_names else _NO_ID)
             if tracks.names != [""]:
                 return tracks
-    ranked = (
-        sorted(_candidates(sheet, placed), key=lambda one: one[0]) if vendor.track != "" else []
-    )
+    ranked = _sound_candidates(sheet, placed, path) if vendor.track != "" else []
     if not ranked:
         return whole_file
     # `animal_id`, `id` and `animal` are about equally likely.
@@ -93,6 +84,26 @@ def read_tracks(
         if best < rank <= Rank.DEVICE_NAME and (tracks.unnamed() & placed).any():
             tracks = _fill_unnamed(tracks, group_by(sheet, name), sheet.warnings)
     return tracks
+
+
+def _sound_candidates(
+    sheet: Sheet, placed: NDArray[np.bool_], path: OnePath
+) -> list[tuple[Rank, str]]:
+    """The columns named like ids, best first, less those that only cut up one logger's path."""
+    ranked: list[tuple[Rank, str]] = []
+    for rank, name in sorted(_candidates(sheet, placed), key=lambda one: one[0]):
+        is_needed = not ranked or rank <= Rank.BARE_INDIVIDUAL
+        if is_needed and path.is_cut_up_by(name):
+            problem = f"{name!r} keeps changing back and forth along one continuous path"
+            if rank not in (Rank.INDIVIDUAL, Rank.INDIVIDUAL_NAME, Rank.TRACK):
+                sheet.warnings.append(
+                    f"{problem}, so it was not taken for the individual. If it is, give "
+                    f"`track_column={name!r}`."
+                )
+                continue
+            sheet.warnings.append(f"{problem}. If all is one track, give `track_column='file'`.")
+        ranked.append((rank, name))
+    return ranked
 
 
 def group_by(sheet: Sheet, name: str, no_id: Set[str] = _NO_ID) -> Tracks:
@@ -178,8 +189,13 @@ def _finest(tied: list[Tracks], placed: NDArray[np.bool_]) -> Tracks:
 
 
 def _fill_unnamed(tracks: Tracks, spare: Tracks, warnings: list[str]) -> Tracks:
+    """Let a tag stand in for its animal, unless other rows show that it was on none just then."""
+    worn = np.bincount(spare.codes[~tracks.unnamed()], minlength=len(spare.names)) > 0
+    filled = tracks.unnamed() & ~worn[spare.codes]
+    if not filled.any():
+        return tracks
     warnings.append(f"where {tracks.column!r} is empty, {spare.column!r} names the track.")
-    codes = np.where(tracks.unnamed(), spare.codes + len(tracks.names), tracks.codes)
+    codes = np.where(filled, spare.codes + len(tracks.names), tracks.codes)
     used, codes = np.unique(codes, return_inverse=True)
     names = tracks.names + spare.names
     return sorted_tracks(codes.astype(np.int32), [names[code] for code in used], tracks.column)
@@ -199,10 +215,11 @@ def lookalike_warnings(names: list[str]) -> list[str]:
 
 
 def overlapping_sections(
-    sheet: Sheet, column: str, time: Integers, usable: NDArray[np.bool_]
+    sheet: Sheet, column: str, trace: Trace, usable: NDArray[np.bool_]
 ) -> Tracks | None:
     """One track per section, if sections were recorded at once and so not by one logger."""
-    sections = group_by(sheet, column)
+    sections, time = group_by(sheet, column), trace.time
+    usable = usable & ~trace.repeats(usable)
     start = np.full(len(sections.names), np.iinfo(np.int64).max)
     end = np.full(len(sections.names), np.iinfo(np.int64).min)
     np.minimum.at(start, sections.codes[usable], time[usable])
@@ -213,30 +230,3 @@ def overlapping_sections(
     sheet.warnings.append("its tracks overlap in time, so each was read as its own individual.")
     sections.within_file = True
     return sections
-
-
-def refuse_hidden_individuals(
-    sheet: Sheet, names: list[str], time: Integers, positions: Positions, usable: NDArray[np.bool_]
-) -> None:
-    """Stop if the path jumps to and fro, and one of the columns `names` sorts it into calm ones."""
-    rows = spread(usable, _ROWS_SEARCHED_FOR_JUMPS)
-    if len(rows) < _FEWEST_ROWS:
-        return
-    by_time = np.argsort(time[rows], kind="stable")
-    places = (positions.lon[rows] + 1j * positions.lat[rows])[by_time]
-    together = np.abs(np.diff(places))
-    for name in names:
-        _, groups = np.unique(texts_at(sheet.columns[name], rows), return_inverse=True)
-        if not 2 <= groups.max() + 1 <= len(rows) / 5:
-            continue
-        groups = groups[by_time]
-        order = np.argsort(groups, kind="stable")
-        apart = np.abs(np.diff(places[order]))[np.diff(groups[order]) == 0]
-        crossings = together[np.diff(groups) != 0]
-        n_jumps = np.count_nonzero(crossings > 3 * np.quantile(apart, 0.9))
-        if n_jumps >= max(_FEWEST_ROWS, len(rows) / 20) and together.sum() > 3 * apart.sum() > 0:
-            raise InputError(
-                f"the fixes jump between the groups of {name!r}, as if each were an individual. "
-                f"Give `track_column={name!r}` or another column, or `track_column={BY_FILE!r}` "
-                "if all is one track."
-            )

@@ -1,7 +1,6 @@
 """What exports mean but do not say, and how they mark bad rows. The rest is worked out."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +16,8 @@ _FAILED = (
     r"no ?fix|none|invalid.*|not ?valid|fail.*|.*time ?out|no ?sat.*|not ?enough ?sats|void|bad"
 )
 
+_CLASS_COLUMN = r"(argos)?(lc|(loc|location)?(class|quality))"
+
 # The key of a column's name, then the values in it that mark a bad fix.
 _MARKS = (
     (r"flag", r"marked_invalid"),
@@ -24,8 +25,8 @@ _MARKS = (
     (r"(gps|fix|is|position)?valid(ity)?(fix)?", rf"{_FALSE}|{_FAILED}"),
     (r"(.*marked|is)?outlier|(is)?invalid", _TRUE),
     (r"(gps)?fix(type|status|mode|quality|attempt)?|gpsstatus", _FAILED),
-    (r"status", r"no ?fix|invalid( fix)?|not ?enough ?sats"),
-    (r"(argos)?(lc|(loc|location)?(class|quality))|fix", r"z"),
+    (r"status", r"no ?fix|invalid( fix)?|not ?enough ?sats|bad"),
+    (rf"{_CLASS_COLUMN}|fix", r"z|bad"),
 )
 _QUALITY_COLUMN = re.compile(r"(gps)?fix(type|mode|quality)?")
 _SENSOR_COLUMN = re.compile(r"(sensor|loc|location|fix)?type|source")
@@ -45,15 +46,11 @@ class Vendor:
     """Whether `time`, `lon` and `lat` are the fix, whatever other columns are called."""
 
 
-GPX = Vendor("GPX", track="", has_standard_names=True)
+_MOVEBANK, _ANIMAL = "timestamp locationlong locationlat", "individuallocalidentifier"
 VENDORS = (
     Vendor("trackhmm", "track time lon lat segment flag", track="track", has_standard_names=True),
-    Vendor(
-        "Movebank",
-        "timestamp locationlong locationlat individuallocalidentifier taglocalidentifier",
-        tz="UTC",
-        track="individuallocalidentifier",
-    ),
+    Vendor("Movebank", f"{_MOVEBANK} {_ANIMAL}", tz="UTC", track=_ANIMAL),
+    Vendor("Movebank", _MOVEBANK, tz="UTC"),
     Vendor("Danish AIS", "timestamp typeofmobile mmsi", date_order="dmy"),
     Vendor("TACSAT", "veref silati silong sidate", date_order="dmy"),
     Vendor("Columbus", "index tag date time latitudens longitudeew", date_order="ymd", track=""),
@@ -88,9 +85,11 @@ HEADERLESS = {
 """For exports with no header: the pattern of a row, then the maker, separator and columns."""
 
 
-def recognise(names: Iterable[str]) -> Vendor:
-    """The export with these columns, or a `Vendor` that says nothing."""
-    keys = set(map(key_of, names))
+def recognise(sheet: Sheet) -> Vendor:
+    """The export with these columns, or a `Vendor` that says only what the format does."""
+    if sheet.is_standard:
+        return Vendor(track=None if sheet.may_have_ids else "", has_standard_names=True)
+    keys = set(map(key_of, sheet.columns))
     return next((one for one in VENDORS if keys.issuperset(one.signature.split())), Vendor())
 
 
@@ -136,9 +135,37 @@ def mixed_sensor_warnings(sheet: Sheet) -> list[str]:
     for name, column in sheet.columns.items():
         if _SENSOR_COLUMN.fullmatch(key_of(name)):
             _, texts = factorize(column)
-            if _matching(texts, ".*argos.*").any() and _matching(texts, ".*(gps|fastloc).*").any():
+            coarse = _matching(texts, ".*(argos|geolocat|radio).*")
+            if coarse.any() and _matching(texts, ".*(gps|fastloc).*").any():
                 return [
-                    f"{name!r} shows both Argos and GPS positions. Argos ones can be kilometres "
-                    "out, which distorts speeds: consider keeping only the GPS rows."
+                    f"{name!r} shows both {texts[coarse.argmax()]!r} and GPS positions. The first "
+                    "can be kilometres out, which distorts speeds: consider keeping only the GPS "
+                    "rows."
                 ]
     return []
+
+
+def unwanted_argos_classes(
+    sheet: Sheet, position_columns: list[str], wanted: tuple[str, ...]
+) -> NDArray[np.bool_]:
+    """The rows of Argos classes that the user left out. With no choice made, a warning."""
+    from_gps = any("gps" in words_of(name) for name in position_columns)
+    for name, column in sheet.columns.items():
+        if from_gps or not re.fullmatch(_CLASS_COLUMN, key_of(name)):
+            continue
+        codes, texts = factorize(column)
+        # Digits alone could be any code of quality; the letters are Argos's own.
+        is_argos = _matching(texts, "[ab]").any() or re.search("argos|lc", key_of(name))
+        if not (is_argos and _matching(texts, "[0-3abzg]?|na|gps").all()):
+            continue
+        if wanted:
+            return (_matching(texts, "[0-3ab]") & ~_matching(texts, "|".join(wanted).lower()))[
+                codes
+            ]
+        if n_coarse := np.count_nonzero(_matching(texts, "[0ab]")[codes]):
+            sheet.warnings.append(
+                f"{n_coarse:,} positions are of the Argos classes 0, A or B, whose errors of "
+                "kilometres can dwarf the steps and pass for a fast behaviour. Leave them out with "
+                "`argos_classes='3,2,1'`, and give a long `step`."
+            )
+    return np.zeros(sheet.n_rows, np.bool_)

@@ -15,11 +15,16 @@ from typing import IO
 
 from trackhmm.options import TrackOptions
 from trackhmm.progress import progress
-from trackhmm.readers.formats import tables
+from trackhmm.readers.formats import r_data, tables
 from trackhmm.readers.formats.decoding import BLOCK_BYTES, byte_blocks, utf8_blocks
 from trackhmm.readers.formats.delimited import read_delimited
+from trackhmm.readers.formats.fit import is_fit, read_fit
 from trackhmm.readers.formats.gpx import read_gpx
-from trackhmm.readers.formats.nmea import SENTENCE, read_nmea
+from trackhmm.readers.formats.kml import read_kml
+from trackhmm.readers.formats.nmea import is_nmea, read_nmea
+from trackhmm.readers.formats.tcx import read_tcx
+from trackhmm.readers.formats.timed_lines import read_timed_lines
+from trackhmm.readers.formats.xml_stream import root_of
 from trackhmm.readers.sheet import NoFixesError, NotATrackError, Sheet
 
 HEAD_BYTES = 4096
@@ -50,12 +55,17 @@ class FileFormat:
     suffixes: tuple[str, ...]
     recognises: Callable[[bytes], object]
     open: Callable[[Path, TrackOptions], Loaders]
+    is_packed: bool = False
+    """Whether it is recognised by its content once that is decompressed."""
 
 
 def read_text(raw: IO[bytes], options: TrackOptions) -> Sheet:
-    """Any of the `TEXT_FORMATS`, compressed or not."""
+    """Any of the `TEXT_FORMATS`, or FIT, which is a stream too; compressed or not."""
     warnings: list[str] = []
-    blocks = utf8_blocks(byte_blocks(raw, warnings), options.encoding, warnings)
+    content = byte_blocks(raw, warnings)
+    if is_fit(start := next(content, b"")):
+        return read_fit(b"".join([start, *content]), warnings)
+    blocks = utf8_blocks(chain([start], content), options.encoding, warnings)
     first = next(blocks)
     head = first[:HEAD_BYTES]
     if not first or first.isspace():
@@ -82,6 +92,17 @@ def _open_layers(path: Path, _: TrackOptions, driver: str = "") -> Loaders:
     return {name: partial(tables.read_layer, path, driver, name) for name in names}
 
 
+def _open_geojson(path: Path, options: TrackOptions) -> Loaders:
+    if (lines := read_timed_lines(path, options)) is not None:
+        return {"": lambda: lines}
+    return _open_layers(path, options, "GeoJSON:")
+
+
+def _open_r_data(path: Path, _: TrackOptions) -> Loaders:
+    with path.open("rb") as file:
+        return r_data.r_tables(b"".join(byte_blocks(file, [])))
+
+
 def _starts_with(*signatures: bytes) -> Callable[[bytes], bool]:
     return lambda head: head.startswith(signatures)
 
@@ -99,7 +120,8 @@ FILE_FORMATS = (
         _starts_with(b"SQLite format 3", b"\0\0\x27\x0a", b"fgb\x03"),
         _open_layers,
     ),
-    FileFormat((".geojson",), _JSON.match, partial(_open_layers, driver="GeoJSON:")),
+    FileFormat((".geojson",), _JSON.match, _open_geojson),
+    FileFormat((".rds", ".rda", ".rdata"), r_data.SIGNATURE.match, _open_r_data, is_packed=True),
     FileFormat(
         (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
         _starts_with(ZIP_SIGNATURE, b"\xd0\xcf\x11\xe0"),
@@ -107,17 +129,20 @@ FILE_FORMATS = (
     ),
 )
 TEXT_FORMATS = (
+    TextFormat((".kml",), lambda head: root_of(head) in ("kml", "Document", "Folder"), read_kml),
+    TextFormat((".tcx",), lambda head: root_of(head) == "TrainingCenterDatabase", read_tcx),
     TextFormat((".gpx",), _XML.match, read_gpx),
-    TextFormat(
-        (".nmea",),
-        lambda head: len(SENTENCE.findall(head)) > head.count(b"\n") / 3,
-        lambda blocks, _, warnings: read_nmea(blocks, warnings),
-    ),
+    TextFormat((".nmea",), is_nmea, lambda blocks, _, warnings: read_nmea(blocks, warnings)),
     TextFormat(
         (".csv", ".tsv", ".txt", ".tab", ".dat", ".log", ".pos", ".plt"),
         lambda _: True,
         read_delimited,
     ),
 )
-TEXT_SUFFIXES = tuple(suffix for one in TEXT_FORMATS for suffix in one.suffixes)
-SUFFIXES = (*TEXT_SUFFIXES, *(suffix for one in FILE_FORMATS for suffix in one.suffixes), ".zip")
+TEXT_SUFFIXES = (*(suffix for one in TEXT_FORMATS for suffix in one.suffixes), ".fit")
+SUFFIXES = (
+    *TEXT_SUFFIXES,
+    *(suffix for one in FILE_FORMATS for suffix in one.suffixes),
+    ".zip",
+    ".kmz",
+)

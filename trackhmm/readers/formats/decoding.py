@@ -65,6 +65,19 @@ def byte_blocks(raw: IO[bytes], warnings: list[str]) -> Iterator[bytes]:
         block = raw.read(BLOCK_BYTES)
 
 
+def unpacked_head(raw: IO[bytes], size: int) -> bytes:
+    """The start of the content; empty if it can't be decompressed."""
+    head = raw.read(size)
+    for magic, decompressor in _DECOMPRESSORS.items():
+        if head.startswith(magic):
+            raw.seek(0)
+            try:
+                return decompressor(raw).read1(size)
+            except (EOFError, *_DAMAGE):
+                return b""
+    return head
+
+
 def _decompressed(stream: BufferedIOBase, raw: IO[bytes], warnings: list[str]) -> Iterator[bytes]:
     block, total = bytearray(), 0
     try:

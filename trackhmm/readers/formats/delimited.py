@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -32,6 +32,7 @@ from trackhmm.readers.formats.layout import (
     find_layout,
     line_too_long,
 )
+from trackhmm.readers.formats.printouts import split_footer, with_empty_cells, without_rules
 from trackhmm.readers.sheet import Sheet, column_keys
 
 _BREAK = "\0"  # Stands between fields. Decoding has removed it from the text.
@@ -56,17 +57,22 @@ def read_delimited(blocks: Iterator[bytes], options: TrackOptions, warnings: lis
     layout = find_layout(first, options)
     names = column_keys(layout.names)
     parts, last_byte = [], b""
-    for block in chain([first[layout.start :]], blocks):
-        if block:
-            parts.append(_without_non_rows(_split(block, layout), layout))
+    footer: list[str] = []
+    for block, following in pairwise(chain([first[layout.start :]], blocks, [None])):
+        assert block is not None
+        if following is None:
+            block, footer = split_footer(block, layout)
+        if block := without_rules(block):
             last_byte = block[-1:]
+            block = with_empty_cells(block, layout) if layout.spans else block
+            parts.append(_without_non_rows(_split(block, layout), layout))
     columns = {
         name: pa.chunked_array([c for part in parts for c in part.columns[at].chunks], pa.string())
         for at, name in enumerate(names)
     }
     n_fields = np.concatenate([np.empty(0, np.int32), *(part.n_fields for part in parts)])
     sheet = Sheet(columns, len(n_fields), warnings, named_like=layout.maker)
-    if remarks := [remark for part in parts for remark in part.remarks]:
+    if remarks := [remark for part in parts for remark in part.remarks] + footer:
         warnings.append(
             f"lines that are not records were passed over ({len(remarks):,} in all), such as "
             f"{shortened(remarks[0])!r}."

@@ -2,48 +2,37 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from xml.parsers import expat
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from trackhmm.arrow import empty_as_null, from_numpy, from_strings
-from trackhmm.errors import InputError
 from trackhmm.options import TrackOptions
-from trackhmm.readers.sheet import MAX_COLUMNS, NoFixesError, NotATrackError, Sheet
+from trackhmm.readers.formats.rows import RowTable
+from trackhmm.readers.formats.xml_stream import (
+    MAX_DEPTH,
+    feeds_of,
+    new_parser,
+    report_break,
+    too_deep,
+)
+from trackhmm.readers.sheet import NoFixesError, NotATrackError, Sheet
 
-SECTION_COLUMN = "trk"
-FEED_BYTES = 1 << 17
-
-_BARE_AMPERSAND = re.compile(rb"&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[\da-fA-F]+);)")
-_CONTROL_CHARACTERS = bytes(set(range(32)) - set(b"\t\r\n"))
 _POINT = re.compile(rb"<(?:\w+:)?trkpt\b")
 _POINT_END = b"</trkpt>"
 _VALUE = re.compile(r'(?<==")[^"<]*(?=")|(?<=>)[^<>\s][^<>]*(?=<)')
 _LONGEST_TEMPLATE = 10_000
 
-MAX_DEPTH = 100
-
 
 def read_gpx(blocks: Iterator[bytes], options: TrackOptions, warnings: list[str]) -> Sheet:
     """One row per `trkpt`, with a column for each kind of element in it. `blocks` are UTF-8."""
     collector = Collector()
-    _parse(_feeds(blocks), collector, warnings)
-    collector.store_points()
-    if not collector.n_stored:
+    _parse(feeds_of(blocks, _POINT_END), collector, warnings)
+    if not len(table := collector.table):
         raise NoFixesError(
             f"it has no track points (waypoints: {collector.seen['wpt']:,}, route points: "
             f"{collector.seen['rtept']:,}). Export the recorded track from the device."
         )
-    columns = {name: pa.chunked_array(chunks) for name, chunks in collector.chunks.items()}
-    sheet = Sheet(columns, collector.n_stored, warnings, is_gpx=True)
-    is_wanted = options.track_column == SECTION_COLUMN
-    if len(collector.sections) >= (1 if is_wanted else 2):
-        sheet.section_column = SECTION_COLUMN
-        columns[SECTION_COLUMN] = _section_names(collector.sections, sheet.n_rows)
-    return sheet
+    sheet = Sheet(table.columns(), len(table), warnings, is_standard=True)
+    return table.with_sections(sheet, options)
 
 
 def _parse(feeds: Iterator[bytes], collector: "Collector", warnings: list[str]) -> None:
@@ -57,15 +46,12 @@ def _parse(feeds: Iterator[bytes], collector: "Collector", warnings: list[str]) 
                 continue
             fed += len(feed)
             parser.Parse(feed)
-            collector.store_points()
         feed = b""
         parser.Parse(feed, True)
     except expat.ExpatError as error:
         rest = feed[max(0, len(feed) - fed + parser.ErrorByteIndex + 1) :]
-        where = f"line {error.lineno + unfed_lines} ({expat.ErrorString(error.code)})"
-        if _POINT.search(rest) or any(map(_POINT.search, feeds)):
-            raise InputError(f"its XML is broken at {where}. Mend it, or export again.") from error
-        warnings.append(f"it is cut short or damaged at {where}; the points before that were read.")
+        has_more = bool(_POINT.search(rest) or any(map(_POINT.search, feeds)))
+        report_break(error, unfed_lines, has_more, warnings)
 
 
 def _store_uniform_points(feed: bytes, collector: "Collector") -> bool:
@@ -86,7 +72,8 @@ def _store_uniform_points(feed: bytes, collector: "Collector") -> bool:
     if len(found) * first.count("<") != feed.count(b"<"):
         return False
     values = list(zip(*found, strict=True))
-    collector.store({name: values[place] for name, place in places.items()}, len(found))
+    columns = {name: values[place] for name, place in places.items()}
+    collector.table.add_columns(columns, len(found))
     return True
 
 
@@ -99,41 +86,11 @@ def _value_places(markup: list[str]) -> dict[str, int] | None:
     except expat.ExpatError:
         return None
     places = {str(place): place for place in range(len(markup) - 1)}
-    point = probe.points[0] if len(probe.points) == 1 else {}
+    point = probe.table.pending[0] if len(probe.table) == 1 else {}
     # Every gap, and nothing but the gaps, must have come out as a value.
     if len(places) < 2 or sorted(point.values()) != sorted(places):
         return None
     return {name: places[number] for name, number in point.items()}
-
-
-def _feeds(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """Small pieces that end with a point, less the faults most often found in hand-made XML."""
-    pending = b""
-    for number, block in enumerate(blocks):
-        block = block if number else block.lstrip()
-        for start in range(0, len(block), FEED_BYTES):
-            text = pending + block[start : start + FEED_BYTES].translate(None, _CONTROL_CHARACTERS)
-            cut = _feed_end(text)
-            pending = text[cut:]
-            yield _BARE_AMPERSAND.sub(b"&amp;", text[:cut])
-    yield _BARE_AMPERSAND.sub(b"&amp;", pending)
-
-
-def _feed_end(text: bytes) -> int:
-    if (last := text.rfind(_POINT_END)) >= 0:
-        return last + len(_POINT_END)
-    # An escape such as &amp; must stay in one piece.
-    return text.find(b"&", -12) if b"&" in text[-12:] else len(text)
-
-
-def _section_names(sections: list[tuple[int, str]], n_rows: int) -> pa.ChunkedArray:
-    repeats = Counter(name for _, name in sections)
-    names = [
-        name if name and repeats[name] == 1 else f"{name} {number}".strip()
-        for number, (_, name) in enumerate(sections, 1)
-    ]
-    index = np.searchsorted([start for start, _ in sections], np.arange(n_rows), "right") - 1
-    return pa.chunked_array([from_strings(names).take(from_numpy(index.clip(0)))])
 
 
 class _LocalNames(dict[str, str]):
@@ -148,21 +105,15 @@ class Collector:
     """Turns the events of its XML parser into columns."""
 
     def __init__(self) -> None:
-        self.parser = expat.ParserCreate("utf-8")
-        self.parser.buffer_text = True
+        self.parser = new_parser()
         self.parser.StartElementHandler = self._start
         self.parser.EndElementHandler = self._end
-        self.parser.EntityDeclHandler = _refuse_entity
         self.local = _LocalNames()
         self.text: list[str] = []
         self.parser.CharacterDataHandler = self.text.append
         self.path: list[str] = []
         self.point: dict[str, str] | None = None
-        self.points: list[dict[str, str]] = []
-        self.chunks: dict[str, list[pa.Array]] = {"lon": [], "lat": [], "time": []}
-        self.n_stored = 0
-        self.sections: list[tuple[int, str]] = []
-        """The first point and the name of each `trk`."""
+        self.table = RowTable()
         self.seen: Counter[str] = Counter()
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
@@ -174,55 +125,37 @@ class Collector:
         elif self.point is None:
             self._start_outside_point(name)
         if len(self.path) > MAX_DEPTH:
-            raise InputError(f"its XML is nested more than {MAX_DEPTH} deep, which no GPX is.")
+            raise too_deep()
 
     def _end(self, _: str) -> None:
         name, point = self.path.pop(), self.point
         if point is None:
             if name == "name" and self.path[-1:] == ["trk"]:
-                self.sections[-1] = (self.sections[-1][0], "".join(self.text).strip())
+                self.table.sections[-1] = (self.table.sections[-1][0], "".join(self.text).strip())
         elif name == "trkpt":
-            self.points.append(point)
+            self.table.add(dict(sorted(point.items())))
             self.point = None
         elif self.text and (value := "".join(self.text).strip()):
-            # An extension must not pass for the point's own time or position.
+            # An extension or a link must not pass for the point's own time, position or type.
             is_nested = self.path[-1] != "trkpt"
-            if name in point or (is_nested and name == "time"):
+            if (
+                name in point
+                or (is_nested and name == "time")
+                or (name, self.path[-1]) == ("type", "link")
+            ):
                 name = f"{self.path[-1]}_{name}"
             point[name] = value
         self.text.clear()
 
     def _start_outside_point(self, name: str) -> None:
         if len(self.path) == 1 and name.lower() != "gpx":
-            raise NotATrackError(f"it is XML (<{name}>) but not GPX. Export it as GPX or CSV.")
+            raise NotATrackError(
+                f"it is XML (<{name}>) but not GPX, KML or TCX. Export it as GPX or CSV."
+            )
         if name == "trk":
-            self.sections.append((self.n_stored + len(self.points), ""))
+            self.table.begin_section("")
         self.seen[name] += 1
 
     @property
     def is_between_points(self) -> bool:
         return self.point is None and self.path[-1:] == ["trkseg"] and not self.text
-
-    def store_points(self) -> None:
-        """Move the points gathered so far into compact columns."""
-        points, self.points = self.points, []
-        names = sorted(set().union(*points))
-        self.store({name: [point.get(name, "") for point in points] for name in names}, len(points))
-
-    def store(self, values: Mapping[str, Sequence[str]], n_points: int) -> None:
-        for name in sorted(values.keys() - self.chunks.keys()):
-            self.chunks[name] = [pa.nulls(self.n_stored, pa.string())]
-        if len(self.chunks) > MAX_COLUMNS:
-            raise InputError(f"its points have more than {MAX_COLUMNS:,} kinds of element.")
-        for name, chunks in self.chunks.items():
-            texts = (
-                from_strings(values[name]) if name in values else pa.nulls(n_points, pa.string())
-            )
-            chunks.append(empty_as_null(pc.utf8_trim_whitespace(texts)))
-        self.n_stored += n_points
-
-
-def _refuse_entity(name: str, *_: object) -> None:
-    raise InputError(
-        f"it declares the XML entity {name!r}, and entities are never expanded. Remove its DOCTYPE."
-    )

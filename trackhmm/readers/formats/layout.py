@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 
 from trackhmm.errors import InputError
 from trackhmm.options import TrackOptions
@@ -27,8 +27,11 @@ _JUDGED_ROWS = 30
 _LINE = re.compile(rb"[^\r\n]+")
 _NUMERIC = re.compile(r"[-+]?[.,]?\d[\d\s.,:/TZ+-]*")
 _TIME_LIKE = re.compile(r"\d[-/.]\w+[-/.]\d|\d:\d\d")
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"[^"]*$')
 _UNIT = re.compile(r"(?i)[\[(]?(-|°.*|(dec\w*\W*)?(deg|grad|dd).*|m|met(er|re)s?|wgs.*)[\])]?")
 
+RULE = re.compile(rb"(?=.*(?:---|===|___))[-=_+:,;|\t \"]+")
+"""A line drawn across a table."""
 QUOTED = r'"(?:[^"]|"")*"'
 
 
@@ -54,6 +57,9 @@ class Separator:
         """The fields of a line, with their padding and quotes."""
         return re.findall(self.pattern, line + self.ending)
 
+    def spans(self, line: str) -> list[tuple[int, int]]:
+        return [match.span(1) for match in re.finditer(self.pattern, line + self.ending)]
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -66,6 +72,11 @@ class Layout:
     has_header: bool = True
     maker: str | None = None
     """Whose export the rows look like, where that gave the names."""
+    places: tuple[int, ...] = ()
+    """Which fields are named as the position."""
+    times: tuple[int, ...] = ()
+    spans: tuple[tuple[int, int], ...] = ()
+    """The characters that each field lies within, where blanks set them in aligned columns."""
 
 
 @dataclass(frozen=True)
@@ -94,16 +105,35 @@ def find_layout(block: bytes, options: TrackOptions) -> Layout:
     for match in islice(_LINE.finditer(block), SAMPLE_LINES):
         if match.end() - match.start() > MAX_LINE_BYTES:
             raise line_too_long()
-        if match[0].strip():
+        if match[0].strip() and not RULE.fullmatch(match[0]):
             lines.append(_Line(match[0].decode(), *match.span()))
+    lines = list(_with_quoted_breaks(lines))
     layout = _by_names(lines, options) or _by_vendor(lines) or _by_shape(lines)
     if layout is None:
         beginning = shortened(lines[0].text) if lines else ""
         raise NotATrackError(
-            f"it is neither a table nor GPX: it begins {beginning!r}. Export the track as CSV or "
-            "GPX, or if it is text in an unusual encoding, give `encoding`."
+            f"it is neither a table nor a format of tracks: it begins {beginning!r}. Export the "
+            "track as CSV or GPX, or if it is text in an unusual encoding, give `encoding`."
         )
     return layout
+
+
+def _with_quoted_breaks(lines: list[_Line]) -> Iterator[_Line]:
+    """Rejoin a header whose quoted names hold line breaks."""
+    index = 0
+    while index < len(lines):
+        line, count = lines[index], 1
+        if _OPEN_QUOTE.search(line.text) and line.text.count('"') % 2:
+            text = line.text
+            for extra, more in enumerate(lines[index + 1 : index + _JUDGED_ROWS], 2):
+                text = f"{text} {more.text}"
+                if _TIME_LIKE.search(text):
+                    break
+                if not text.count('"') % 2:
+                    line, count = _Line(text, line.start, more.end), extra
+                    break
+        yield line
+        index += count
 
 
 def _by_names(lines: list[_Line], options: TrackOptions) -> Layout | None:
@@ -145,9 +175,29 @@ def _headers(line: _Line, below: list[_Line], options: TrackOptions) -> Iterator
         for shift in shifts:
             fit = _fit([row[shift:] for row in rows], places, times)
             all_names = [""] * shift + names + [""] * (width - len(names) - shift)
-            layout = Layout(separator, all_names, start, _is_padded(below, separator))
+            layout = Layout(
+                separator,
+                all_names,
+                start,
+                _is_padded(below, separator),
+                places=tuple(place + shift for place in places),
+                times=tuple(place + shift for place in times),
+                spans=_aligned_spans([line, *below], separator, len(all_names)),
+            )
             merit = (fit > 0, bool(times), fit, width == len(names) + shift)
             yield _Header(layout, bool(times), merit)
+
+
+def _aligned_spans(
+    lines: list[_Line], separator: Separator, width: int
+) -> tuple[tuple[int, int], ...]:
+    """From the header and the full rows, if each field keeps to characters of its own."""
+    if separator.character or any("\t" in line.text for line in lines):
+        return ()
+    full = [row for line in lines if len(row := separator.spans(line.text)) == width]
+    spans = tuple((min(one)[0], max(end for _, end in one)) for one in zip(*full, strict=True))
+    is_aligned = len(full) > 1 and all(one[1] <= other[0] for one, other in pairwise(spans))
+    return spans if is_aligned else ()
 
 
 def _fields(line: _Line, separator: Separator) -> list[str]:

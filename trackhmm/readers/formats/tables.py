@@ -2,24 +2,27 @@
 
 import csv
 import io
-import warnings
+import re
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 
 from trackhmm.arrays import Floats
-from trackhmm.errors import InputError
+from trackhmm.errors import InputError, ignoring_warnings
 from trackhmm.phrases import shortened
 from trackhmm.plain_paths import readable_by_gdal
 from trackhmm.readers.formats.decoding import check_archive
 from trackhmm.readers.sheet import NotATrackError, Points, Sheet, column_keys
 
 _POINT_TYPE, _POLYGON_TYPE = 0, 3
+_ROW_NUMBER = re.compile(rb'(<(?:row|c) [^>]*?\br="[A-Z]*)(\d+)')
+_FEW_EMPTY_ROWS = 10_000
 
 
 def from_memory(table: Any) -> Sheet:
@@ -60,14 +63,19 @@ def layer_names(path: Path, driver: str) -> list[str]:
         layers = pyogrio.list_layers(f"{driver}{plain}")
     names = [name for name, kind in layers if not kind or kind.startswith(("Point", "Unknown"))]
     if not names:
-        raise NotATrackError("it has no layer of points. Export the fixes as points with times.")
+        raise NotATrackError(
+            "it has no layer of points. Export the fixes as points with times, or as GeoJSON lines "
+            "with a time for each vertex."
+        )
     return names
 
 
 def read_layer(path: Path, driver: str, layer: str) -> Sheet:
     """One layer. A `driver` such as "GeoJSON:" keeps GDAL from trying the others."""
     with _gdal() as pyogrio, readable_by_gdal(path) as plain:
-        frame = pyogrio.read_dataframe(f"{driver}{plain}", layer=layer)
+        # GDAL would guess which texts of a GeoJSON file are dates, and in what order.
+        as_written = {"DATE_AS_STRING": "YES"} if driver else {}
+        frame = pyogrio.read_dataframe(f"{driver}{plain}", layer=layer, **as_written)
     return _from_frame(frame)
 
 
@@ -78,7 +86,7 @@ def _gdal() -> Iterator[Any]:
 
     try:
         # GDAL remarks on harmless things, such as rows that share an id.
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring_warnings("pyogrio"):
             yield pyogrio
     except (RuntimeError, ValueError, ShapelyError) as error:
         raise NotATrackError(
@@ -137,19 +145,48 @@ def worksheets(path: Path) -> Iterator[tuple[str, bytes]]:
     """Each worksheet that holds anything, as CSV: it has titles and stray rows just as text has."""
     from python_calamine import CalamineError, CalamineWorkbook
 
-    if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            check_archive(archive)
     try:
         with path.open("rb") as file:
-            workbook = CalamineWorkbook.from_filelike(file)
+            workbook = CalamineWorkbook.from_filelike(_compacted(file))
         for name in workbook.sheet_names:
             if rows := workbook.get_sheet_by_name(name).to_python():
                 text = io.StringIO()
                 csv.writer(text).writerows(map(_spell, row) for row in rows)
                 yield name, text.getvalue().encode()
-    except CalamineError as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise InputError(f"the workbook can't be read ({error}). Save it as CSV.") from error
+
+
+def _compacted(file: IO[bytes]) -> IO[bytes]:
+    """A workbook without its long runs of empty rows, whose cells would all take up memory."""
+    if not zipfile.is_zipfile(file):
+        file.seek(0)
+        return file
+    with zipfile.ZipFile(file) as archive:
+        check_archive(archive)
+        sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/sheet"))
+        sparse = {name for name in sheets if _is_sparse(archive.read(name))}
+        if sparse:
+            copy = io.BytesIO()
+            with zipfile.ZipFile(copy, "w") as compact:
+                for name in archive.namelist():
+                    content = archive.read(name)
+                    compact.writestr(name, _renumbered(content) if name in sparse else content)
+    file = copy if sparse else file
+    file.seek(0)
+    return file
+
+
+def _is_sparse(sheet: bytes) -> bool:
+    last = _ROW_NUMBER.match(sheet, max(sheet.rfind(b"<row "), 0))
+    return bool(last and int(last[2]) > 2 * sheet.count(b"<row ") + _FEW_EMPTY_ROWS)
+
+
+def _renumbered(sheet: bytes) -> bytes:
+    numbers: dict[bytes, int] = {}
+    return _ROW_NUMBER.sub(
+        lambda match: b"%s%d" % (match[1], numbers.setdefault(match[2], len(numbers) + 1)), sheet
+    )
 
 
 def _spell(cell: object) -> str:

@@ -45,8 +45,8 @@ _DATES = (
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
 _FRACTION = r"(?:(?:[.,]|:(?=000))(?P<fraction>0{1,9})0*)?"
 _CLOCK = (
-    r"(?P<hour>00?)(?:(?P<tick>[:-]|\.(?=00))|h)(?P<minute>00?)"
-    rf"(?:(?:(?P=tick)|m)(?P<seconds>00?){_FRACTION}s?)?"
+    r"(?P<hour>00?)(?:(?P<tick>[:-]|\.(?=00))|h)(?: (?=0(?!0)))?(?P<minute>00?)"
+    rf"(?:(?:(?P=tick)|m) ?(?P<seconds>00?){_FRACTION}s?)?"
     r"(?:\s*(?P<half>[ap])\.?\s?m\.?)?"
 )
 _PACKED_CLOCK = rf"(?P<hour>00)(?:(?P<minute>00)(?:(?P<seconds>00){_FRACTION})?)?"

@@ -1,0 +1,134 @@
+"""Parse XML as a stream, within limits, forgiving the usual faults of hand-made files."""
+
+import re
+from collections.abc import Callable, Iterator
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+from trackhmm.errors import InputError
+
+FEED_BYTES = 1 << 17
+MAX_DEPTH = 100
+
+_CDATA_OR_BARE_AMPERSAND = re.compile(
+    rb"(<!\[CDATA\[.*?(?:\]\]>|\Z))|&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[\da-fA-F]+);)", re.DOTALL
+)
+_CONTROL_CHARACTERS = bytes(set(range(32)) - set(b"\t\r\n"))
+_LONGEST_CDATA = 1 << 24
+
+
+def new_parser() -> expat.XMLParserType:
+    parser = expat.ParserCreate("utf-8")
+    parser.buffer_text = True
+    parser.EntityDeclHandler = _refuse_entity
+    return parser
+
+
+def _refuse_entity(name: str, *_: object) -> None:
+    raise InputError(
+        f"it declares the XML entity {name!r}, and entities are never expanded. Remove its DOCTYPE."
+    )
+
+
+def too_deep() -> InputError:
+    return InputError(f"its XML is nested more than {MAX_DEPTH} deep, which no track's is.")
+
+
+def feeds_of(blocks: Iterator[bytes], ending: bytes = b">") -> Iterator[bytes]:
+    """Small pieces that stop at an `ending` if they can, with each bare & escaped."""
+    pending = b""
+    for number, block in enumerate(blocks):
+        block = block if number else block.lstrip()
+        for start in range(0, len(block), FEED_BYTES):
+            text = pending + block[start : start + FEED_BYTES].translate(None, _CONTROL_CHARACTERS)
+            cut = _feed_end(text, ending)
+            pending = text[cut:]
+            yield _escaped(text[:cut])
+    yield _escaped(pending)
+
+
+def _escaped(text: bytes) -> bytes:
+    if b"&" not in text:
+        return text
+    return _CDATA_OR_BARE_AMPERSAND.sub(lambda match: match[1] or b"&amp;", text)
+
+
+def _feed_end(text: bytes, ending: bytes) -> int:
+    """An escape such as &amp;, and a CDATA section, must stay in one piece."""
+    if (last := text.rfind(ending)) >= 0:
+        cut = last + len(ending)
+    else:
+        cut = (
+            split.start()
+            if (split := re.compile(rb"[&<]").search(text, len(text) - 12))
+            else len(text)
+        )
+    closed = text.rfind(b"]]>", 0, cut)
+    opened = text.find(b"<![CDATA[", closed + 1, cut)
+    return opened if opened >= 0 and len(text) - opened < _LONGEST_CDATA else cut
+
+
+def report_break(
+    error: expat.ExpatError, lines_unseen: int, has_more_fixes: bool, warnings: list[str]
+) -> None:
+    """Refuse a file that is broken before further fixes, and warn of one that is only cut short."""
+    where = f"line {error.lineno + lines_unseen} ({expat.ErrorString(error.code)})"
+    if has_more_fixes:
+        raise InputError(f"its XML is broken at {where}. Mend it, or export again.") from error
+    warnings.append(f"it is cut short or damaged at {where}; the points before that were read.")
+
+
+def for_each_element(
+    blocks: Iterator[bytes],
+    tag: str,
+    use: Callable[[Element, list[Element]], None],
+    fix_start: re.Pattern[bytes],
+    warnings: list[str],
+) -> None:
+    """Hand over each element called `tag`, with those around it, and then let go of it.
+
+    Names lose their namespaces. If the file is cut inside one, its whole children are handed over.
+    """
+    builder, parser = TreeBuilder(), new_parser()
+    path: list[Element] = []
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        path.append(builder.start(name.rpartition(":")[2], attributes))
+        if len(path) > MAX_DEPTH:
+            raise too_deep()
+
+    def end(_: str) -> None:
+        element = builder.end(path.pop().tag)
+        if element.tag == tag and path:
+            use(element, path)
+            del path[-1][-1]
+
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler = builder.data
+    feeds, fed, feed = feeds_of(blocks), 0, b""
+    try:
+        for feed in feeds:
+            fed += len(feed)
+            parser.Parse(feed)
+        feed = b""
+        parser.Parse(feed, True)
+    except expat.ExpatError as error:
+        rest = feed[max(0, len(feed) - fed + parser.ErrorByteIndex + 1) :]
+        report_break(
+            error, 0, bool(fix_start.search(rest) or any(map(fix_start.search, feeds))), warnings
+        )
+        # The text of an element that never closed was never stored, so no cut value is used.
+        for depth, element in enumerate(path):
+            if element.tag == tag:
+                use(element, path[:depth])
+
+
+def root_of(head: bytes) -> str:
+    """The name of the outermost element, without its namespace.
+
+    >>> root_of(b'<?xml version="1.0"?><!-- <gpx> --><k:kml xmlns:k="x">')
+    'kml'
+    """
+    plain = re.sub(rb"(?s)<!--.*?-->", b"", head)
+    match = re.match(rb"(?:\s|<[?!][^>]*>|\]>)*<(?:[\w.-]+:)?([\w.-]+)", plain)
+    return match[1].decode() if match else ""
