@@ -1,5 +1,6 @@
 """Tracks whose right answers are known, and a way to run the command."""
 
+import warnings
 from pathlib import Path
 
 import matplotlib
@@ -101,7 +102,8 @@ def labelled_as():
     """Prepare fixes, and give them the behaviours "rest" and "go" from a string of r and g."""
 
     def label(fixes, letters):
-        prepared = trackhmm.read(fixes, max_speed=1000)
+        with warnings.catch_warnings(action="ignore", category=trackhmm.TrackHMMWarning):
+            prepared = trackhmm.read(fixes, max_speed=1000)
         states = pd.Series([{"r": 1, "g": 2}.get(letter) for letter in letters], dtype="Int64")
         return prepared.assign(state=states, behaviour=states.map({1: "rest", 2: "go"}))
 

@@ -1,10 +1,14 @@
 """Write a file whole or not at all, and never over an input."""
 
 import os
+import shutil
+import stat
+import sys
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from trackhmm.errors import InputError
 
@@ -14,27 +18,61 @@ _DRAFT = ".trackhmm-draft-"
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a hidden path beside `path` to write to; it takes the name only on success."""
+    """Yield a hidden path to write to; it takes the place of `path` only on success.
+
+    A link is followed, and a file that is replaced hands on its permissions.
+    """
     path = Path(path)
     check_destination(path)
-    # Only the extension is kept, as the name may be as long as the file system allows.
-    draft = path.with_name(f"{_DRAFT}{uuid.uuid4().hex[:8]}{path.suffix[:16]}")
+    target = _followed(path)
+    # A folder also catches what a library writes beside its file, such as SQLite's journal.
+    folder = target.with_name(f"{_DRAFT}{uuid.uuid4().hex[:8]}")
+    draft = folder / f"draft{path.suffix[:16]}"
     try:
+        mode = stat.S_IMODE(target.stat().st_mode) if target.exists() else None
+        is_private = mode is not None and not mode & stat.S_IROTH
+        folder.mkdir(0o700 if is_private else 0o777)
         yield draft
-        draft.replace(path)
+        if mode is not None:
+            # Some file systems, such as that of a memory card, have no permissions to set.
+            with suppress(PermissionError):
+                draft.chmod(mode)
+        draft.replace(target)
     except OSError as error:
         raise InputError(
             f"Can't write {path}: {error.strerror or error}. Close it if another program has it "
             "open, free some space, or write somewhere else."
         ) from error
     finally:
-        draft.unlink(missing_ok=True)
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def standard_output() -> Iterator[BinaryIO]:
+    """Yield standard output, and turn a failure to write it into a message."""
+    try:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        raise  # The reader has seen enough, as `head` does.
+    except OSError as error:
+        raise InputError(
+            f"Can't write to standard output: {error.strerror}, so what it got is incomplete. "
+            "Free some space, or send it somewhere else."
+        ) from error
 
 
 def remove_drafts(folder: Path) -> None:
     """Clear away what writers that were killed left behind."""
     for draft in folder.glob(f"{_DRAFT}*"):
-        draft.unlink(missing_ok=True)
+        if draft.is_dir():
+            shutil.rmtree(draft, ignore_errors=True)
+        else:
+            draft.unlink(missing_ok=True)
+
+
+def _followed(path: Path) -> Path:
+    return Path(os.path.realpath(path)) if path.is_symlink() else path
 
 
 def check_destinations(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
@@ -53,12 +91,13 @@ def check_destinations(outputs: Iterable[Path | None], inputs: Iterable[Path]) -
 def check_destination(path: Path) -> None:
     """Refuse a path that can't be written."""
     try:
-        has_folder, is_other = path.parent.is_dir(), path.exists() and not path.is_file()
+        folder = _followed(path).parent
+        has_folder, is_other = folder.is_dir(), path.exists() and not path.is_file()
     except OSError as error:
         raise InputError(f"Can't write {path}: {error.strerror}. Choose another name.") from error
     if not has_folder:
-        raise InputError(f"Can't write {path}: there is no folder {path.parent}. Create it first.")
-    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"Can't write {path}: there is no folder {folder}. Create it first.")
+    if not os.access(folder, os.W_OK):
         raise InputError(f"Can't write {path}: its folder is read-only. Write somewhere else.")
     if is_other:
         raise InputError(f"Can't write {path}: it is a folder or a device. Give a file name.")

@@ -1,12 +1,14 @@
 """Compile inner loops with numba: once, with a notice, and also from a read-only install."""
 
 import logging
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import cgutils, event
+from numba.core import caching, cgutils, event
 from numba.extending import intrinsic, overload, register_jitable
 
 from trackhmm.arrays import Floats
@@ -16,6 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Each size up to this is compiled when first met, which takes seconds; above, it gains little.
 _LARGEST_UNROLLED = 9
 LARGEST_SCRATCH = 128
+_CACHE_FAULTS = (OSError, EOFError, ValueError, pickle.UnpicklingError)
 
 
 def compiled(function: Function) -> Function:
@@ -24,11 +27,26 @@ def compiled(function: Function) -> Function:
     Kernels release the GIL, so plain threads can share out the work. numba caches beside the
     source, or else in the user's cache folder; with neither writable, each run compiles afresh.
     """
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+    kernel = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):
+        kernel._cache = _ForgivingCache(function)
+    return cast(Function, kernel)
+
+
+class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
+    """numba's cache, except that a damaged file or a full disk only means compiling again."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except _CACHE_FAULTS:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(*_CACHE_FAULTS):
+            super().save_overload(*arguments)
 
 
 def size_hint(size: int) -> tuple[int, ...]:

@@ -78,6 +78,10 @@ def test_command_writes_the_same_grid_as_layer_and_raster(birds, command, tmp_pa
     np.testing.assert_allclose(raster["hours"].sel(at_cells), cells["hours"])
     assert float(raster["hours"].sum()) == pytest.approx(trackhmm.budget(birds)["hours"].sum())
     assert len(pd.unique(np.diff(raster["x"]))) == 1
+    stored = xr.load_dataset(tmp_path / "effort.nc", decode_cf=False)
+    assert (stored["crs"].dtype, stored["behaviour"].dtype) == ("int32", "S1")
+    assert "_FillValue" not in stored["x"].attrs | stored["y"].attrs
+    assert stored["hours"].attrs["bands"] == "1: resting; 2: foraging; 3: flying"
 
 
 @pytest.mark.parametrize(

@@ -123,3 +123,8 @@ def test_each_track_gets_its_own_parameters_with_comparable_states(walking, two_
 def test_a_misspelt_column_is_named(simulated_birds, option):
     with pytest.raises(trackhmm.InputError, match=r"no column 'dept'.*Did you mean 'depth'"):
         trackhmm.fit(simulated_birds, 3, **{option: "dept"})
+
+
+def test_the_summary_says_that_em_followed_a_spectral_start(simulated_birds):
+    model = trackhmm.fit(simulated_birds, 3, estimator="spectral", streams=["turn"])
+    assert "spectral start, then EM" in repr(model)

@@ -34,7 +34,11 @@ def test_a_model_of_each_format_opens_whole_and_labels_as_it_did(version):
     assert labelled["p_2"].tolist() == pytest.approx(expected["p_2"].tolist(), abs=1e-6)
     assert len(model.coefficients()) == 18
     written = xr.load_dataset(SAVED / f"format_{version}.nc", engine="h5netcdf")
-    xr.testing.assert_equal(model.to_dataset()[list(written)], written)
+    # Format 2 adds these up from its sub-states, and processors round sums differently.
+    summed = ["share", "transition", "density"] if version > 1 else []
+    opened = model.to_dataset()[list(written)]
+    xr.testing.assert_equal(opened.drop_vars(summed), written.drop_vars(summed))
+    xr.testing.assert_allclose(opened[summed], written[summed], rtol=1e-13, atol=0)
 
 
 def test_a_model_of_format_1_keeps_all_its_methods(simulated_birds, tmp_path):

@@ -1,6 +1,7 @@
 """Model checks and bootstrap intervals."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -76,3 +77,18 @@ def test_intervals_are_about_the_models_own_estimates(simulated_birds, options):
     staying = rows[rows["state"] == rows["next_state"]]
     assert (staying["low"] < staying["estimate"]).all()
     assert (staying["estimate"] < staying["high"]).all()
+
+
+def test_residuals_join_the_fixes_by_track_and_time(simulated_birds, bird_model):
+    check = bird_model.check(simulated_birds)
+    keys = {"track": check.track, "time": pd.to_datetime(check.time, utc=True)}
+    residuals = pd.DataFrame(keys | {"residual": check.residuals}).dropna()
+    joined = residuals.merge(bird_model.label(simulated_birds).dropna(subset="speed_ms"))
+    assert len(joined) == len(residuals) > 4000
+    flying = joined[joined["behaviour"] == "flying"]
+    assert flying["residual"].corr(flying["speed_ms"]) > 0.5
+
+
+def test_a_negative_seed_is_refused(simulated_birds, bird_model):
+    with pytest.raises(trackhmm.InputError, match="`seed`"):
+        bird_model.intervals(simulated_birds, seed=-1)

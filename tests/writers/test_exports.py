@@ -248,3 +248,10 @@ def test_one_line_makes_a_movingpandas_collection(birds):
     theirs = trips.trajectories[0].add_speed().df["speed"].shift(-1).to_numpy()
     ours = birds.query("track == 'seabird_1' and flag == ''")["speed_ms"].to_numpy()
     np.testing.assert_allclose(theirs[np.isfinite(ours)], ours[np.isfinite(ours)], atol=1e-4)
+
+
+def test_gpx_longitudes_stay_under_180(over_date_line, exported):
+    over_date_line = over_date_line.assign(lon=[179.99, 180.0, -179.995, -179.985])
+    root = ElementTree.parse(exported(over_date_line, "gpx"))
+    longitudes = [float(one.get("lon")) for one in root.iterfind(".//*[@lon]")]
+    assert -180 <= min(longitudes) <= max(longitudes) < 180

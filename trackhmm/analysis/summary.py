@@ -12,7 +12,7 @@ from trackhmm.behaviour.covariates import Covariate
 from trackhmm.behaviour.fitted import Decoded, Fitted
 from trackhmm.ingest.cleaning import NANOSECONDS
 from trackhmm.ingest.observations import HOUR
-from trackhmm.ingest.steps import StepRules, Steps
+from trackhmm.ingest.steps import IMPOSSIBLE_SPEED, StepRules, Steps
 from trackhmm.options import DEFAULT_ESTIMATOR
 from trackhmm.phrases import aligned, counted, format_duration, format_length, listed
 from trackhmm.readers.records import Flag, SourceNote
@@ -31,6 +31,8 @@ _SAME_STEP = 1.25
 _MANY_SPIKES = 0.05
 # With under this share of the recorded time in steps, a budget can't stand for the whole.
 _LITTLE_COVERED = 2 / 3
+# Noise takes a fast bird over `IMPOSSIBLE_SPEED` now and then, but not so often, nor to this m/s.
+_MANY_IMPOSSIBLE, _ABSURD_SPEED = 0.01, 100.0
 _MOST_NAMED = 10
 DIFFERENT_INTERVALS = 2.0
 """Steps whose durations differ by more than this factor don't measure speed alike."""
@@ -61,6 +63,8 @@ class Tally:
             "steps": int(np.isfinite(steps.speed).sum()),
             "missed": int(np.isnan(steps.series.speed).sum()),
             "jumps": steps.n_jumps,
+            "impossible": int((steps.speed > IMPOSSIBLE_SPEED).sum()),
+            "absurd": int((steps.speed > _ABSURD_SPEED).sum()),
             "rests": steps.n_rests,
             "alone": int((np.bincount(steps.segment) == 1).sum()),
             "recorded seconds": steps.recorded_seconds,
@@ -154,7 +158,9 @@ class Summary:
         lines.append(f"Flagged: {'; '.join(flagged) or 'nothing'}.")
         if math.isfinite(rules.max_speed):
             source = "as given" if rules.max_speed_given else "from the data; `max_speed` sets it"
-            lines.append(f"Speed limit: {rules.max_speed:g} m/s ({source}).")
+            fast = counted(count("impossible"), "step")
+            kept = f"; {fast} kept at over {IMPOSSIBLE_SPEED:g} m/s" if count("impossible") else ""
+            lines.append(f"Speed limit: {rules.max_speed:g} m/s ({source}){kept}.")
         if count("steps"):
             lines += [self._steps(), self._coverage()]
         if radii := self.tally.home_radii:
@@ -232,6 +238,14 @@ class Summary:
                 f"Only {self._covered_share():.0%} of the time from the first fix of each track to "
                 "its last is in steps; budgets leave out the rest. If the logger was not switched "
                 "off then, give a longer `max_gap` or `step`."
+            )
+        is_many = self.tally.count("impossible") > _MANY_IMPOSSIBLE * self.tally.count("steps")
+        if (is_many or self.tally.count("absurd")) and not self.rules.max_speed_given:
+            found.append(
+                f"{counted(self.tally.count('impossible'), 'step')} kept at over "
+                f"{IMPOSSIBLE_SPEED:g} m/s, which no animal or working boat reaches. Check above "
+                "that the times, positions and tracks were read right. If they were, give "
+                "`max_speed`: under that to flag such steps, or over it to accept them."
             )
         return [*found, *self._interval_warnings(), *self._place_warnings()]
 

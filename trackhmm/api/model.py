@@ -204,7 +204,8 @@ class BehaviourModel:
         Returns
         -------
         Check
-            Prints as a summary, and has `residuals`, `autocorrelation` and `warnings`.
+            Prints as a summary, and has `residuals` with their `track` and `time`,
+            `autocorrelation` and `warnings`. A large study is checked on a sample of its steps.
         """
         [reading] = sort_keywords(options, TrackOptions)
         return pipeline.check(Request(source, reading), self._fitted)

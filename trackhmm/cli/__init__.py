@@ -68,9 +68,9 @@ def label(
 ) -> None:
     """Label each fix with a behaviour.
 
-    FILE is a logger's file (CSV, GPX, xlsx, Parquet, GeoPackage) or a folder of them. The output
-    has one row for each input record, in input order. With --workers or --scheduler, OUT is a
-    folder that gets one file for each input.
+    FILE is a logger's file (CSV, GPX, KML, NMEA, FIT, TCX, xlsx, R data, Parquet or a GIS layer) or
+    a folder of them. The output has one row for each input record, in input order. With --workers
+    or --scheduler, OUT is a folder that gets one file for each input.
     """
     from trackhmm.pipeline import tracks
     from trackhmm.pipeline.fleet.cluster import connect

@@ -1,6 +1,7 @@
 """The command's side of the terminal: flags, help, messages, progress bars and errors."""
 
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -8,6 +9,7 @@ from typing import Any
 
 import click
 
+from trackhmm.atomic import standard_output
 from trackhmm.errors import TrackHMMError, gathering_warnings
 from trackhmm.options import Option, Options, as_flags
 from trackhmm.progress import showing_progress
@@ -91,8 +93,11 @@ def say(message: str) -> None:
 
 
 def show_result(result: object) -> None:
-    """Print a command's answer to standard output."""
-    click.echo(_printable(as_flags(str(result))))
+    """Print a command's answer to standard output: in UTF-8 if that is a file or a pipe."""
+    encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+    text = _printable(as_flags(f"{result}\n")).replace("\n", os.linesep)
+    with standard_output() as stream:
+        stream.write(text.encode(encoding, "backslashreplace"))
 
 
 def _printable(text: str) -> str:

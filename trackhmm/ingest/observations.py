@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +24,8 @@ MEASUREMENTS: dict[str, Callable[[Steps], Floats]] = {
 }
 """What is worked out from the fixes, one value a time step. A row here is a new stream."""
 
+OF_TRACK, AT_TIME = "\0track", "\0time"
+"""Keys of `located` observations, which no column's name can be."""
 BLOCK = 1000
 
 
@@ -72,6 +74,17 @@ def observe(
         first = first_rows(steps)
         labels = {name: column.take(first) for name, column in labels.items()}
     return Observations(values, labels, series.lengths)
+
+
+def located(observations: Observations, steps: Steps) -> Observations:
+    """The observations, with the track of each time step and the time of its first fix."""
+    records, first, slots = steps.records, first_rows(steps), steps.series.slot
+    is_empty = np.bincount(slots[slots >= 0], minlength=len(first)) == 0
+    where = {
+        OF_TRACK: pa.array(records.track_names, pa.string()).take(records.track[first]),
+        AT_TIME: pa.array(records.time[first], pa.timestamp("ns"), mask=is_empty),
+    }
+    return replace(observations, texts=observations.texts | where)
 
 
 def _speed_changes(series: StepSeries) -> Floats:

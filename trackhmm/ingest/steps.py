@@ -28,8 +28,8 @@ from trackhmm.readers.records import Flag, Records
 
 # A grid this many times finer than the fixes is a slip of the unit.
 _FINEST_GRID = 100
-# In m/s: faster than a bird with a tailwind or any working boat.
-_IMPOSSIBLE_SPEED = 60.0
+IMPOSSIBLE_SPEED = 60.0
+"""In m/s: faster than a bird with a tailwind or any working boat."""
 
 
 @dataclass(frozen=True)
@@ -178,7 +178,7 @@ def choose_rules(
         False,
         "",
         rest_radius=survey.rest_radius(),
-        jump_speed=_IMPOSSIBLE_SPEED,
+        jump_speed=IMPOSSIBLE_SPEED,
     )
     step, reason = base.step, base.step_reason
     if options.step:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trackhmm.arrays import Floats, Integers
 from trackhmm.decode import forecasts
@@ -53,6 +54,9 @@ class Check:
         The mean probability of the likeliest state.
     warnings
         What is doubtful, in sentences; empty if nothing is.
+    track, time
+        For each residual of a check on tracks, the track and the UTC time of the step's first fix,
+        to join it to the labelled fixes. The time is NaT for a step that has no fix.
     """
 
     residuals: Floats
@@ -60,6 +64,8 @@ class Check:
     distance: float
     confidence: float
     warnings: tuple[str, ...]
+    track: NDArray[np.object_] | None = None
+    time: NDArray[np.datetime64] | None = None
 
     def __repr__(self) -> str:
         lags = ", ".join(f"{self.autocorrelation[lag - 1]:.2f}" for lag in (1, 2, 5, 10, 20))

@@ -21,7 +21,7 @@ from trackhmm.behaviour.encoding import FEWEST_STEPS, measured_names, observe_fo
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.fitting import fit_observations, weigh_observations
 from trackhmm.errors import FitError, InputError, warn
-from trackhmm.ingest.observations import Observations, draw_sample
+from trackhmm.ingest.observations import AT_TIME, OF_TRACK, Observations, draw_sample, located
 from trackhmm.ingest.periods import LOGGED
 from trackhmm.ingest.steps import Part, StepRules, choose_rules
 from trackhmm.model.checks import Check
@@ -99,7 +99,9 @@ def label(
 
 def check(request: Request, fitted: Fitted) -> Check:
     """Set a model against tracks, which need not be those that it was fitted to."""
-    return fitted.check(_sample_for(request, fitted))
+    sample = _sample_for(request, fitted)
+    track, time = (sample.texts[key].to_numpy(zero_copy_only=False) for key in (OF_TRACK, AT_TIME))
+    return replace(fitted.check(sample), track=track, time=time)
 
 
 def intervals(
@@ -268,7 +270,10 @@ def _sample_of_part(
     part: Part, rules: StepRules, settings: FitOptions, streams: Sequence[str], share: float
 ) -> Observations:
     steps = part.steps(rules)
-    return draw_sample(observe_for(steps, settings, streams), steps, share, settings.known)
+    observations = observe_for(steps, settings, streams)
+    # The streams are given when a fitted model is judged, and only then is the place needed.
+    observations = located(observations, steps) if streams else observations
+    return draw_sample(observations, steps, share, settings.known)
 
 
 def _sample_for(request: Request, fitted: Fitted) -> Observations:

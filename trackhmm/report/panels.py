@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,6 +11,7 @@ from matplotlib.figure import Figure
 
 from trackhmm.analysis.summary import Summary
 from trackhmm.behaviour.fitted import Fitted
+from trackhmm.errors import ignoring_warnings
 from trackhmm.ingest.observations import SPEED, SPEED_CHANGE, TURN
 from trackhmm.phrases import format_duration
 from trackhmm.report import model_figures, track_figures
@@ -33,9 +33,8 @@ class Panel:
 
 def picture(draw: Callable[..., object], *arguments: object) -> str:
     """What `draw` puts on fresh axes, as a data URL."""
-    stream = io.BytesIO()
-    with matplotlib.rc_context(_SVG), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    stream, no_font = io.BytesIO(), "Glyph .* missing|Matplotlib currently does not support"
+    with matplotlib.rc_context(_SVG), ignoring_warnings(message=no_font):  # type: ignore[arg-type]
         figure = Figure(_SIZE, layout="constrained")
         draw(figure.subplots(), *arguments)
         figure.savefig(stream, format="svg", metadata={"Date": None})

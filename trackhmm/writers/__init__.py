@@ -3,13 +3,12 @@
 Each writer is imported when it is needed, so that CSV pays for none of the others.
 """
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from trackhmm.atomic import STANDARD_OUTPUT, replacing
+from trackhmm.atomic import STANDARD_OUTPUT, replacing, standard_output
 from trackhmm.errors import InputError
 from trackhmm.writers.columns import is_labelled
 from trackhmm.writers.csv import write_csv
@@ -87,8 +86,8 @@ def _format(path: Path) -> str:
 
 def _write_csv(table: pa.Table, path: Path) -> None:
     if path == STANDARD_OUTPUT:
-        write_csv(table, sys.stdout.buffer)
-        sys.stdout.buffer.flush()
+        with standard_output() as stream:
+            write_csv(table, stream)
         return
     with replacing(path) as draft, draft.open("wb") as stream:
         write_csv(table, stream)

@@ -12,6 +12,7 @@ from pyproj import CRS
 
 from trackhmm.analysis.table import ATTRS_KEY
 from trackhmm.errors import InputError
+from trackhmm.phrases import shortened
 from trackhmm.plain_paths import writable_by_gdal, write_netcdf
 from trackhmm.writers.columns import as_written, distinct_names
 
@@ -104,8 +105,25 @@ def _write_with_gdal(layer: Layer, path: Path) -> None:
             dataset_options={"VERSION": "1.2"} if package else {},
             layer_options={"FID": key, "GEOMETRY_NAME": geometry} if package else {},
         )
+        # GDAL says nothing if the disk fills as it closes the file.
+        is_whole = _is_indexed(path, layer) if package else _is_closed(path)
     except RuntimeError as error:
-        raise OSError(str(error)) from error
+        raise OSError(shortened(str(error), 100)) from error
+    if not is_whole:
+        raise OSError("it could not be finished")
+
+
+def _is_indexed(package: Path, layer: Layer) -> bool:
+    import pyogrio
+
+    found = pyogrio.read_info(package, layer=layer.name)
+    return found["features"] == len(layer.table) and found["capabilities"]["fast_spatial_filter"]
+
+
+def _is_closed(geojson: Path) -> bool:
+    with geojson.open("rb") as stream:
+        stream.seek(max(geojson.stat().st_size - 8, 0))
+        return stream.read().splitlines()[-2:] == [b"]", b"}"]
 
 
 def _field(column: pa.ChunkedArray) -> pa.ChunkedArray | pa.Array:
@@ -140,10 +158,22 @@ def write_raster(cells: "gpd.GeoDataFrame", path: Path) -> None:
         )
         for axis, length in zip("yx", shape[1:], strict=True)
     }
-    described = {"long_name": "time spent in the cell", "units": "h", "grid_mapping": "crs"}
+    described = {
+        "long_name": "time spent in the cell",
+        "units": "h",
+        "grid_mapping": "crs",
+        "coordinates": "behaviour",
+        # A GIS only numbers the bands, but shows this beside each.
+        "bands": "; ".join(f"{band}: {name}" for band, name in enumerate(names, 1)),
+    }
     grid = xr.Dataset(
-        {"hours": (("behaviour", "y", "x"), hours, described), "crs": ((), 0, cells.crs.to_cf())},
-        {"behaviour": names, **axes},
-        {"Conventions": "CF-1.8", "cell_size_m": size},
+        {
+            "hours": (("behaviour", "y", "x"), hours, described),
+            "crs": ((), np.int32(0), cells.crs.to_cf()),
+        },
+        {"behaviour": ("behaviour", names, {"long_name": "behaviour"}), **axes},
+        {"Conventions": "CF-1.8", "title": "Hours in each behaviour", "cell_size_m": size},
     )
-    write_netcdf(grid, path, {"hours": {"zlib": True}})
+    # CF allows no missing values on an axis, and wants labels as arrays of characters.
+    encoding = {axis: {"_FillValue": None} for axis in "xy"}
+    write_netcdf(grid, path, {"hours": {"zlib": True}, "behaviour": {"dtype": "S1"}, **encoding})

@@ -23,6 +23,8 @@ _HEADER = (
     'xmlns:style="http://www.topografix.com/GPX/gpx_style/0/2" xmlns:th="urn:trackhmm:gpx:1">\n'
 )
 _END_OF_TRACK = "</trkseg></trk>\n"
+# GPX allows longitudes under 180 only. A route that is cut there ends a centimetre short.
+_UNDER_180 = 'lon="180.0000000"', 'lon="179.9999999"'
 _DECIMAL = r"^[+-]?(\d+\.?\d*|\.\d+)$"
 
 
@@ -52,7 +54,7 @@ def _routes(fixes: pd.DataFrame) -> Iterator[str]:
             f"<rte><name>{markup.escape(f'{track}: {behaviour}')}</name>"
             f"<type>{markup.escape(str(behaviour))}</type><extensions><style:line><style:color>"
             f"{colours[str(behaviour)][1:]}</style:color></style:line></extensions>\n"
-            + markup.vertices(line, '<rtept lon="{:.7f}" lat="{:.7f}"/>')
+            + markup.vertices(line, '<rtept lon="{:.7f}" lat="{:.7f}"/>').replace(*_UNDER_180)
             + "</rte>\n"
         )
 
@@ -84,7 +86,8 @@ def _openings(fixes: pd.DataFrame) -> pa.Array:
 
 def _point(chunk: pa.Table, tags: dict[str, str], elevation: bool) -> Iterator[str | pa.Array]:
     yield from ('<trkpt lat="', markup.degrees(chunk["lat"]))
-    yield from ('" lon="', markup.degrees(chunk["lon"]), '">')
+    lon = pc.if_else(pc.less(chunk["lon"], 180), chunk["lon"], -180.0)
+    yield from ('" lon="', markup.degrees(lon), '">')
     for name in ("ele", "time") if elevation else ("time",):
         yield markup.optional(f"<{name}>", markup.escaped(chunk[name]), f"</{name}>")
     yield "<extensions>"
