@@ -51,7 +51,8 @@ def series_of_steps(
     leaves, arrives = _leaves_and_arrives(joined, len(fixes))
     speed, turn = np.full((2, widths.sum()), np.nan)
     speed[slot[leaves]] = fixes.speeds[joined]
-    turn[slot[leaves & arrives]] = turning_angles(fixes.points)[leaves & arrives]
+    between = leaves & arrives
+    turn[slot[between]] = turning_angles(fixes.points)[between]
     last = np.flatnonzero(arrives & ~leaves)
     lengths = np.diff(slot[last], prepend=0)
     slot[last] -= 1
@@ -136,7 +137,9 @@ def track_intervals(fixes: Fixes, study_interval: float) -> NDArray[np.float64]:
     for index in np.flatnonzero(np.diff(bounds) > FEWEST_STEPS_FOR_OWN_INTERVAL):
         seconds = fixes.seconds[bounds[index] : bounds[index + 1] - 1]
         middle = (len(seconds) - 1) // 2
-        intervals[index] = np.partition(seconds, middle)[middle]
+        # Partitioning is very slow when most values are equal, and then that value is the median.
+        is_usual = 2 * np.count_nonzero(seconds == seconds[middle]) > len(seconds)
+        intervals[index] = (seconds if is_usual else np.partition(seconds, middle))[middle]
     return intervals
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from trackhmm.arrays import Floats, Integers, Mask
@@ -74,7 +75,7 @@ class OnePath:
 
     def is_cut_up_by(self, name: str) -> bool:
         """Whether the column's values take turns along a path that keeps its pace and schedule."""
-        codes = factorize(self.sheet.columns[name].take(from_numpy(self._rows)))[0]
+        codes = factorize(self._first_fixes(self.sheet.columns[name]))[0]
         order = np.argsort(codes, kind="stable")
         same = np.diff(codes[order]) == 0
         row, own_next = order[:-1][same], order[1:][same]
@@ -94,6 +95,10 @@ class OnePath:
         is_continuous = to_next <= _ON_TIME * np.median(trace.metres(row[away], own_next[away]))
         return bool(is_continuous) and _on_schedule(trace.seconds(switches, switches + 1), interval)
 
+    def _first_fixes(self, column: pa.ChunkedArray) -> pa.ChunkedArray:
+        # Taking from a whole column would first copy it into one piece.
+        return column[: self._rows.max(initial=0) + 1].take(from_numpy(self._rows))
+
     @cached_property
     def _rows(self) -> NDArray[np.intp]:
         return np.flatnonzero(~np.isnan(self.positions.lon))[:_ROWS_SEARCHED]
@@ -101,7 +106,7 @@ class OnePath:
     @cached_property
     def _trace(self) -> Trace | None:
         rows = self._rows
-        columns = {name: one.take(from_numpy(rows)) for name, one in self.sheet.columns.items()}
+        columns = {name: self._first_fixes(one) for name, one in self.sheet.columns.items()}
         # A wrong order of dates spoils only the intervals over midnight.
         options = replace(self.options, date_order=self.options.date_order or "dmy")
         try:

@@ -3,6 +3,8 @@
 import re
 from functools import lru_cache
 
+import numpy as np
+
 from trackhmm.readers.formats.layout import RULE, Layout, unquoted
 from trackhmm.readers.values.shapes import is_missing
 
@@ -12,7 +14,9 @@ _DIGIT = re.compile(r"\d")
 
 
 def without_rules(block: bytes) -> bytes:
-    has_rule = b"---" in block or b"===" in block or b"___" in block
+    # Any three of a character in a row hold a pair at an even place, which is quick to look for.
+    pairs = np.frombuffer(block, np.uint16, len(block) // 2)
+    has_rule = any(mark in block and (pairs == 0x0101 * mark).any() for mark in b"-=_")
     return _RULE_LINE.sub(b"", block) if has_rule else block
 
 
