@@ -56,12 +56,13 @@ def test_editors_are_told_of_every_keyword(typed, part):
 def test_python_and_the_command_take_the_same_options():
     in_python = set(inspect.signature(trackhmm.fit).parameters) - {"source", "client"}
     in_command = {one.name for one in main.commands["fit"].params}
-    assert in_command - {"files", "output", "workers", "scheduler"} == in_python
+    assert in_command - {"files", "output", "verbose", "workers", "scheduler"} == in_python
 
 
 def test_no_message_below_the_command_names_a_flag():
     for path in PACKAGE.rglob("*.py"):
-        if "cli" not in path.parts and path.name != "options.py":
+        # next_run.py writes a whole command, which is no message.
+        if "cli" not in path.parts and path.name not in ("options.py", "next_run.py"):
             nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
             texts = [node.value for node in nodes if isinstance(node, ast.Constant)]
             assert [one for one in texts if re.search(r"(^| )--[a-z]", str(one))] == [], path

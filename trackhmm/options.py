@@ -132,7 +132,11 @@ def _table(value: Any) -> Any:
     """A path becomes text, which a model's file can hold; a table in memory stays as it is."""
     if isinstance(value, str | os.PathLike):
         return os.fspath(value)
-    return _if(hasattr(value, "columns"), value)
+    return _if(hasattr(value, "columns") or hasattr(value, "geometry"), value)
+
+
+def _tables(value: Any) -> tuple[Any, ...]:
+    return tuple(map(_table, value if isinstance(value, list | tuple) else [value]))
 
 
 def _home(value: Any) -> Any:
@@ -456,6 +460,25 @@ class LabelKeywords(TrackKeywords, total=False):
     known: str | None
     labels: Any
     viterbi: bool
+
+
+@dataclass(frozen=True)
+class MapOptions(Options):
+    """What a map shows beside the tracks."""
+
+    overlay: tuple[Any, ...] = option(
+        "FILE",
+        Rule("a GIS file, a GeoDataFrame or a table of points, or a list of those", _tables),
+        "A layer of your own for the map, such as a reserve: a GIS file, or a table of points.",
+        default=(),
+        repeatable=True,
+    )
+
+
+class ReportKeywords(LabelKeywords, total=False):
+    """`MapOptions` as editors and type checkers need it spelled out."""
+
+    overlay: Any
 
 
 @dataclass(frozen=True)

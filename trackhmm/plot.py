@@ -4,6 +4,8 @@ Each function draws on `ax`, or on a new figure if there is none, and returns th
 `labelled` is the result of `BehaviourModel.label`, or some of its rows.
 """
 
+from typing import Any
+
 import geopandas as gpd
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,6 +13,8 @@ from matplotlib.axes import Axes
 from trackhmm.analysis.effort import effort as _effort_cells
 from trackhmm.analysis.frames import require_steps
 from trackhmm.api.model import BehaviourModel, fitted_of
+from trackhmm.options import MapOptions
+from trackhmm.readers.overlays import Overlay, read_overlay
 from trackhmm.report import model_figures, track_figures
 
 __all__ = [
@@ -29,13 +33,19 @@ __all__ = [
 _MAP, _WIDE, _CHART = (7.0, 6.0), (9.0, 3.6), (6.4, 4.0)
 
 
-def tracks(labelled: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+def tracks(
+    labelled: pd.DataFrame, *, coast: bool = True, overlay: Any = None, ax: Axes | None = None
+) -> Axes:
     """Draw a map coloured by behaviour, in degrees of longitude and latitude, with a scale bar.
 
     Parameters
     ----------
     labelled
         The result of `BehaviourModel.label`, or some of its rows.
+    coast
+        Whether to draw land, lakes, rivers and borders, to about 1 km.
+    overlay
+        Layers of your own: a GIS file, a GeoDataFrame or a table of points, or a list of those.
     ax
         The axes to draw on; by default those of a new figure.
 
@@ -44,13 +54,16 @@ def tracks(labelled: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     Axes
     """
     require_steps(labelled)
-    return track_figures.tracks(_axes(ax, _MAP), labelled)
+    layers = _layers(overlay)
+    return track_figures.tracks(_axes(ax, _MAP), labelled, coast, layers)
 
 
 def effort(
     labelled: pd.DataFrame | gpd.GeoDataFrame,
     behaviour: str | None = None,
     *,
+    coast: bool = True,
+    overlay: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a map of the hours spent in each cell of a grid.
@@ -62,6 +75,10 @@ def effort(
         To choose the grid, pass the result of `trackhmm.effort` instead.
     behaviour
         The one to count; by default all.
+    coast
+        Whether to draw land, lakes, rivers and borders, to about 1 km.
+    overlay
+        Layers of your own: a GIS file, a GeoDataFrame or a table of points, or a list of those.
     ax
         The axes to draw on; by default those of a new figure.
 
@@ -71,7 +88,8 @@ def effort(
     """
     gridded = isinstance(labelled, gpd.GeoDataFrame) and "time" not in labelled
     cells = labelled if gridded and "hours" in labelled else _effort_cells(labelled)
-    return track_figures.effort(_axes(ax, _MAP), cells, behaviour)
+    layers = _layers(overlay)
+    return track_figures.effort(_axes(ax, _MAP), cells, behaviour, coast, layers)
 
 
 def speed(labelled: pd.DataFrame, track: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -264,6 +282,10 @@ def autocorrelation(model: BehaviourModel, *, ax: Axes | None = None) -> Axes:
     """
     fitted = fitted_of(model)
     return model_figures.autocorrelation(_axes(ax), fitted)
+
+
+def _layers(overlay: Any) -> list[Overlay]:
+    return list(map(read_overlay, MapOptions(overlay).overlay))
 
 
 def _axes(ax: Axes | None, size: tuple[float, float] = _CHART) -> Axes:

@@ -166,3 +166,13 @@ def test_a_command_imports_only_what_it_needs(birds, arguments, unwanted):
     imported = {line.split("|")[-1].strip() for line in log.splitlines()}
     assert "click" in imported
     assert not imported & unwanted
+
+
+def test_statistics_wait_for_verbose(command, birds):
+    plain, verbose = (
+        command("label", birds, "-o", "out.csv", *more).stderr for more in ([], ["-v"])
+    )
+    for jargon in ("+proj", "selection", "dimension", "sub-states"):
+        assert (jargon in plain, jargon in verbose) == (False, True)
+    assert verbose.count("mean bout") == 1
+    assert "Next: add --report" in plain

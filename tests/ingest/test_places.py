@@ -124,7 +124,7 @@ def test_the_commands_go_from_a_saved_home_to_lines_and_a_report(command, commut
     trips = gpd.read_file(tmp_path / "trips.gpkg")
     assert trips["duration_s"].tolist() == [4 * 3600] * 3
     assert trips.length.tolist() == pytest.approx([24_800 / DEGREE] * 3, rel=0.02)
-    assert "</i>home</label>" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<span>home</span></label>" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_users_own_trip_column_is_kept_and_makes_no_trips(commuter, bird_model):

@@ -6,11 +6,12 @@ import json
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import trackhmm
-from trackhmm.report import page as payload
-from trackhmm.report import panels
+from trackhmm.report import workbench
+from trackhmm.report.stretches import stretches_to_label
 
 
 @pytest.fixture
@@ -20,12 +21,6 @@ def report(tmp_path):
         return (tmp_path / "report.html").read_text(encoding="utf-8")
 
     return write
-
-
-@pytest.fixture
-def without_pictures(monkeypatch):
-    """Drawing takes nearly all of a small report's time."""
-    monkeypatch.setattr(panels, "picture", lambda *_: "")
 
 
 def data_of(page):
@@ -86,7 +81,7 @@ def test_methods_name_the_rule_that_gave_the_labels(bird_model, report):
 
 @pytest.mark.usefixtures("without_pictures")
 def test_thinning_keeps_totals_gaps_and_bouts(bird_model, faulty_birds, birds, report, monkeypatch):
-    monkeypatch.setattr(payload, "MOST_FIXES", 600)
+    monkeypatch.setattr(workbench, "MOST_FIXES", 600)
     page = report(bird_model, faulty_birds)
     data = data_of(page)
     assert 400 < data["shown"] <= 600
@@ -114,3 +109,38 @@ def test_a_model_shows_itself_in_a_notebook(simulated_birds, awkward_text):
     assert "<b id" not in shown
     assert awkward_text in html.unescape(shown)
     assert "data:image/svg+xml" in shown
+
+
+@pytest.mark.usefixtures("without_pictures")
+def test_offered_stretches_cover_states_and_individuals(bird_model, simulated_birds, report):
+    data = data_of(report(bird_model, simulated_birds))
+    fixes = bird_model.label(simulated_birds).dropna(subset="state").sort_values(["track", "time"])
+    offered = [fixes.iloc[first : last + 1] for first, last in data["stretches"]]
+    assert {(one["state"].nunique(), one["segment"].nunique()) for one in offered} == {(1, 1)}
+    assert [one["state"].iloc[0] for one in offered] == [1, 2, 3] * 10
+    assert not pd.concat(offered).index.has_duplicates
+    assert pd.Series([one["track"].iloc[0] for one in offered]).value_counts().min() >= 8
+
+
+def test_a_rare_substate_is_offered_and_what_is_labelled_is_not(along_equator):
+    place = np.arange(3000)
+    fixes = along_equator(60 * place, place).assign(state=1, segment=1)
+    is_open = pd.Series(place >= 1500)
+    found = stretches_to_label(fixes, 1 * (place >= 2960), is_open, 60)
+    assert found["first"].min() >= 1500
+    assert (found["first"].iloc[1:8:2] >= 2957).all()
+
+
+@pytest.mark.usefixtures("without_pictures")
+def test_no_folder_is_named(command, simulated_birds, tmp_path):
+    (folder := tmp_path / "secret_place" / "tracks").mkdir(parents=True)
+    simulated_birds.to_csv(folder / "birds.csv", index=False)
+    (folder / "empty.csv").write_text("time,lon,lat\n")
+    (cut := folder.with_name("cut.csv")).write_text("track,start,end\nnobody,2020-01-01,\n")
+    outputs = "-o", folder.with_name("out.csv"), "--report", folder.with_name("out.html")
+    assert command("label", folder, "--deployments", cut, *outputs).exit_code == 0
+    page = folder.with_name("out.html").read_text(encoding="utf-8")
+    assert "secret_place" not in page
+    assert "tracks/empty.csv" in page
+    expected = "trackhmm label tracks -o out.csv --report out.html --deployments cut.csv"
+    assert data_of(page)["next"]["refit"] == expected.split()

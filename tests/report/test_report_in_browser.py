@@ -1,23 +1,19 @@
 """The report, driven in headless Chromium with no network."""
 
-import os
-import shutil
+import io
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
+import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from PIL import Image
+from playwright.sync_api import expect
 from pyproj import Geod
 
 import trackhmm
+from trackhmm.report import workbench
 
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 TWO_FRAMES = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
 COUNT_COLOURS = """(canvas, colours) => {
   const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
@@ -30,45 +26,6 @@ COUNT_COLOURS = """(canvas, colours) => {
   }
   return counts;
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
-    if found is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("there is no chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found, args=QUIET)
-
-
-@pytest.fixture
-def visit(browser):
-    """Open a file. The test fails if the page ever asks for another, or logs anything."""
-    context = browser.new_context(offline=True, viewport={"width": 1200, "height": 1300})
-    page, complaints = context.new_page(), []
-
-    def open_file(path):
-        page.on("request", lambda sent: sent.url == path.as_uri() or complaints.append(sent.url))
-        page.on("console", lambda message: complaints.append(message.text))
-        page.on("pageerror", complaints.append)
-        page.goto(path.as_uri())
-        page.evaluate(TWO_FRAMES)
-        return page
-
-    yield open_file
-    context.close()
-    assert complaints == []
-
-
-@pytest.fixture(scope="module")
-def bird_report(bird_model, faulty_birds, tmp_path_factory):
-    bird_model.report(faulty_birds, path := tmp_path_factory.mktemp("report") / "birds.html")
-    return path
-
-
-@pytest.fixture
-def page(visit, bird_report):
-    return visit(bird_report)
 
 
 def painted(page, viewer):
@@ -186,3 +143,86 @@ def test_the_command_keeps_text_as_text(visit, command, simulated_birds, awkward
     assert page.locator("#budget td:first-child").all_inner_texts() == ["a", awkward_text]
     assert page.locator("img").evaluate_all("(all) => all.every((one) => one.naturalWidth)")
     assert metres_per_pixel(page) < 1000
+
+
+def colour_at(page, lon, lat):
+    page.evaluate(TWO_FRAMES)
+    x, y = page.evaluate(f"[map.screenX({lon}), map.screenY(northing({lat}))]")
+    picture = Image.open(io.BytesIO(page.locator("#map canvas").screenshot()))
+    return "#{:02x}{:02x}{:02x}".format(*picture.getpixel((round(x), round(y))))
+
+
+@pytest.fixture
+def off_fiji(simulated_birds):
+    """South of Vanua Levu, and on both sides of 180°."""
+    birds = simulated_birds[simulated_birds["track"] == "seabird_1"]
+    lon, lat = (birds[axis] - birds[axis].median() for axis in ("lon", "lat"))
+    return birds.assign(lon=lon % 360 - 180, lat=lat - 17.2)
+
+
+@pytest.mark.usefixtures("without_pictures")
+def test_land_and_the_users_points_show_across_180(visit, bird_model, off_fiji, tmp_path):
+    buoy = pd.DataFrame({"name": ["buoy"], "lon": [-179.43], "lat": [-17.43]})
+    bird_model.report(off_fiji, tmp_path / "fiji.html", overlay=buoy)
+    page = visit(tmp_path / "fiji.html")
+    page.click("#map .zoom-out")
+    turn = 360 * (page.evaluate("fixes.lon[0]") < 0)
+    assert colour_at(page, 179.37 - turn, -16.57) == "#f5f2ea"
+    assert colour_at(page, 180.53 - turn, -16.57) == "#e3eef6"
+    assert colour_at(page, 180.57 - turn, -17.43) == "#5b3a8c"
+
+
+@pytest.fixture
+def tile_server():
+    """On loopback: it notes what is asked for, and gives a magenta tile."""
+    asked, tile = [], io.BytesIO()
+    Image.new("RGB", (256, 256), "#ff00ff").save(tile, "png")
+
+    class Tiles(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_response(404 if "broken" in self.path else 200)
+            self.end_headers()
+            self.wfile.write(b"" if "broken" in self.path else tile.getvalue())
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}", asked
+        server.shutdown()
+
+
+@pytest.mark.usefixtures("without_pictures")
+def test_tiles_load_only_when_asked_for(
+    browser, tile_server, bird_model, off_fiji, tmp_path, monkeypatch
+):
+    address, asked = tile_server
+    for source, name in zip(workbench.TILES, ("streets", "broken"), strict=True):
+        monkeypatch.setitem(source, "url", f"{address}/{name}/{{z}}/{{x}}/{{y}}")
+    bird_model.report(off_fiji, path := tmp_path / "fiji.html")
+    with browser.new_context() as context:
+        page = context.new_page()
+        page.goto(path.as_uri())
+        page.wait_for_timeout(500)
+        assert asked == []
+        assert "tells 127.0.0.1 which places you look at" in page.inner_text("#tiles-note")
+        page.select_option("#tiles", label="Streets (online)")
+        page.wait_for_function(
+            "tiles.images.size && [...tiles.images.values()].every((one) => one.complete)"
+        )
+        assert "OpenStreetMap contributors" in page.inner_text("#credit")
+        west, north = page.evaluate(
+            "[map.view.left + 70 / map.view.scaleX, latitude(map.view.top - 70 / map.view.scaleY)]"
+        )
+        assert colour_at(page, west, north) == "#ff00ff"
+        z, x, y = np.array([one.split("/")[2:] for one in asked], int).T
+        row = (1 - np.arcsinh(np.tan(np.radians(-17.2))) / np.pi) / 2 * 2 ** z[0]
+        assert {0, 2 ** z[0] - 1} <= set(x)
+        assert x.max() < 2 ** z[0]
+        assert int(row) in y
+        page.select_option("#tiles", label="Satellite (online)")
+        expect(page.locator("#tiles-failed")).to_be_visible()
+        page.reload()
+        expect(page.locator("#tiles")).to_have_value("Coast (offline)")

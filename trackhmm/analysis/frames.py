@@ -21,7 +21,7 @@ NO_STEPS = "The table has no labelled step. Give two or more labelled fixes in a
 _OWN_COLUMNS = ("track", "time", "lon", "lat", "segment", "speed_ms", "flag", "state", "behaviour")
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
-_PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#000000", "#f0e442")
+PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#000000", "#f0e442")
 NO_BEHAVIOUR = "#8c8c8c"
 
 _NEEDED = ("track", "time", "lon", "lat", "segment", "speed_ms", "behaviour")
@@ -126,7 +126,7 @@ def colours_of(names: Iterable[str]) -> dict[str, str]:
     >>> colours_of(["rest", "rest", "fly"])
     {'rest': '#0072b2', 'fly': '#e69f00'}
     """
-    return dict(zip(dict.fromkeys(names), cycle(_PALETTE)))
+    return dict(zip(dict.fromkeys(names), cycle(PALETTE)))
 
 
 def require_labelled(labelled: Container[str], columns: Iterable[str] = _NEEDED) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trackhmm.analysis.table import HOME
 from trackhmm.arrays import Floats, Integers
 from trackhmm.behaviour.covariates import Covariate
 from trackhmm.behaviour.fitted import Decoded, Fitted
@@ -133,16 +134,17 @@ class Summary:
     model: Fitted | None = None
     viterbi: bool = False
 
-    def text(self) -> str:
-        """What was read, flagged and found, for the terminal."""
-        lines = self.preparation()
-        if self.model is not None:
-            lines += [*method_lines(self.model), "", *aligned(self.states()), ""]
-        return "\n".join(lines)
+    def text(self, verbose: bool = False) -> str:
+        """For the terminal: what was read, what was chosen, the behaviours, and the statistics."""
+        blocks = [self.reading(), self.choices(), aligned(self.states())]
+        if verbose:
+            states = aligned(state_rows(self.model)) if self.model else []
+            blocks.append(["Statistics", *self.statistics(), *states])
+        return "".join("\n".join(lines) + "\n\n" for lines in blocks if lines)[:-1]
 
-    def preparation(self) -> list[str]:
-        """Sentences on reading and cleaning."""
-        count, rules = self.tally.count, self.rules
+    def reading(self) -> list[str]:
+        """Sentences on what was read and flagged."""
+        count = self.tally.count
         sources = self.notes[0].name if len(self.notes) == 1 else f"{len(self.notes):,} files"
         tracks = len(self.tally.track_intervals) + len(self.tally.empty_tracks)
         records = counted(count("records"), "record")
@@ -155,7 +157,11 @@ class Summary:
         flagged = [
             f"{count(flag):,} {flag} ({why})" for flag, why in REASONS.items() if count(flag)
         ]
-        lines.append(f"Flagged: {'; '.join(flagged) or 'nothing'}.")
+        return [*lines, f"Flagged: {'; '.join(flagged) or 'nothing'}."]
+
+    def choices(self) -> list[str]:
+        """Sentences on what was chosen for the user, and the options that set it."""
+        count, rules, lines = self.tally.count, self.rules, []
         if math.isfinite(rules.max_speed):
             source = "as given" if rules.max_speed_given else "from the data; `max_speed` sets it"
             fast = counted(count("impossible"), "step")
@@ -170,7 +176,15 @@ class Summary:
                 f"it); {count('home seconds') / 3600:,.1f} h there, "
                 f"{counted(count('trips'), 'trip')}."
             )
-        return [*lines, f"Projection of x and y: {rules.crs}"]
+        return lines + (_behaviour_lines(self.model) if self.model else [])
+
+    def statistics(self) -> list[str]:
+        """Sentences for a statistician."""
+        return [*(method_lines(self.model) if self.model else []), self.projection()]
+
+    def projection(self) -> str:
+        """Which projection x and y are in."""
+        return f"Projection of x and y: {self.rules.crs}"
 
     def _steps(self) -> str:
         count = self.tally.count
@@ -204,6 +218,7 @@ class Summary:
             return []
         counts, names = self.tally.counts, self.model.names
         total = sum(counts[f"seconds {state}"] for state in range(1, len(names) + 1))
+        total += (at_home := counts.get("home seconds", 0))
         rows = []
         for state, name in enumerate(names, 1):
             seconds, bouts = counts[f"seconds {state}"], counts[f"bouts {state}"]
@@ -214,9 +229,11 @@ class Summary:
                     "mean speed": f"{counts[f'metres {state}'] / seconds:.3g} m/s" if bouts else "",
                     "share of time": f"{seconds / (total or 1):.1%}",
                     "mean bout": format_duration(seconds / bouts) if bouts else "",
-                    "dimension": str(self.model.dimensions[state - 1]),
                 }
             )
+        if at_home:
+            home = {"behaviour": HOME, "share of time": f"{at_home / total:.1%}"}
+            rows.append(dict.fromkeys(rows[0], "") | home)
         return rows
 
     def warnings(self) -> list[str]:
@@ -315,9 +332,28 @@ class Summary:
         return found
 
 
+def _behaviour_lines(fitted: Fitted) -> list[str]:
+    evidence, lines = fitted.evidence, []
+    if evidence.suggestion:
+        why = "one for each known label" if len(fitted.encoding.labels) > 1 else "from the data"
+        lines.append(f"Behaviours: {len(fitted.names)} (a suggestion, {why}; `n_states` sets it).")
+    if held_out := evidence.held_out:
+        lines.append(
+            f"Known labels: on {counted(held_out.steps, 'labelled step')} left out in turn, "
+            f"{held_out.accuracy:.1%} were right (balanced accuracy "
+            f"{held_out.balanced_accuracy:.3f})."
+        )
+    return lines
+
+
 def model_text(fitted: Fitted) -> str:
     """How a model was fitted, and the table of its states."""
-    return "\n".join([*method_lines(fitted), *aligned(state_rows(fitted))])
+    return "\n".join([*model_lines(fitted), *aligned(state_rows(fitted))])
+
+
+def model_lines(fitted: Fitted) -> list[str]:
+    """All the sentences on a model."""
+    return [*method_lines(fitted), *_behaviour_lines(fitted)]
 
 
 def method_lines(fitted: Fitted) -> list[str]:
@@ -326,23 +362,17 @@ def method_lines(fitted: Fitted) -> list[str]:
     streams, parts = ", ".join(fitted.encoding.scales), len(fitted.parameters.state_of)
     states = f"{len(fitted.names)} states" + f" ({parts} sub-states)" * (parts > len(fitted.names))
     estimator = method["estimator"]
-    if estimator != DEFAULT_ESTIMATOR and len(fitted.encoding.scales) > 1:
-        estimator += " start, then EM"
+    if estimator == DEFAULT_ESTIMATOR:
+        estimator = "default estimator"
     else:
-        estimator += " estimator"
+        estimator += " start, then EM" if len(fitted.encoding.scales) > 1 else " estimator"
     how = f"{estimator}, {method['selection']} selection"
     lines = [f"Model: {states} from {streams}; {how}; {evidence.n_steps:,} steps."]
     if held_out := evidence.held_out:
         used = "Behaviours were learnt from" if held_out.learnt else "States were named by"
-        lines.append(
-            f"  {used} the known labels. On {counted(held_out.steps, 'labelled step')} left out in "
-            f"turn, {held_out.accuracy:.1%} were right (balanced accuracy "
-            f"{held_out.balanced_accuracy:.3f})."
-        )
+        lines.append(f"  {used} the known labels.")
     if evidence.suggestion:
-        lines.append(
-            f"  The number of states is a suggestion; `n_states` sets it. {evidence.suggestion}"
-        )
+        lines.append(f"  Why {len(fitted.names)} states: {evidence.suggestion}")
     if settings.covariates:
         names = map(_covariate_phrase, fitted.encoding.covariates)
         lines.append(f"  Transitions depend on {', '.join(names)}.")
@@ -364,14 +394,12 @@ def _covariate_phrase(covariate: Covariate) -> str:
 def state_rows(fitted: Fitted) -> list[dict[str, str]]:
     """One row of text for each state of the pooled model."""
     transitions, speeds = fitted.transitions, fitted.median_speeds()
-    bouts = fitted.rules.time_step / np.maximum(1 - np.diag(transitions), 1e-9)
     return [
         {
             "state": str(state + 1),
             "behaviour": name,
             "median speed": f"{speeds[state]:.3g} m/s",
-            "share": f"{fitted.shares[state]:.1%}",
-            "mean bout": format_duration(bouts[state]),
+            "share of steps": f"{fitted.shares[state]:.1%}",
             "dimension": str(fitted.dimensions[state]),
         }
         | {f"to {target}": f"{chance:.4f}" for target, chance in enumerate(transitions[state], 1)}

@@ -26,6 +26,8 @@ from trackhmm.options import (
     IntervalOptions,
     LabelKeywords,
     LabelOptions,
+    MapOptions,
+    ReportKeywords,
     TrackKeywords,
     TrackOptions,
     sort_keywords,
@@ -134,11 +136,12 @@ class BehaviourModel:
         how, reading = sort_keywords(options, LabelOptions, TrackOptions)
         pipeline.label(Request(source, reading, client), self._fitted, how, output=Path(folder))
 
-    @with_options(LabelOptions, TrackOptions)
-    def report(self, source: Source, path: FilePath, **options: Unpack[LabelKeywords]) -> None:
+    @with_options(MapOptions, LabelOptions, TrackOptions)
+    def report(self, source: Source, path: FilePath, **options: Unpack[ReportKeywords]) -> None:
         """Label the tracks as `label` does, and write a web page that needs no network.
 
         It has a map, speed over time, the activity budget, the evidence and a methods paragraph.
+        Stretches that you mark in it download as a file for `labels`.
 
         Parameters
         ----------
@@ -149,8 +152,8 @@ class BehaviourModel:
         **options
             Those of labelling and of reading.
         """
-        how, reading = sort_keywords(options, LabelOptions, TrackOptions)
-        pipeline.label(Request(source, reading), self._fitted, how, report=Path(path))
+        shown, how, reading = sort_keywords(options, MapOptions, LabelOptions, TrackOptions)
+        pipeline.label(Request(source, reading), self._fitted, how, report=Path(path), shown=shown)
 
     def renamed(self, names: str | Sequence[str]) -> "BehaviourModel":
         """Give the states other names, without fitting again.
@@ -331,12 +334,12 @@ def fitted_of(model: object) -> Fitted:
 
 def frame_of(outcome: pipeline.Outcome, request: Request) -> gpd.GeoDataFrame:
     """A run's table under the source's own index, recalling how it was made."""
-    frame = to_frame(outcome.table)
+    frame, summary = to_frame(outcome.table), outcome.summary
     if isinstance(request.source, pd.DataFrame):
         frame.index = request.source.index
     frame.attrs[ATTRS_KEY] |= {
         "options": request.to_remember(*_RECALLED_OPTIONS),
         "files": [str(path) for path in request.input_files()],
-        "summary": "\n".join(outcome.summary.preparation()),
+        "summary": "\n".join([*summary.reading(), *summary.choices(), summary.projection()]),
     }
     return frame

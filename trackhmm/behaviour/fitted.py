@@ -108,6 +108,15 @@ class Fitted:
         )
         return Decoded(states.astype(np.int8), probabilities, unknown)
 
+    def substates(self, steps: Steps) -> NDArray[np.int8]:
+        """For each record, the likeliest sub-state from its movement alone; 0 if it has none."""
+        found, slot = np.zeros(len(steps.records), np.int8), steps.series.slot
+        if len(steps.series.speed):
+            series = self.encode(observe_for(steps, self.settings_with(None), self.encoding.scales))
+            likeliest = self.parameters.substate_probabilities(series).argmax(axis=1)
+            found[steps.row[slot >= 0]] = likeliest[slot[slot >= 0]]
+        return found
+
     def encode(self, observations: Observations) -> Series:
         """Observations as the model sees them, with their known behaviours if they have any."""
         known = self.settings.known if self.settings.known in observations.texts else None

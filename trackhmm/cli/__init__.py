@@ -3,6 +3,7 @@
 Each command imports the pipeline when it runs, so that `--help` is immediate.
 """
 
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ from trackhmm.options import (
     FitOptions,
     IntervalOptions,
     LabelOptions,
+    MapOptions,
     ScoreOptions,
     SimulationOptions,
     TrackOptions,
@@ -31,6 +33,9 @@ _FIX_FORMATS = ".csv, .parquet, .gpkg, .geojson, .gpx or .kml; - is CSV on stand
 
 _files = click.argument("files", nargs=-1, required=True, type=_PATH, metavar="FILE...")
 _labelled = click.argument("files", nargs=-1, required=True, type=_PATH, metavar="LABELLED...")
+_verbose = click.option(
+    "--verbose", "-v", is_flag=True, help="Also print the model's statistics and the projection."
+)
 _saved_model = click.option(
     "--model", type=_PATH, metavar="M.nc", required=True, help="A saved model."
 )
@@ -62,7 +67,8 @@ def main() -> None:
 @_output(f"The labelled fixes: {_FIX_FORMATS}")
 @click.option("--report", type=_PATH, metavar="R.html", help="Also write a report with a map.")
 @click.option("--model", type=_PATH, metavar="M.nc", help="Apply a saved model instead of fitting.")
-@flags_of(TrackOptions, FitOptions, LabelOptions, ClusterOptions)
+@_verbose
+@flags_of(TrackOptions, FitOptions, LabelOptions, MapOptions, ClusterOptions)
 def label(
     files: list[Path], output: Path, report: Path | None, model: Path | None, **given: Any
 ) -> None:
@@ -80,13 +86,15 @@ def label(
     fitted = tracks.saved_model(model, settings) if model else settings
     with connect(ClusterOptions.among(given)) as client:
         request, how = Request(files, options, client, model), LabelOptions.among(given)
-        outcome = tracks.label(request, fitted, how, output=output, report=report, spell=as_flags)
-    _finish(outcome, output, report)
+        shown = MapOptions.among(given)
+        outcome = tracks.label(request, fitted, how, output=output, report=report, shown=shown)
+    _finish(outcome, given["verbose"], output, report, advice=_advice(report, client))
 
 
 @main.command(cls=Subcommand)
 @_files
 @_output("The model, as NetCDF (.nc).")
+@_verbose
 @flags_of(TrackOptions, FitOptions, ClusterOptions)
 def fit(files: list[Path], output: Path, **given: Any) -> None:
     """Fit a model and save it, for `label --model`."""
@@ -97,12 +105,14 @@ def fit(files: list[Path], output: Path, **given: Any) -> None:
     options, settings = TrackOptions.among(given), FitOptions.among(given)
     with connect(ClusterOptions.among(given)) as client:
         outcome = tracks.fit(Request(files, options, client), settings, output)
-    _finish(outcome, output)
+    advice = f"label tracks with `trackhmm label FILE --model {shlex.quote(str(output))} -o OUT`."
+    _finish(outcome, given["verbose"], output, advice=advice)
 
 
 @main.command(cls=Subcommand)
 @_files
 @_output(f"The cleaned fixes: {_FIX_FORMATS}")
+@_verbose
 @flags_of(TrackOptions)
 def prepare(files: list[Path], output: Path, **given: Any) -> None:
     """Read, clean and project tracks, with no model."""
@@ -110,7 +120,7 @@ def prepare(files: list[Path], output: Path, **given: Any) -> None:
     from trackhmm.pipeline.study import Request
 
     request = Request(files, TrackOptions.among(given))
-    _finish(tracks.label(request, None, output=output), output)
+    _finish(tracks.label(request, None, output=output), given["verbose"], output)
 
 
 @main.command(cls=Subcommand)
@@ -228,9 +238,22 @@ def intervals(files: list[Path], model: Path, output: Path, **given: Any) -> Non
     tracks.intervals(request, tracks.saved_model(model), IntervalOptions.among(given), output)
 
 
-def _finish(outcome: "Outcome", *written: Path | None) -> None:
-    say(as_flags(outcome.summary.text()))
+def _advice(report: Path | None, client: object) -> str:
+    if report is not None:
+        return (
+            f"open {report} and check the behaviours on the map. There you can name them, or "
+            "label some stretches to correct them."
+        )
+    if client is not None:
+        return "see a few of the files on a map, by labelling them with --report report.html."
+    return "add --report report.html to see the behaviours on a map, and to name or correct them."
+
+
+def _finish(outcome: "Outcome", verbose: bool, *written: Path | None, advice: str = "") -> None:
+    say(as_flags(outcome.summary.text(verbose)))
     _say_written(*written)
+    if advice:
+        say(f"Next: {advice}")
     if outcome.failures:
         raise click.ClickException(
             f"The result leaves out {len(outcome.failures):,} of the files, which can't be read. "

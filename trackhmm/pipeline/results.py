@@ -8,7 +8,6 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from trackhmm.analysis.bouts import bouts
 from trackhmm.analysis.budgets import budget
@@ -23,6 +22,7 @@ from trackhmm.errors import warn
 from trackhmm.options import BudgetOptions, EffortOptions, SimulationOptions, TrackOptions
 from trackhmm.pipeline.study import files_behind
 from trackhmm.readers import parse_numbers, read_records
+from trackhmm.readers.user_columns import unguarded
 from trackhmm.writers import (
     BOUT_FORMATS,
     EFFORT_FORMATS,
@@ -34,8 +34,6 @@ from trackhmm.writers import (
     write_table,
 )
 
-# What CSV output puts before text that a spreadsheet would run.
-_FORMULA_GUARD = r"^'(\s*[-=+@])"
 _LABELLED_COLUMNS = ("segment", "speed_ms", "behaviour")
 
 
@@ -62,7 +60,9 @@ def read_labelled(source: Any, *, points: bool = True) -> pd.DataFrame:
             columns[name] = pa.array(parse_numbers(column), from_pandas=True)
         elif name not in columns:
             text = name in ("flag", "behaviour") or pa.types.is_string(column.type)
-            columns[name] = _unguarded(column) if text else column
+            columns[name] = (
+                empty_as_null(unguarded(as_text(column)).combine_chunks()) if text else column
+            )
     frame = to_frame(pa.table(columns), points=points)
     frame.attrs[ATTRS_KEY]["files"] = [str(path) for path in files_behind(source)]
     return frame
@@ -111,8 +111,3 @@ def write_simulation(kind: str, output: Path, options: SimulationOptions) -> Non
 def _check_output(output: Path, formats: tuple[str, ...], source: Any) -> None:
     check_format(output, formats)
     check_destinations([output], files_behind(source))
-
-
-def _unguarded(column: pa.ChunkedArray) -> pa.Array:
-    text = empty_as_null(as_text(column).combine_chunks())
-    return pc.replace_substring_regex(text, _FORMULA_GUARD, r"\1")

@@ -55,13 +55,13 @@ class Request:
             del remembered["home"], remembered["home_radius"]
         return replace(self, options=self.options.or_else(remembered))
 
-    def input_files(self, labels: Any = None) -> list[Path]:
-        """The files that no output may replace, with that of the known `labels`."""
-        return files_behind(self.source) + self.side_files(labels)
+    def input_files(self, *others: Any) -> list[Path]:
+        """The files that no output may replace, with any `others`, such as known labels."""
+        return files_behind(self.source) + self.side_files(*others)
 
-    def side_files(self, labels: Any = None) -> list[Path]:
+    def side_files(self, *others: Any) -> list[Path]:
         """Those of them that are not tracks."""
-        named = (self.model_file, self.options.deployments, self.options.home, labels)
+        named = (self.model_file, self.options.deployments, self.options.home, *others)
         paths = [Path(one).expanduser() for one in named if isinstance(one, str | Path)]
         return [path.resolve() for path in paths if os.path.isfile(path)]  # noqa: PTH113 (never raises)
 

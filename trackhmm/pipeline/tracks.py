@@ -5,11 +5,11 @@ Each function refuses what it can before any work is done, and passes every warn
 """
 
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -26,15 +26,18 @@ from trackhmm.ingest.periods import LOGGED
 from trackhmm.ingest.steps import Part, StepRules, choose_rules
 from trackhmm.model.checks import Check
 from trackhmm.model.state_count import StateSuggestion
-from trackhmm.options import FitOptions, IntervalOptions, LabelOptions, check_names
+from trackhmm.options import FitOptions, IntervalOptions, LabelOptions, MapOptions, check_names
 from trackhmm.pipeline.fleet import Fleet, check_folder
 from trackhmm.pipeline.study import InMemory, Labeller, Request, Study
 from trackhmm.progress import stage
-from trackhmm.readers.user_columns import shadowed_warning
+from trackhmm.readers.overlays import read_overlay
+from trackhmm.readers.user_columns import labels_of, shadowed_warning
 from trackhmm.writers import REPORT_FORMATS, TABLE_FORMATS, check_format, write_fixes, write_table
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from trackhmm.report.workbench import Workbench
 
 PAPER_MAX_SPEED = 150.0
 """In m/s: the limit above which Lehéricy (2018) takes a step for an error."""
@@ -72,14 +75,15 @@ def label(
     *,
     output: Path | None = None,
     report: Path | None = None,
-    spell: Callable[[str], str] = str,
+    shown: MapOptions | None = None,
 ) -> Outcome:
     """Label tracks with a model, or with one fitted to them. With None, only prepare them.
 
-    On a cluster, `output` is a folder. `spell` respells the options that the report names.
+    On a cluster, `output` is a folder.
     """
-    how = how or LabelOptions()
-    _check_outputs(request, how, output, report)
+    how, shown = how or LabelOptions(), shown or MapOptions()
+    _check_outputs(request, how, shown, output, report)
+    overlays = list(map(read_overlay, shown.overlay))
     if isinstance(model, FitOptions):
         study = _open(request, model, how, output)
         labeller = Labeller(fitted := _fit(study, request, model), _by_column(how))
@@ -89,11 +93,20 @@ def label(
         labeller, fit_warnings = Labeller(model, _by_column(how)), ()
     with stage("Labelling"):
         table, tally = study.label(labeller, rules)
+    bench = None
+    if report is not None and labeller.fitted is not None:
+        from trackhmm.pipeline.next_run import next_run
+        from trackhmm.report.workbench import Workbench
+
+        again = next_run(request, labeller.fitted, [how, shown], output, report)
+        bench = Workbench(again, *_behind_the_labels(study, labeller, rules), overlays)
     study.close()
     summary = Summary(study.notes, rules, tally, labeller.fitted, how.viterbi)
     warn(*summary.warnings(), *fit_warnings)
-    if table is not None:
-        _write(table, summary, output, report, spell)
+    if bench is not None and report is not None:
+        _write_with_report(table, summary, bench, output, report)
+    elif table is not None and output is not None:
+        write_fixes(table, output)
     return Outcome(summary, table, study.failures)
 
 
@@ -152,8 +165,10 @@ def saved_model(path: Path, settings: FitOptions | None = None) -> Fitted:
 
 
 def _check_outputs(
-    request: Request, how: LabelOptions, output: Path | None, report: Path | None
+    request: Request, how: LabelOptions, shown: MapOptions, output: Path | None, report: Path | None
 ) -> None:
+    if shown.overlay and report is None:
+        raise InputError("`overlay` is drawn in the report. Ask for one, or leave it out.")
     if request.client is not None:
         if report is not None:
             raise InputError(
@@ -167,7 +182,7 @@ def _check_outputs(
     if report is not None:
         check_format(report, REPORT_FORMATS)
     if output or report:
-        check_destinations([output, report], request.input_files(how.labels))
+        check_destinations([output, report], request.input_files(how.labels, *shown.overlay))
 
 
 def _open(
@@ -294,20 +309,27 @@ def _summary(study: Study, labeller: Labeller, rules: StepRules) -> Summary:
     return Summary(study.notes, rules, tally, labeller.fitted)
 
 
-def _write(
-    table: pa.Table,
-    summary: Summary,
-    output: Path | None,
-    report: Path | None,
-    spell: Callable[[str], str],
-) -> None:
-    if report is not None:
-        from trackhmm.report.page import render_report
+def _behind_the_labels(study: Study, labeller: Labeller, rules: StepRules) -> tuple[Any, Any]:
+    """The sub-state and the known label of each record, which the table doesn't tell."""
+    fitted, known = labeller.fitted, labeller.options.known
+    assert fitted is not None
 
-        # The report takes its name last, so that a failure leaves neither file.
-        with replacing(report) as draft:
-            with stage("Drawing the report"):
-                draft.write_text(render_report(table, summary, spell), encoding="utf-8")
-            _write(table, summary, output, None, spell)
-    elif output is not None:
-        write_fixes(table, output)
+    def of_part(part: Part) -> tuple[Any, Any]:
+        labels = labels_of(part.records, known) if known else pa.nulls(len(part.records))
+        return fitted.substates(part.steps(rules)), labels.to_pandas()
+
+    [found] = study.each(of_part)
+    return found
+
+
+def _write_with_report(
+    table: pa.Table, summary: Summary, bench: "Workbench", output: Path | None, report: Path
+) -> None:
+    from trackhmm.report.page import render_report
+
+    # The report takes its name last, so that a failure leaves neither file.
+    with replacing(report) as draft:
+        with stage("Drawing the report"):
+            draft.write_text(render_report(table, summary, bench), encoding="utf-8")
+        if output is not None:
+            write_fixes(table, output)

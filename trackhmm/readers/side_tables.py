@@ -7,14 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from trackhmm.arrow import as_text
 from trackhmm.errors import InputError
 from trackhmm.options import TrackOptions
 from trackhmm.phrases import listed
 from trackhmm.readers.columns.names import key_of
 from trackhmm.readers.files import list_files, printable, sheets_of
 from trackhmm.readers.formats.tables import from_memory
-from trackhmm.readers.sheet import Sheet
-from trackhmm.readers.user_columns import as_labels, level_key
+from trackhmm.readers.sheet import Sheet, tidy_text
+from trackhmm.readers.user_columns import level_key, unguarded
 
 _TRACK_KEYS = (
     "track trackid id animalid individuallocalidentifier animallocalidentifier individual animal "
@@ -57,8 +58,8 @@ def tracks_of(sheet: Sheet, track_names: Sequence[str]) -> list[str | None]:
     known = {name.lstrip("0"): name for name in track_names if name.isdecimal() and int(name)}
     known |= {level_key(name): name for name in track_names}
     readings = [
-        [known.get(level_key(text or "")) for text in as_labels(sheet.columns[name]).to_pylist()]
-        for name in track_columns(sheet)
+        [known.get(level_key(tidy_text(text or ""))) for text in unguarded(column).to_pylist()]
+        for column in (as_text(sheet.columns[name]) for name in track_columns(sheet))
     ]
     if readings:
         return min(readings, key=lambda tracks: tracks.count(None))

@@ -22,7 +22,7 @@ from trackhmm.readers.values.numbers import parse_numbers
 INPUT_SUFFIX = "_input"
 MEASURED = ("x", "y", "segment", "speed_ms", "flag")
 """The columns that trackhmm adds to every table, in their order."""
-_NO_TEXT = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "None"]
+NO_TEXT = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "None"]
 
 Levels = dict[str, tuple[str, ...] | None]
 """By column, the levels of a categorical one in their order, and None for any other."""
@@ -53,10 +53,16 @@ def numbers_of(records: Records, name: str) -> Floats:
 
 def as_labels(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     """Trimmed text, with the usual spellings of "no value" made null."""
-    text = pc.utf8_trim_whitespace(
-        as_text(column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column]))
-    )
-    return pc.if_else(pc.is_in(text, pa.array(_NO_TEXT)), None, text).combine_chunks()
+    column = column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
+    text = pc.utf8_trim_whitespace(unguarded(as_text(column)))
+    return pc.if_else(pc.is_in(text, pa.array(NO_TEXT)), None, text).combine_chunks()
+
+
+def unguarded(text: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Without the apostrophe that our CSV files put before what a spreadsheet would run."""
+    if not pc.any(pc.starts_with(text, "'")).as_py():
+        return text
+    return pc.replace_substring_regex(text, r"^'(\s*[-=+@])", r"\1")
 
 
 def level_key(label: str) -> str:

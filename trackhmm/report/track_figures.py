@@ -3,6 +3,9 @@
 Maps have axes of longitude and latitude, so that tracks and effort can overlay each other.
 """
 
+from collections.abc import Sequence
+from typing import Any
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -11,6 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Colormap, LinearSegmentedColormap, PowerNorm, to_rgb
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from mpl_toolkits.axes_grid1.anchored_artists import (  # type: ignore[import-untyped]
     AnchoredSizeBar,
@@ -30,6 +36,8 @@ from trackhmm.analysis.frames import (
 from trackhmm.analysis.geography import around, centre_of, round_up
 from trackhmm.errors import InputError
 from trackhmm.phrases import format_length
+from trackhmm.readers.overlays import Overlay
+from trackhmm.report import background
 from trackhmm.report.style import (
     GREY,
     finish,
@@ -43,10 +51,11 @@ from trackhmm.report.style import (
 _METRES_PER_DEGREE = 111_195
 _SCALE_BAR = "trackhmm scale bar"
 
-_MOST_NAMED_BARS = 20
+_COAST = "trackhmm coast"
+_MOST_NAMED_BARS, _MOST_NAMED_POINTS = 20, 100
 
 
-def tracks(ax: Axes, labelled: pd.DataFrame) -> Axes:
+def tracks(ax: Axes, labelled: pd.DataFrame, coast: bool, overlays: Sequence[Overlay]) -> Axes:
     """Slower behaviours go on top and get a dot for each bout, since they cover little ground."""
     steps, colours = labelled_steps(labelled), behaviour_colours(labelled)
     if steps.empty:
@@ -62,11 +71,21 @@ def tracks(ax: Axes, labelled: pd.DataFrame) -> Axes:
         ax.plot(*line.T, color=colour, linewidth=1.3, solid_capstyle="round", gid=name)
         if rank:
             ax.plot(*vertices[starts].T, "o", color=colour, markersize=3, markeredgewidth=0)
-    legend_above(ax, swatches(colours))
-    return _as_map(ax)
+    handles: list[Any] = list(swatches(colours))
+    if len(homes := background.homes(labelled)):
+        homes[:, 0] = around(homes[:, 0], _middle(ax, points))
+        handles += ax.plot(*homes.T, "p", color="white", mec="black", ms=8, label="home site")
+    legend_above(ax, handles)
+    return _as_map(ax, coast, overlays)
 
 
-def effort(ax: Axes, cells: gpd.GeoDataFrame, behaviour: str | None) -> Axes:
+def effort(
+    ax: Axes,
+    cells: gpd.GeoDataFrame,
+    behaviour: str | None,
+    coast: bool,
+    overlays: Sequence[Overlay],
+) -> Axes:
     """One behaviour in shades of its own colour, among the other visited cells in pale grey."""
     colours = colours_of(cells["behaviour"].astype("category").cat.categories.astype(str))
     if behaviour is not None and behaviour not in colours:
@@ -87,7 +106,7 @@ def effort(ax: Axes, cells: gpd.GeoDataFrame, behaviour: str | None) -> Axes:
     side = format_length(float(np.ptp(cells.geometry.iloc[0].bounds[::2])))
     title = "Hours" if behaviour is None else f"{plain(behaviour)}: hours"
     ax.figure.colorbar(squares, ax=ax, label=f"{title} in each {side} cell", shrink=0.8)
-    return _as_map(ax)
+    return _as_map(ax, coast, overlays)
 
 
 def _shades(colour: str) -> Colormap:
@@ -101,14 +120,51 @@ def _middle(ax: Axes, points: NDArray[np.float64]) -> float:
     return float(np.mean(ax.get_xlim())) if ax.has_data() else centre_of(*points.T)[0]
 
 
-def _as_map(ax: Axes) -> Axes:
+def _draw_coast(ax: Axes, box: background.Box) -> None:
+    """Artists, unlike patches, leave the limits of the axes to the tracks."""
+    for earlier in [artist for artist in ax.get_children() if artist.get_gid() == _COAST]:
+        earlier.remove()
+    west, south, east, north = box
+    sea = [np.array([[west, south], [east, south], [east, north], [west, north]])]
+    for paths, style in (
+        (sea, {"fc": background.SEA, "lw": 0}),
+        (background.land(box), {"fc": background.LAND, "ec": background.SHORE, "lw": 0.6}),
+        (background.rivers(box), {"fill": False, "ec": background.RIVER, "lw": 0.6}),
+        (background.borders(box), {"fill": False, "ec": background.BORDER, "lw": 0.6}),
+    ):
+        ax.add_artist(_patch(paths, zorder=0, gid=_COAST, **style))
+
+
+def _draw_overlays(ax: Axes, box: background.Box, overlays: Sequence[Overlay]) -> None:
+    own, colour = background.overlaid(overlays, box), background.OVERLAY
+    ax.add_artist(_patch(own.rings, fc=(*to_rgb(colour), 0.08), ec=colour, lw=0.9, zorder=1.5))
+    ax.add_artist(_patch(own.lines, fill=False, ec=colour, lw=0.9, zorder=1.5))
+    ax.add_artist(Line2D(*own.points.T, ls="", marker="D", ms=4, color=colour, zorder=3))
+    for place, name in zip(own.points, own.names, strict=True):
+        if name and len(own.names) <= _MOST_NAMED_POINTS:
+            offset: dict[str, Any] = {"xytext": (5, 3), "textcoords": "offset points"}
+            ax.annotate(plain(name), place, color=colour, size="small", in_layout=False, **offset)
+
+
+def _patch(paths: list[NDArray[np.float64]], **style: Any) -> PathPatch:
+    patch = PathPatch(Path.make_compound_path(*map(Path, paths)), **style)
+    patch.set_in_layout(False)
+    return patch
+
+
+def _as_map(ax: Axes, coast: bool, overlays: Sequence[Overlay]) -> Axes:
     ax.autoscale_view()
+    box = background.box_around(*ax.dataLim.get_points().T)
+    if coast:
+        _draw_coast(ax, box)
+    if overlays:
+        _draw_overlays(ax, box, overlays)
     shrink = max(float(np.cos(np.radians(np.mean(ax.get_ylim())))), 0.02)
     ax.set_aspect(1 / shrink, adjustable="datalim")
     for axis, sides in ((ax.xaxis, "EW"), (ax.yaxis, "NS")):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(FuncFormatter(lambda v, _, sides=sides: _angle(v, sides)))
-    ax.grid(color="#eceef1")
+    ax.grid(color="black", alpha=0.06)
     ax.set_axisbelow(True)
     _scale_bar(ax, shrink)
     return ax

@@ -268,7 +268,11 @@ def _by_vendor(lines: list[_Line]) -> Layout | None:
 
 def _by_shape(lines: list[_Line]) -> Layout | None:
     """A table whose names say nothing, or that has none: the user will have to name columns."""
-    for separator in SEPARATORS:
+
+    def is_uneven(separator: Separator) -> bool:
+        return len({len(separator.split(line.text)) for line in lines}) > 1
+
+    for separator in sorted(SEPARATORS[:4], key=is_uneven) + list(SEPARATORS[4:]):
         rows = [_fields(line, separator) for line in lines[-_JUDGED_ROWS:]]
         width = _usual_width(rows)
         regular = [row for row in rows if len(row) == width]

@@ -23,6 +23,7 @@ from trackhmm.readers.sheet import NotATrackError, Points, Sheet, column_keys
 _POINT_TYPE, _POLYGON_TYPE = 0, 3
 _ROW_NUMBER = re.compile(rb'(<(?:row|c) [^>]*?\br="[A-Z]*)(\d+)')
 _FEW_EMPTY_ROWS = 10_000
+_GIS_SUFFIXES = (".gpkg", ".shp", ".fgb", ".geojson", ".json")
 
 
 def from_memory(table: Any) -> Sheet:
@@ -195,6 +196,20 @@ def _spell(cell: object) -> str:
     return str(cell)
 
 
+def gis_frames(source: Any) -> list[Any]:
+    """The layers of a GIS file, or a GeoDataFrame, in WGS 84; none for any other source."""
+    frames = [source] if hasattr(source, "geometry") and hasattr(source, "crs") else []
+    if isinstance(source, str) and (suffix := Path(source).suffix.lower()) in _GIS_SUFFIXES:
+        driver = "GeoJSON:" * suffix.endswith("json")
+        try:
+            with _gdal() as pyogrio, readable_by_gdal(Path(source).expanduser()) as plain:
+                layers = [name for name, kind in pyogrio.list_layers(f"{driver}{plain}") if kind]
+                frames = [pyogrio.read_dataframe(f"{driver}{plain}", layer=one) for one in layers]
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from error
+    return [frame.to_crs(4326) if frame.crs else frame for frame in frames]
+
+
 def read_areas(source: Any) -> tuple[Any, Floats] | None:
     """The polygons of a GIS file or a frame as one geometry in WGS 84, and any points beside them.
 
@@ -202,23 +217,9 @@ def read_areas(source: Any) -> tuple[Any, Floats] | None:
     """
     import shapely
 
-    frames = [source] if hasattr(source, "geometry") and hasattr(source, "crs") else []
-    if isinstance(source, str) and Path(source).suffix.lower() in (
-        ".gpkg",
-        ".shp",
-        ".fgb",
-        ".geojson",
-        ".json",
-    ):
-        driver = "GeoJSON:" * Path(source).suffix.lower().endswith("json")
-        try:
-            with _gdal() as pyogrio, readable_by_gdal(Path(source).expanduser()) as plain:
-                layers = [name for name, kind in pyogrio.list_layers(f"{driver}{plain}") if kind]
-                frames = [pyogrio.read_dataframe(f"{driver}{plain}", layer=one) for one in layers]
-        except InputError as error:
-            raise InputError(f"{source}: {error}") from error
-    placed = [frame.geometry.to_crs(4326) if frame.crs else frame.geometry for frame in frames]
-    shapes = shapely.get_parts([shape for layer in placed for shape in layer.dropna()])
+    shapes = shapely.get_parts(
+        [one for frame in gis_frames(source) for one in frame.geometry.dropna()]
+    )
     kinds = shapely.get_type_id(shapes)
     if not (kinds == _POLYGON_TYPE).any():
         return None

@@ -1,8 +1,10 @@
 // A canvas of fixes that can be panned, zoomed and pointed at.
 
-const GRID_COLOUR = "#e6e9ed";
+const GRID_COLOUR = "#1f293314";
+const SELECTED = "#1f2933";
 const LABEL_COLOUR = "#59636e";
 const REACH = 14; // Pixels within which the pointer finds a fix.
+const CLICK = 4; // Pixels that the pointer may move in a click.
 
 /** The least of 1, 2, 5, 10, 20... that is no less than `length`. */
 function roundUp(length) {
@@ -15,8 +17,8 @@ function* multiples(step, low, high) {
 }
 
 /**
- * Fix i is at (xs[i], ys[i]), with y upwards. A subclass gives `fit`, which sets the `view`
- * that shows the whole track, and `paint`.
+ * Fix i is at (xs[i], ys[i]), with y upwards. A subclass gives `fit`, the `view` that shows a range
+ * of fixes; `paint`; `anchorAt`, the fix at which a drag begins; and `follow`, where it has got to.
  */
 class Viewer {
   constructor(id, xs, ys, { movesVertically, narrowest }) {
@@ -29,16 +31,39 @@ class Viewer {
     this.listenToButtons();
     new ResizeObserver(() => {
       const { clientWidth, clientHeight } = this.canvas;
-      if (clientWidth !== this.width || clientHeight !== this.height) this.show(this.track);
+      if (clientWidth === this.width && clientHeight === this.height) return;
+      this.show(this.track);
+      if (selection) this.focus(selection);
     }).observe(this.canvas);
   }
 
   show(track) {
     [this.track, this.width, this.height] = [track, this.canvas.clientWidth, this.canvas.clientHeight];
     if (!this.width) return;
-    this.view = this.fit();
-    this.leastScale = this.view.scaleX / (this.movesVertically ? 8 : 1);
+    this.whole = this.fit(track);
+    this.view = { ...this.whole };
+    this.leastScale = this.view.scaleX / (this.movesVertically ? 4 : 1);
     this.redraw();
+  }
+
+  /** Show a range of fixes, with some of what is around it. */
+  focus(range) {
+    this.view = this.fit(range);
+    this.zoom(1 / 2.5);
+  }
+
+  /** Move to a range only if some of it is out of sight, or it is too small to make out. */
+  reveal(range) {
+    const [left, right] = extent(this.xs, range).map(this.screenX);
+    const [bottom, top] = this.movesVertically ? extent(this.ys, range).map(this.screenY) : [0, 0];
+    const isTiny = range.stop - range.start > 1 && Math.max(right - left, bottom - top) < 2 * REACH;
+    if (isTiny || left < 0 || right > this.width || top < 0 || bottom > this.height) this.focus(range);
+  }
+
+  /** Bring a fix into sight, at the same scale. */
+  keepInSight(fix) {
+    const beyond = (place, size) => (place < 0 || place > size ? size / 2 - place : 0);
+    this.pan(beyond(this.screenX(this.xs[fix]), this.width), beyond(this.screenY(this.ys[fix]), this.height));
   }
 
   screenX = (x) => (x - this.view.left) * this.view.scaleX;
@@ -73,9 +98,9 @@ class Viewer {
   }
 
   /** The visible fix that is closest to a point of the canvas, or null if none is within reach. */
-  nearest(x, y) {
+  nearest(x, y, range = this.track) {
     let [best, least] = [null, REACH ** 2];
-    for (let i = this.track.start; i < this.track.stop; i++) {
+    for (let i = range.start; i < range.stop; i++) {
       const distance = (this.screenX(this.xs[i]) - x) ** 2 + (this.screenY(this.ys[i]) - y) ** 2;
       if (distance < least && behaviours[fixes.behaviour[i]].visible) [best, least] = [i, distance];
     }
@@ -83,19 +108,18 @@ class Viewer {
   }
 
   mark(fix) {
-    const shown = fix !== null && fix >= this.track.start && fix < this.track.stop;
-    this.marker.hidden = !shown || Number.isNaN(this.ys[fix]);
+    this.marker.hidden = fix === null || !holds(this.track, fix) || Number.isNaN(this.ys[fix]);
     if (this.marker.hidden) return;
     this.marker.style.left = `${this.screenX(this.xs[fix])}px`;
     this.marker.style.top = `${this.screenY(this.ys[fix])}px`;
   }
 
   /** A dot for each fix of a behaviour that passes `test`, but only one on any pixel. */
-  paintDots(behaviour, radius, test = () => true) {
+  paintDots(range, behaviour, radius, test = () => true) {
     const { context, width, height } = this;
     const taken = new Uint8Array(width * height);
     context.fillStyle = behaviours[behaviour].colour;
-    for (let i = this.track.start; i < this.track.stop; i++) {
+    for (let i = range.start; i < range.stop; i++) {
       if (fixes.behaviour[i] !== behaviour || !test(i)) continue;
       const x = this.screenX(this.xs[i]);
       const y = this.screenY(this.ys[i]);
@@ -125,7 +149,7 @@ class Viewer {
         ...columns
           .filter(([x, text]) => x + 6 + context.measureText(text).width < width)
           .map(([x, text]) => [text, x + 4, height - 6]),
-        ...rows.filter(([y]) => y < height - 20).map(([y, text]) => [text, 5, y - 3]),
+        ...rows.filter(([y]) => y > 30 && y < height - 20).map(([y, text]) => [text, 5, y - 3]),
       ];
       for (const label of labels) {
         context.strokeText(...label);
@@ -134,34 +158,48 @@ class Viewer {
     };
   }
 
+  /** Whether a drag selects fixes rather than moves the view. Shift does the other. */
+  get selects() {
+    return this.element.querySelector(".selects").ariaPressed === "true";
+  }
+
   listenToPointer() {
     const { canvas } = this;
     let drag = null;
     canvas.addEventListener("pointerdown", (event) => {
-      drag = { x: event.clientX, y: event.clientY, distance: 0 };
+      if (event.button) return;
+      const anchor = this.selects !== event.shiftKey ? this.anchorAt(event.offsetX, event.offsetY) : null;
+      drag = { x: event.clientX, y: event.clientY, distance: 0, anchor, reached: anchor };
       canvas.setPointerCapture(event.pointerId);
     });
     canvas.addEventListener("pointermove", (event) => {
       if (!drag) return pointAt(this.nearest(event.offsetX, event.offsetY), event);
       const [right, down] = [event.clientX - drag.x, event.clientY - drag.y];
-      drag = { x: event.clientX, y: event.clientY, distance: drag.distance + Math.hypot(right, down) };
-      this.pan(right, down);
+      Object.assign(drag, { x: event.clientX, y: event.clientY, distance: drag.distance + Math.hypot(right, down) });
+      if (drag.anchor === null) return this.pan(right, down);
+      if (drag.distance < CLICK) return;
+      drag.reached = this.follow(drag.reached, event.offsetX, event.offsetY);
+      select(drag.anchor, drag.reached);
     });
     canvas.addEventListener("pointerup", (event) => {
-      if (drag?.distance < 4) clickOn(this.nearest(event.offsetX, event.offsetY), this, event);
+      if (drag?.distance < CLICK) clickOn(this.nearest(event.offsetX, event.offsetY), this, event);
+      else if (drag && drag.anchor !== null) (this === map ? timeline : map).reveal(selection);
       drag = null;
     });
     canvas.addEventListener("pointercancel", () => (drag = null));
     canvas.addEventListener("mouseleave", () => pointAt(null));
     const wheel = (event) => {
       event.preventDefault();
-      const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
-      this.zoom(Math.exp(-pixels / 300), event.offsetX, event.offsetY);
+      const [right, down] = [event.deltaX, event.deltaY].map((delta) => delta * (event.deltaMode ? 30 : 1));
+      if (Math.abs(right) > Math.abs(down)) this.pan(-right, 0);
+      else this.zoom(Math.exp(-down / 300), event.offsetX, event.offsetY);
     };
     canvas.addEventListener("wheel", wheel, { passive: false });
   }
 
   listenToButtons() {
+    const selects = this.element.querySelector(".selects");
+    selects.onclick = () => (selects.ariaPressed = String(!this.selects));
     this.element.querySelector(".zoom-in").onclick = () => this.zoom(2);
     this.element.querySelector(".zoom-out").onclick = () => this.zoom(1 / 2);
     this.element.querySelector(".reset").onclick = () => this.show(this.track);

@@ -1,25 +1,33 @@
-// The fixes that page.py packed, in order of track and time, and what the reader has chosen.
+// The fixes that workbench.py packed, in order of track and time, and what the reader has chosen.
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const behaviours = data.behaviours.map((behaviour) => ({ ...behaviour, visible: true }));
 const tracks = data.tracks;
 
-function unpack(name, Type) {
-  const text = atob(data.fixes[name]);
+const byId = (id) => document.getElementById(id);
+
+function unpack(base64, Type) {
+  const text = atob(base64);
   const bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
   return new Type(bytes.buffer);
 }
 
+const unpackDegrees = (base64) => Float64Array.from(unpack(base64, Int32Array), (millionths) => millionths / 1e6);
+
 const fixes = {
-  lon: Float64Array.from(unpack("lon", Int32Array), (millionths) => millionths / 1e6),
-  lat: Float64Array.from(unpack("lat", Int32Array), (millionths) => millionths / 1e6),
-  time: unpack("time", Float64Array),
-  speed: unpack("speed", Float32Array),
-  behaviour: unpack("behaviour", Uint8Array),
-  percent: unpack("percent", Uint8Array),
-  joined: unpack("joined", Uint8Array),
+  lon: unpackDegrees(data.fixes.lon),
+  lat: unpackDegrees(data.fixes.lat),
+  time: unpack(data.fixes.time, Float64Array),
+  speed: unpack(data.fixes.speed, Float32Array),
+  behaviour: unpack(data.fixes.behaviour, Uint8Array),
+  percent: unpack(data.fixes.percent, Uint8Array),
+  joined: unpack(data.fixes.joined, Uint8Array),
 };
+// Like a track, a trip and a selection are ranges: the fixes from `start` up to `stop`.
+const trips = data.trips.map(([number, first, last]) => ({ number, start: first, stop: last + 1 }));
+const between = (one, other) => ({ start: Math.min(one, other), stop: Math.max(one, other) + 1 });
+const holds = (range, fix) => range.start <= fix && fix < range.stop;
 
 tracks.forEach((track, number) => {
   track.start = number ? tracks[number - 1].stop : 0;
@@ -37,6 +45,17 @@ const allTracks = {
 
 const trackOf = (fix) => tracks.find((track) => fix < track.stop);
 const isoTime = (milliseconds) => new Date(milliseconds).toISOString().slice(0, 19).replace("T", " ");
+
+/** The first fix of a track at or after a time; `track.stop` if there is none. */
+function fixFrom(track, time) {
+  let { start, stop } = track;
+  while (start < stop) {
+    const middle = (start + stop) >> 1;
+    if (fixes.time[middle] < time) start = middle + 1;
+    else stop = middle;
+  }
+  return start;
+}
 
 /** The least and greatest of a track's values, passing over NaN. */
 function extent(values, { start, stop }) {
@@ -59,9 +78,12 @@ const formatSpeed = (speed) => (speed >= 1 ? speed.toFixed(2) : `${+speed.toPrec
 
 function describeFix(fix) {
   const speed = fixes.speed[fix];
+  const trip = trips.find((one) => holds(one, fix));
+  const mark = marks.at(trackOf(fix), fixes.time[fix]);
   return [
     `${behaviours[fixes.behaviour[fix]].name} (probability ${fixes.percent[fix]}%)`,
-    trackOf(fix).name,
+    ...(mark ? [`your label: ${mark.behaviour}`] : []),
+    trackOf(fix).name + (trip ? `, trip ${trip.number}` : ""),
     `${isoTime(fixes.time[fix])} UTC`,
     `${angle(fixes.lat[fix], "NS", 5)}, ${angle(fixes.lon[fix], "EW", 5)}`,
     Number.isNaN(speed) ? "no speed: beside a gap or the end" : `${formatSpeed(speed)} m/s`,

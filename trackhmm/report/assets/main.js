@@ -1,20 +1,23 @@
-// Joins the controls, the map, the timeline and the budget.
+// Joins the controls, the map, the timeline, the budget and the labelling.
 
 const map = new TrackMap();
 const timeline = new Timeline();
-const chooser = document.getElementById("track");
-const tooltip = document.getElementById("tooltip");
+const chooser = byId("track");
+const tooltip = byId("tooltip");
 
 function choose(track) {
-  const single = track === allTracks ? tracks[0] : track;
   chooser.selectedIndex = tracks.indexOf(track) + 1;
   map.show(track);
-  timeline.show(single);
+  showInTimeline(track === allTracks ? tracks[0] : track);
   showBudget(track);
   pointAt(null);
-  if (tracks.length === 1) return;
-  document.getElementById("timeline-track").textContent = single.name;
-  document.getElementById("budget-track").textContent = track.name;
+  if (tracks.length > 1) byId("budget-track").textContent = track.name;
+}
+
+function showInTimeline(track) {
+  timeline.show(track);
+  if (tracks.length > 1) byId("timeline-track").textContent = track.name;
+  if (marks.byTrack) listMarks();
 }
 
 /** Ring a fix in both views and describe it beside the pointer; null clears both. */
@@ -35,18 +38,38 @@ function clickOn(fix, viewer, pointer) {
 }
 
 for (const track of tracks) chooser.add(new Option(track.name));
-chooser.onchange = () => choose(tracks[chooser.selectedIndex - 1] ?? allTracks);
+chooser.onchange = () => {
+  byId("trip").selectedIndex = 0;
+  select(null);
+  choose(tracks[chooser.selectedIndex - 1] ?? allTracks);
+};
+
+for (const { number, start } of trips) {
+  const whose = tracks.length > 1 ? `, ${trackOf(start).name}` : "";
+  byId("trip").add(new Option(`${number}: ${isoTime(fixes.time[start]).slice(0, 10)}${whose}`));
+}
+byId("trip").onchange = ({ target }) => {
+  const trip = trips[target.selectedIndex - 1];
+  select(null);
+  choose(trip ? trackOf(trip.start) : allTracks);
+  if (trip) for (const viewer of [map, timeline]) viewer.view = viewer.fit(trip);
+};
+
+byId("tiles").onchange = ({ target }) => {
+  tiles.choose(data.tiles[target.selectedIndex - 1]);
+  map.redraw();
+};
 
 document.querySelectorAll(".legend input").forEach((box, behaviour) => {
   // A browser may recall the ticks from before a reload.
   box.checked = true;
   box.onchange = () => {
     behaviours[behaviour].visible = box.checked;
-    map.redraw();
     timeline.redraw();
   };
 });
 
 const [firstTime, lastTime] = extent(fixes.time, allTracks).map((time) => isoTime(time).slice(0, 16));
-document.getElementById("period").textContent = `, from ${firstTime} to ${lastTime} UTC`;
+byId("period").textContent = `, from ${firstTime} to ${lastTime} UTC`;
 choose(allTracks);
+startLabelling();

@@ -1,22 +1,17 @@
 // The map, in Mercator's projection so that north is up everywhere. Its unit is the degree.
 
-const RADIAN = 180 / Math.PI;
 const METRES_PER_DEGREE = 111195;
-const LAST_LATITUDE = 89.99;
 const [SPARSE, CROWDED] = [1500, 50000]; // Fixes in view.
+const INSET = { fromZoom: 3, width: 240, height: 105 };
 const SEGMENTS_PER_STROKE = 64; // A long path that crosses itself is very slow to paint.
-
-const northing = (lat) =>
-  RADIAN * Math.asinh(Math.tan(Math.max(-LAST_LATITUDE, Math.min(lat, LAST_LATITUDE)) / RADIAN));
-const latitude = (y) => RADIAN * Math.atan(Math.sinh(y / RADIAN));
 
 class TrackMap extends Viewer {
   constructor() {
     super("map", fixes.lon, fixes.lat.map(northing), { movesVertically: true, narrowest: 2e-4 });
   }
 
-  fit() {
-    const [[west, east], [south, north]] = [extent(this.xs, this.track), extent(this.ys, this.track)];
+  fit(range) {
+    const [[west, east], [south, north]] = [extent(this.xs, range), extent(this.ys, range)];
     const scale = 0.88 * Math.min(this.width / (east - west + 2e-4), this.height / (north - south + 2e-4));
     return {
       left: (west + east - this.width / scale) / 2,
@@ -26,24 +21,117 @@ class TrackMap extends Viewer {
     };
   }
 
-  paint() {
-    const paintLabels = this.paintGraticule();
-    const inView = this.countInView();
-    const startsBout = (i) => !fixes.joined[i - 1] || fixes.behaviour[i - 1] !== fixes.behaviour[i];
-    // Slow behaviours cover little ground, so they go on top and each of their bouts gets a dot.
-    for (let behaviour = behaviours.length - 1; behaviour >= 0; behaviour--) {
-      if (!behaviours[behaviour].visible) continue;
-      this.paintLines(behaviour, inView < CROWDED ? 1.8 : 1);
-      if (inView < SPARSE) this.paintDots(behaviour, 2.4);
-      else if (behaviour < behaviours.length - 1) this.paintDots(behaviour, inView < CROWDED ? 2.2 : 1, startsBout);
+  /** Of a track that passes here more than once, the pass that the timeline shows. */
+  anchorAt(x, y) {
+    return this.nearest(x, y, this.inTimeline()) ?? this.nearest(x, y);
+  }
+
+  /** Walk along the track to the pointer, so as not to leap to another pass that crosses this one. */
+  follow(from, x, y) {
+    const track = trackOf(from);
+    const distance = (i) => Math.hypot(this.screenX(this.xs[i]) - x, this.screenY(this.ys[i]) - y);
+    const farthest = distance(from) + 2 * REACH;
+    let best = from;
+    for (const direction of [1, -1]) {
+      for (let i = from + direction; holds(track, i) && distance(i) < farthest; i += direction) {
+        if (distance(i) < distance(best) - 1) best = i;
+        // The pointer has been reached and left behind.
+        if (distance(best) < REACH && distance(i) > 3 * REACH) break;
+      }
     }
+    return best;
+  }
+
+  /** The fixes of the period that the timeline is zoomed to; all of the map's if it is not. */
+  inTimeline() {
+    const range = timeline.inSight();
+    return range.stop - range.start < timeline.track.size ? range : this.track;
+  }
+
+  paint() {
+    const isZoomed = this.view.scaleX > INSET.fromZoom * this.whole.scaleX;
+    if (isZoomed && this.inset?.whole !== this.whole) this.makeInset();
+    paintGeography(this);
+    const paintLabels = this.paintGraticule();
+    const period = this.inTimeline();
+    if (period !== this.track) {
+      this.context.globalAlpha = 0.16;
+      behaviours.forEach(({ visible, colour }, behaviour) => {
+        if (visible) this.paintLines(this.track, colour, 1, (i) => fixes.behaviour[i] === behaviour);
+      });
+      this.context.globalAlpha = 1;
+    }
+    for (const mark of marks.all().filter(({ track }) => holds(this.track, track.start))) {
+      this.paintHalo(rangeOf(mark), `${colourOf(mark.behaviour)}55`, 9);
+    }
+    if (selection) {
+      this.paintHalo(selection, SELECTED, 9);
+      this.paintHalo(selection, "#fff", 6);
+    }
+    this.paintFixes(period);
+    paintPlaces(this);
     paintLabels();
+    if (isZoomed) this.paintInset();
     this.showScale();
   }
 
-  countInView() {
+  /** A small copy of the whole map, to say where a close view is. */
+  makeInset() {
+    const { view, context, canvas } = this;
+    const shrink = Math.min(INSET.width / this.width, INSET.height / this.height);
+    const size = [canvas.width, canvas.height].map((pixels) => Math.ceil(pixels * shrink));
+    const picture = Object.assign(document.createElement("canvas"), { width: size[0], height: size[1] });
+    this.view = this.whole;
+    paintGeography(this);
+    this.paintLines(this.track, LABEL_COLOUR, 1 / shrink, () => true);
+    const copy = Object.assign(picture.getContext("2d"), { fillStyle: "#fff", imageSmoothingQuality: "high" });
+    copy.fillRect(0, 0, ...size);
+    copy.drawImage(canvas, 0, 0, ...size);
+    context.clearRect(0, 0, this.width, this.height);
+    Object.assign(this, { view, inset: { picture, shrink, whole: this.whole } });
+  }
+
+  paintInset() {
+    const { context, view, whole, inset: { picture, shrink } } = this;
+    const [width, height] = [this.width * shrink, this.height * shrink];
+    const [left, top] = [this.width - width - 8, 42];
+    const x = (view.left + this.width / 2 / view.scaleX - whole.left) * whole.scaleX * shrink;
+    const y = (whole.top - view.top + this.height / 2 / view.scaleY) * whole.scaleY * shrink;
+    context.drawImage(picture, left, top, width, height);
+    Object.assign(context, { strokeStyle: LABEL_COLOUR, lineWidth: 1 });
+    context.strokeRect(left, top, width, height);
+    Object.assign(context, { strokeStyle: "#c81e1e", lineWidth: 2 });
+    if (x > 0 && x < width && y > 0 && y < height) context.strokeRect(left + x - 4, top + y - 4, 8, 8);
+  }
+
+  paintFixes(range) {
+    const inView = this.countInView(range);
+    const startsBout = (i) => !fixes.joined[i - 1] || fixes.behaviour[i - 1] !== fixes.behaviour[i];
+    // Slow behaviours cover little ground, so they go on top and each of their bouts gets a dot.
+    for (let behaviour = behaviours.length - 1; behaviour >= 0; behaviour--) {
+      const { visible, colour } = behaviours[behaviour];
+      if (!visible) continue;
+      this.paintLines(range, colour, inView < CROWDED ? 1.8 : 1, (i) => fixes.behaviour[i] === behaviour);
+      if (inView < SPARSE) this.paintDots(range, behaviour, 2.4);
+      else if (behaviour !== data.states.at(-1)) this.paintDots(range, behaviour, inView < CROWDED ? 2.2 : 1, startsBout);
+    }
+  }
+
+  /** A wide line under a range, with a disc at its start in case it never moves. */
+  paintHalo(range, colour, width) {
+    if (range.start >= range.stop) return;
+    const [x, y] = [this.screenX(this.xs[range.start]), this.screenY(this.ys[range.start])];
+    this.paintLines({ start: range.start, stop: range.stop - 1 }, colour, width, () => true);
+    if (this.sidesOutside(x, y)) return;
+    this.context.fillStyle = colour;
+    this.context.beginPath();
+    this.context.arc(x, y, width / 2 + 2, 0, 2 * Math.PI);
+    this.context.fill();
+  }
+
+  countInView(range) {
     let count = 0;
-    for (let i = this.track.start; i < this.track.stop; i++) {
+    for (let i = range.start; i < range.stop; i++) {
       count += !this.sidesOutside(this.screenX(this.xs[i]), this.screenY(this.ys[i]));
     }
     return count;
@@ -54,12 +142,13 @@ class TrackMap extends Viewer {
     return (x < 0) | ((x > this.width) << 1) | ((y < 0) << 2) | ((y > this.height) << 3);
   }
 
-  paintLines(behaviour, lineWidth) {
+  /** The steps that leave the fixes of a range and pass `test`. */
+  paintLines(range, strokeStyle, lineWidth, test) {
     const { context, xs, ys } = this;
-    const continues = (i) => fixes.joined[i] && fixes.behaviour[i] === behaviour;
-    Object.assign(context, { strokeStyle: behaviours[behaviour].colour, lineWidth, lineJoin: "bevel" });
+    const continues = (i) => i < range.stop && fixes.joined[i] && test(i);
+    Object.assign(context, { strokeStyle, lineWidth, lineJoin: "bevel" });
     context.beginPath();
-    for (let i = this.track.start, segments = 0; i < this.track.stop; i++) {
+    for (let i = range.start, segments = 0; i < range.stop; i++) {
       if (!continues(i)) continue;
       let x = this.screenX(xs[i]);
       let y = this.screenY(ys[i]);

@@ -1,4 +1,4 @@
-// Speed over time for one track, above a band of its behaviours.
+// Speed over time for one track, above a band of its behaviours and one of the user's labels.
 
 const [SECOND, MINUTE, HOUR, DAY] = [1e3, 6e4, 36e5, 864e5];
 const TIME_STEPS = [
@@ -6,16 +6,17 @@ const TIME_STEPS = [
   ...[1, 2, 5, 15, 30].map((n) => n * MINUTE),
   ...[1, 2, 3, 6, 12].map((n) => n * HOUR),
 ];
-const MARGIN = { left: 52, right: 12, top: 36, bottom: 42 };
-const BAND = { aboveBottom: 35, height: 14 };
+const MARGIN = { left: 52, right: 12, top: 36, bottom: 58 };
+const BAND = { aboveBottom: 51, height: 14 };
+const MARKS = { aboveBottom: 35, height: 14 };
 
 class Timeline extends Viewer {
   constructor() {
     super("timeline", fixes.time, fixes.speed.map(Math.sqrt), { movesVertically: false, narrowest: 20 * SECOND });
   }
 
-  fit() {
-    const [first, last] = extent(this.xs, this.track);
+  fit(range) {
+    const [first, last] = extent(this.xs, range);
     const scaleX = (this.width - MARGIN.left - MARGIN.right) / Math.max(last - first, SECOND);
     const highest = Math.max(extent(this.ys, this.track)[1], 0.1);
     const scaleY = (this.height - MARGIN.top - MARGIN.bottom) / highest;
@@ -28,15 +29,76 @@ class Timeline extends Viewer {
     super.pan(Math.max(this.width / 2 - last, Math.min(right, this.width / 2 - first)), down);
   }
 
+  /** The map shows which of its fixes are in sight here. */
+  redraw() {
+    super.redraw();
+    map.redraw();
+  }
+
+  inSight() {
+    const [start, stop] = [0, this.width].map((x) => fixFrom(this.track, this.view.left + x / this.view.scaleX));
+    return { start, stop };
+  }
+
+  /** The fix that is nearest in time, at any height. */
+  anchorAt(x) {
+    const time = this.view.left + x / this.view.scaleX;
+    const after = Math.min(fixFrom(this.track, time), this.track.stop - 1);
+    const before = Math.max(after - 1, this.track.start);
+    return time - this.xs[before] < this.xs[after] - time ? before : after;
+  }
+
+  follow(_, x) {
+    return this.anchorAt(x);
+  }
+
   paint() {
+    this.paintTrips();
+    if (selection && holds(this.track, selection.start)) this.paintSelection();
     const paintLabels = this.paintGrid(this.timeLines(), this.speedLines());
     const { start, stop } = this.track;
     const pixelsPerFix = ((this.xs[stop - 1] - this.xs[start]) * this.view.scaleX) / (stop - start);
     behaviours.forEach(({ visible }, behaviour) => {
-      if (visible) this.paintDots(behaviour, pixelsPerFix > 1 ? 2 : pixelsPerFix > 0.2 ? 1.3 : 0.8);
+      if (visible) this.paintDots(this.inSight(), behaviour, pixelsPerFix > 1 ? 2 : pixelsPerFix > 0.2 ? 1.3 : 0.8);
     });
     this.paintBand();
+    this.paintMarks();
     paintLabels();
+  }
+
+  /** The pixels from one time to another: cut to the canvas, and never too thin to see. */
+  span(start, end) {
+    const [left, right] = [start, end].map((time) => Math.max(-9, Math.min(this.screenX(time), this.width + 9)));
+    return [left, Math.max(right - left, 2)];
+  }
+
+  paintSelection() {
+    const { start, end } = periodOf(selection);
+    const [left, width] = this.span(start, end);
+    Object.assign(this.context, { fillStyle: "#fde68a66", strokeStyle: SELECTED, lineWidth: 1 });
+    this.context.fillRect(left, 0, width, this.height - 19);
+    this.context.strokeRect(left, -1, width, this.height - 18);
+  }
+
+  paintTrips() {
+    for (const trip of trips.filter(({ start }) => holds(this.track, start))) {
+      const [left, width] = this.span(this.xs[trip.start], this.xs[trip.stop - 1]);
+      this.context.fillStyle = LABEL_COLOUR;
+      this.context.fillRect(left, MARGIN.top - 4, width, 2);
+      if (width > 36) this.context.fillText(`trip ${trip.number}`, Math.max(left, 0) + 2, MARGIN.top - 7);
+    }
+  }
+
+  paintMarks() {
+    const { context } = this;
+    const top = this.height - MARKS.aboveBottom;
+    for (const { start, end, behaviour } of marks.of(this.track)) {
+      const [left, width] = this.span(start, end);
+      context.fillStyle = colourOf(behaviour);
+      context.fillRect(left, top, width, MARKS.height);
+      context.fillStyle = "#fff";
+      if (width > 20 && context.measureText(behaviour).width + 16 < width) context.fillText(behaviour, Math.max(left, 0) + 4, top + 11);
+    }
   }
 
   /** Each column of pixels is shared among the behaviours by their time in it. */

@@ -1,0 +1,75 @@
+import geopandas as gpd
+import numpy as np
+import pytest
+import shapely
+from matplotlib import pyplot
+
+import trackhmm
+from trackhmm import plot
+from trackhmm.report import background
+
+
+@pytest.fixture(autouse=True)
+def _closing_figures():
+    yield
+    pyplot.close("all")
+
+
+def is_land(rings, lon, lat):
+    """By the winding number, as the maps fill them."""
+    around = [shapely.LinearRing(ring) for ring in rings]
+    inside = [ring for ring in around if shapely.Polygon(ring).contains(shapely.Point(lon, lat))]
+    return sum(1 if ring.is_ccw else -1 for ring in inside) > 0
+
+
+@pytest.mark.parametrize(
+    ("lon", "lat", "expected"),
+    [
+        (2.35, 48.85, True),
+        (-5.0, 45.0, False),
+        (33.0, -1.2, False),
+        (179.99, 67.0, True),
+        (-179.0, 67.5, True),
+        (180.0, 60.0, False),
+        (0.01, -85.0, True),
+    ],
+    ids=["Paris", "Biscay", "Lake Victoria", "Chukotka", "past 180", "Bering Sea", "Antarctica"],
+)
+def test_land_is_where_the_atlas_has_it(lon, lat, expected):
+    box = background.box_around(np.array([lon - 1, lon + 1]), np.array([lat, lat]))
+    assert is_land(background.land(box), lon, lat) == expected
+
+
+def test_no_shore_runs_along_180():
+    for ring in background.land((178, 66, 182, 68)):
+        assert not ((ring[:-1, 0] == 180) & (ring[1:, 0] == 180) & (np.diff(ring[:, 1]) != 0)).any()
+
+
+def test_the_whole_world_is_simplified_to_a_budget():
+    rings = background.land((-200, -90, 200, 90))
+    assert background.MOST_VERTICES / 2 < sum(map(len, rings)) <= background.MOST_VERTICES
+    assert [is_land(rings, *place) for place in ((100, 60), (-30, 0))] == [True, False]
+
+
+def test_a_figure_draws_the_users_layer_without_moving(birds, tmp_path):
+    x, y = birds["lon"].median(), birds["lat"].median()
+    shapes = [shapely.Point(x, y), shapely.Point(x, y).buffer(0.1), shapely.box(10, 10, 11, 11)]
+    layer = gpd.GeoDataFrame({"Name": ["$rock$", "reserve", "far"]}, geometry=shapes, crs=4326)
+    layer.to_crs(3857).to_file(tmp_path / "own.gpkg")
+    ax = plot.tracks(birds, overlay=tmp_path / "own.gpkg")
+    assert ax.get_xlim() == plot.tracks(birds, coast=False).get_xlim()
+    [name] = ax.texts
+    assert (name.get_text(), name.xy) == (r"\$rock\$", pytest.approx((x, y)))
+    assert ax.patches[-2].get_path().get_extents().width == pytest.approx(0.2)
+
+
+def test_an_overlay_that_shows_nothing_is_pointed_out(birds):
+    with pytest.warns(trackhmm.TrackHMMWarning, match="Nothing in the table is near the tracks"):
+        plot.tracks(birds, overlay=gpd.GeoSeries([shapely.Point(10, 10)], crs=4326))
+    with pytest.raises(trackhmm.InputError, match="not in degrees"):
+        plot.tracks(birds, overlay=gpd.GeoSeries([shapely.Point(5e5, 5e6)]))
+
+
+def test_an_overlay_needs_a_report(command, tmp_path):
+    result = command("label", "in.csv", "-o", tmp_path / "out.csv", "--overlay", "own.gpkg")
+    assert "--overlay is drawn in the report" in result.stderr

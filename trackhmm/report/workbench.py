@@ -1,0 +1,257 @@
+"""What the report's scripts work on: the fixes, the map's background, labels and the next run."""
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from trackhmm.analysis.frames import PALETTE, at_home, colours_of, labelled_steps, speeds_to_draw
+from trackhmm.analysis.geography import around, centre_of
+from trackhmm.analysis.table import HOME, TRIP
+from trackhmm.arrays import Floats, Integers
+from trackhmm.behaviour.fitted import Fitted
+from trackhmm.options import MOST_STATES
+from trackhmm.readers.overlays import Overlay
+from trackhmm.readers.user_columns import NO_TEXT
+from trackhmm.report import background
+from trackhmm.report.stretches import stretches_to_label
+
+MOST_FIXES = 200_000
+"""At 31 characters a fix, this many come to 6 MB."""
+MOST_MARKS = 100_000
+"""Runs of known labels that a report holds, at 27 characters each."""
+TILES = [
+    # OpenStreetMap's own server turns away pages that are opened from a file.
+    {
+        "name": "Streets",
+        "url": "https://tiles.maps.eox.at/wmts/1.0.0/osm_3857/default/g/{z}/{y}/{x}.jpg",
+        "deepest": 16,
+        "credit": "Data © OpenStreetMap contributors and others; rendering © EOX",
+    },
+    {
+        "name": "Satellite",
+        "url": "https://tiles.maps.eox.at/wmts/1.0.0/s2cloudless_3857/default/g/{z}/{y}/{x}.jpg",
+        "deepest": 14,
+        "credit": "Sentinel-2 cloudless (s2maps.eu) by EOX IT Services GmbH; contains modified "
+        "Copernicus Sentinel data 2016",
+    },
+]
+
+
+@dataclass(frozen=True)
+class NextRun:
+    """How to repeat the run. The page adds the labels or the names to these words."""
+
+    is_command: bool
+    """Else it is Python."""
+    refit: list[str]
+    apply: list[str]
+    labels_file: str
+    tracks: list[str]
+    """The names of the input files."""
+    elsewhere: list[str]
+    """Other files that the run needs, and that are not in the folder of those."""
+    short_names: dict[str, str]
+    """For each path that a message may hold, the name to show."""
+
+
+@dataclass(frozen=True)
+class Workbench:
+    """What a report needs beside the labelled table."""
+
+    next_run: NextRun
+    substate: Integers
+    """The likeliest of each record."""
+    known: pd.Series
+    """The label that was given to each record, if any."""
+    overlays: Sequence[Overlay] = ()
+
+
+def interactive_data(labelled: pd.DataFrame, fitted: Fitted, bench: Workbench) -> dict[str, Any]:
+    """Totals are of all the labelled fixes, however few of them are drawn."""
+    homes, is_open = background.homes(labelled), bench.known.isna() & labelled["state"].notna()
+    labelled = labelled.assign(drawn_speed=speeds_to_draw(labelled))
+    labelled, names = _with_home_as_a_state(labelled, fitted.names)
+    fixes = labelled[labelled["state"].notna()].sort_values(["track", "time"])
+    if fixes.empty:
+        return {"labelled": 0, "shown": 0, "tracks": []}
+    lon = fixes["lon"].to_numpy()
+    fixes["lon"] = around(lon, centre_of(lon, fixes["lat"].to_numpy())[0])
+    stretches = stretches_to_label(
+        fixes, bench.substate[fixes.index], is_open[fixes.index], fitted.rules.time_step
+    ).to_numpy(np.intp)
+    drawn = _worth_drawing(fixes, stretches)
+    shown, colours = fixes[drawn], colours_of(names)
+    sizes = shown.groupby("track", observed=True).size()
+    totals, run = _totals(fixes, sizes.index, list(colours)), bench.next_run
+    ends = fixes.groupby("track", observed=True)["time"].agg(["min", "max"])
+    return {
+        "labelled": len(fixes),
+        "shown": len(shown),
+        "study": _digest(
+            str(list(ends.index)), ends["min"].dt.floor("D").to_numpy("datetime64[s]")
+        ),
+        "model": _digest(str(fitted.names), fitted.transitions.round(6)),
+        "states": [list(colours).index(name) for name in fitted.names],
+        "behaviours": [{"name": name, "colour": colour} for name, colour in colours.items()],
+        "palette": PALETTE,
+        "tracks": [
+            {"name": name, "size": size, "totals": own}
+            for name, size, own in zip(sizes.index, sizes.tolist(), totals, strict=True)
+        ],
+        "fixes": _packed(shown, names),
+        "trips": _trips(shown) if len(homes) else [],
+        "stretches": (drawn.cumsum() - 1)[stretches].tolist(),
+        "given": _given_marks(fixes, bench.known[fixes.index]),
+        "background": _background(shown, homes, bench.overlays),
+        "tiles": TILES,
+        "next": {
+            "isCommand": run.is_command,
+            "refit": run.refit,
+            "apply": run.apply,
+            "file": run.labels_file,
+            "mostStates": MOST_STATES,
+            "noText": NO_TEXT,
+        },
+    }
+
+
+def _with_home_as_a_state(
+    labelled: pd.DataFrame, names: tuple[str, ...]
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """For the map and the timeline, on which home is one more behaviour, and a certain one."""
+    home = at_home(labelled)
+    if not home.any():
+        return labelled, names
+    chances = {f"p_{k}": labelled[f"p_{k}"].fillna(0) for k in range(1, len(names) + 1)}
+    chances[f"p_{len(names) + 1}"] = home.astype(float)
+    state = labelled["state"].mask(home, len(names) + 1)
+    return labelled.assign(state=state, **chances), (*names, HOME)
+
+
+def _worth_drawing(fixes: pd.DataFrame, stretches: Integers) -> NDArray[np.bool_]:
+    """Evenly spaced fixes and, where there is room, the ends of segments and starts of bouts.
+
+    The stretches that are offered for labelling are drawn whole, with what is on either side.
+    """
+    if len(fixes) <= MOST_FIXES:
+        return np.ones(len(fixes), bool)
+    track, segment, state = (_changes(fixes[name]) for name in ("track", "segment", "state"))
+    kept, near = track, np.zeros(len(fixes), bool)
+    kept[stretches] = True
+    for first, last in stretches:
+        near[max(2 * first - last, 0) : 2 * last - first + 2] = True
+    for more in (segment | np.roll(segment, -1), near, state):
+        if (kept | more).sum() <= MOST_FIXES // 2:
+            kept = kept | more
+    room = max(MOST_FIXES - kept.sum(), 1)
+    return kept | (np.arange(len(fixes)) % -(-len(fixes) // room) == 0)
+
+
+def _changes(values: "pd.Series[Any]") -> NDArray[np.bool_]:
+    return np.diff(pd.factorize(values)[0], prepend=-2) != 0
+
+
+def _totals(fixes: pd.DataFrame, tracks: pd.Index, behaviours: list[str]) -> list[Any]:
+    """Seconds, metres and bouts by track and behaviour."""
+    steps = labelled_steps(fixes)
+    steps["bouts"] = ~steps["bout"].duplicated()
+    sums = steps.groupby(["track", "behaviour"], observed=True)[
+        ["seconds", "metres", "bouts"]
+    ].sum()
+    sums = sums.reindex(pd.MultiIndex.from_product([tracks, behaviours]), fill_value=0)
+    return sums.to_numpy(float).round(1).reshape(len(tracks), len(behaviours), 3).tolist()
+
+
+def _packed(fixes: pd.DataFrame, names: tuple[str, ...]) -> dict[str, str]:
+    """Columns in base 64, in the types that data.js unpacks."""
+    of_state = np.array([list(colours_of(names)).index(name) for name in names])
+    behaviour = of_state[fixes["state"].to_numpy(int) - 1]
+    chances = fixes[[f"p_{state}" for state in range(1, len(names) + 1)]].to_numpy()
+    joined = np.diff(fixes["segment"].to_numpy(), append=-1) == 0
+    return {
+        "lon": _millionths(fixes["lon"]),
+        "lat": _millionths(fixes["lat"]),
+        "time": _base64(_milliseconds(fixes), "<f8"),
+        "speed": _base64(fixes["drawn_speed"], "<f4"),
+        "behaviour": _base64(behaviour, "u1"),
+        "percent": _base64(
+            np.rint(100 * (chances * (of_state == behaviour[:, None])).sum(1)), "u1"
+        ),
+        "joined": _base64(joined & (np.abs(np.diff(fixes["lon"], append=0)) < 180), "u1"),
+    }
+
+
+def _trips(shown: pd.DataFrame) -> list[list[int]]:
+    """The number of each trip, its first fix and its last."""
+    places = pd.Series(np.arange(len(shown))).groupby(shown[TRIP].to_numpy(float))
+    return places.agg(["min", "max"]).reset_index().to_numpy(int).tolist()
+
+
+def _given_marks(fixes: pd.DataFrame, known: "pd.Series[Any]") -> dict[str, Any]:
+    """Each run of one known label, from its first fix up to the fix after its last."""
+    codes, names = pd.factorize(known)
+    time, breaks = _milliseconds(fixes), _changes(fixes["segment"])
+    first = np.flatnonzero(breaks | _changes(known))
+    after = np.append(first[1:], len(fixes))
+    end = np.where(np.append(breaks, True)[after], time[after - 1] + 1, np.append(time, 0)[after])
+    runs = np.flatnonzero(codes[first] >= 0)
+    left_out, runs = max(len(runs) - MOST_MARKS, 0), runs[:MOST_MARKS]
+    first, end = first[runs], end[runs]
+    return {
+        "id": _digest(str(list(names)), np.r_[time[first], end, codes[first]]),
+        "leftOut": left_out,
+        "names": list(names),
+        "track": _base64(pd.factorize(fixes["track"])[0][first], "<u4"),
+        "start": _base64(time[first], "<f8"),
+        "end": _base64(end, "<f8"),
+        "behaviour": _base64(codes[first], "u1"),
+    }
+
+
+def _background(shown: pd.DataFrame, homes: Floats, overlays: Sequence[Overlay]) -> dict[str, Any]:
+    box = background.box_around(shown["lon"].to_numpy(), shown["lat"].to_numpy())
+    own = background.overlaid(overlays, box)
+    layers = {
+        "land": background.land(box),
+        "rivers": background.rivers(box),
+        "borders": background.borders(box),
+        "areas": own.rings,
+        "lines": own.lines,
+        "points": [own.points],
+        "homes": [background.beside(box, homes)],
+    }
+    colours = ("SEA", "LAND", "SHORE", "RIVER", "BORDER", "OVERLAY")
+    return {
+        "box": box,
+        "colours": {name.lower(): getattr(background, name) for name in colours},
+        "names": own.names,
+        "layers": {
+            name: {
+                "sizes": _base64([len(path) for path in paths], "<u4"),
+                "vertices": _millionths(np.concatenate([np.empty((0, 2)), *paths])),
+            }
+            for name, paths in layers.items()
+        },
+    }
+
+
+def _milliseconds(fixes: pd.DataFrame) -> Integers:
+    return fixes["time"].to_numpy("datetime64[ms]").view(np.int64)
+
+
+def _millionths(degrees: ArrayLike) -> str:
+    return _base64(np.rint(np.multiply(degrees, 1e6)), "<i4")
+
+
+def _base64(values: ArrayLike, dtype: str) -> str:
+    return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
+
+
+def _digest(text: str, values: NDArray[Any]) -> str:
+    return hashlib.sha256(text.encode() + values.tobytes()).hexdigest()[:16]
