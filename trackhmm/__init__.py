@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from trackhmm.analysis.simulation import simulate
     from trackhmm.analysis.trips import trips
     from trackhmm.api.model import BehaviourModel, load
-    from trackhmm.api.tracks import export, fit, read, read_labelled, weigh_states
+    from trackhmm.api.tracks import compare, export, fit, read, read_labelled, weigh_states
     from trackhmm.model.estimator import NonparametricHMM
     from trackhmm.model.selection import select_dimensions
     from trackhmm.model.state_count import suggest_states
@@ -36,6 +36,7 @@ __all__ = [
     "TrackHMMWarning",
     "bouts",
     "budget",
+    "compare",
     "effort",
     "export",
     "fit",
@@ -60,7 +61,7 @@ _HOMES = {
     "analysis.simulation": ("simulate",),
     "analysis.trips": ("trips",),
     "api.model": ("BehaviourModel", "load"),
-    "api.tracks": ("export", "fit", "read", "read_labelled", "weigh_states"),
+    "api.tracks": ("compare", "export", "fit", "read", "read_labelled", "weigh_states"),
     "model.estimator": ("NonparametricHMM",),
     "model.selection": ("select_dimensions",),
     "model.state_count": ("suggest_states",),

@@ -353,8 +353,8 @@ class FitOptions(Options):
     covariates: tuple[str, ...] = option(
         "COLUMN",
         COLUMNS,
-        'Columns that transitions depend on. "hour" is the local solar time, and '
-        '"factor(COLUMN)" reads numbers as categories.',
+        'Columns that transitions depend on. "hour" is the local solar time, '
+        '"factor(COLUMN)" reads numbers as categories, and "smooth(COLUMN)" fits a curve.',
         default=(),
         flag="--covariate",
         repeatable=True,
@@ -483,9 +483,11 @@ class ReportKeywords(LabelKeywords, total=False):
 
 @dataclass(frozen=True)
 class IntervalOptions(Options):
-    """How to bootstrap."""
+    """The level of intervals, and how to bootstrap where the individuals are too few."""
 
-    replicates: int = option("N", whole(20), "Number of resamples.", default=200)
+    replicates: int = option(
+        "N", whole(20), "Number of resamples, with under four tracks.", default=200
+    )
     level: float = option("P", LEVEL, "Confidence level.", default=0.95)
     seed: int = option("N", whole(0), "Seed of the resampling.", default=0)
 
@@ -506,6 +508,9 @@ class BudgetOptions(Options):
         "A,B", COLUMNS, "Any of track, day, hour and other columns.", default=()
     )
     tz: str | None = option("ZONE", ZONE, "Zone of day and hour. Default: local solar time.")
+    across: str | None = option(
+        "track", COLUMN, "The mean over individuals, each counting once, with its 95% interval."
+    )
 
 
 @dataclass(frozen=True)

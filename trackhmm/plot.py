@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from trackhmm.analysis.effort import effort as _effort_cells
 from trackhmm.analysis.frames import require_steps
 from trackhmm.api.model import BehaviourModel, fitted_of
-from trackhmm.options import MapOptions
+from trackhmm.options import BudgetOptions, MapOptions
 from trackhmm.readers.overlays import Overlay, read_overlay
 from trackhmm.report import model_figures, track_figures
 
@@ -113,7 +113,12 @@ def speed(labelled: pd.DataFrame, track: str | None = None, *, ax: Axes | None =
 
 
 def budget(
-    labelled: pd.DataFrame, by: str | None = None, *, tz: str | None = None, ax: Axes | None = None
+    labelled: pd.DataFrame,
+    by: str | None = None,
+    *,
+    tz: str | None = None,
+    across: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the hours in each behaviour, or its share of time within groups.
 
@@ -125,6 +130,9 @@ def budget(
         "track", "day", "hour" or a column.
     tz
         The zone of day and hour; by default local solar time.
+    across
+        "track", or a column that names the individual: draw each one's share as a dot, beside
+        their mean and its 95% interval.
     ax
         The axes to draw on; by default those of a new figure.
 
@@ -133,6 +141,9 @@ def budget(
     Axes
     """
     require_steps(labelled)
+    if across is not None:
+        options = BudgetOptions(() if by is None else (by,), tz, across)
+        return track_figures.population(_axes(ax), labelled, options)
     return track_figures.budget(_axes(ax), labelled, by, tz)
 
 
@@ -166,13 +177,23 @@ def densities(
     return model_figures.densities(_axes(ax), fitted, labelled, stream)
 
 
-def transitions(model: BehaviourModel, *, ax: Axes | None = None) -> Axes:
+def transitions(
+    model: BehaviourModel,
+    covariate: str | None = None,
+    *,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the probability of moving from each state to each other in one step.
 
     Parameters
     ----------
     model
         The result of `trackhmm.fit` or `trackhmm.load`.
+    covariate
+        One of the model's, to draw each change of state against it; by default draw the matrix.
+    level
+        Confidence level of the intervals against a covariate.
     ax
         The axes to draw on; by default those of a new figure.
 
@@ -181,6 +202,8 @@ def transitions(model: BehaviourModel, *, ax: Axes | None = None) -> Axes:
     Axes
     """
     fitted = fitted_of(model)
+    if covariate is not None:
+        return model_figures.moves(_axes(ax), fitted, covariate, level)
     return model_figures.transitions(_axes(ax), fitted)
 
 

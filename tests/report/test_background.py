@@ -73,3 +73,10 @@ def test_an_overlay_that_shows_nothing_is_pointed_out(birds):
 def test_an_overlay_needs_a_report(command, tmp_path):
     result = command("label", "in.csv", "-o", tmp_path / "out.csv", "--overlay", "own.gpkg")
     assert "--overlay is drawn in the report" in result.stderr
+
+
+def test_a_figure_marks_home(simulated_birds, bird_model):
+    start = tuple(simulated_birds.loc[0, ["lon", "lat"]])
+    ax = plot.tracks(bird_model.label(simulated_birds, home=start, home_radius=100))
+    [homes] = [line for line in ax.lines if line.get_label() == "home site"]
+    np.testing.assert_allclose(homes.get_xydata(), [start], atol=1e-3)

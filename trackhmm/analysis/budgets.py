@@ -13,12 +13,18 @@ from trackhmm.options import BudgetOptions
 from trackhmm.readers.user_columns import INPUT_SUFFIX, missing_column, shadowed_warning
 from trackhmm.readers.values.zones import parse_zone
 
+LEVEL = 0.95
+_LEAST_SHARE = 1e-12
 _CLOCK = ("day", "hour")
 _SECONDS_PER_DEGREE = 86400 / 360
 
 
 def budget(
-    labelled: pd.DataFrame, by: str | Sequence[str] = (), *, tz: str | None = None
+    labelled: pd.DataFrame,
+    by: str | Sequence[str] = (),
+    *,
+    tz: str | None = None,
+    across: str | None = None,
 ) -> pd.DataFrame:
     """Hours, share of time and kilometres in each behaviour.
 
@@ -35,14 +41,21 @@ def budget(
     tz
         The zone of "day" and "hour", such as "Africa/Conakry". By default they follow the local
         mean sun, which needs no zone and suits tracks that cross several.
+    across
+        "track", or a column that names the individual, for the population's mean. Each individual
+        then counts once, however long its track.
 
     Returns
     -------
     DataFrame
         The columns in `by`, then behaviour, hours, share (within each group) and distance_km.
-        A behaviour that a group never shows has a row of zeros.
+        A behaviour that a group never shows has a row of zeros. With `across`, these are means
+        over the `n` individuals of each group, and `low` and `high` are the 95% interval of the
+        share: Student's, on the log-odds.
     """
-    options = BudgetOptions(by, tz)  # type: ignore[arg-type]
+    options = BudgetOptions(by, tz, across)  # type: ignore[arg-type]
+    if options.across is not None:
+        return mean_over_individuals(budget_of_each(labelled, options))
     keys = [key for key in options.by if key != "behaviour"]
     steps = labelled_steps(labelled)
     if steps.empty:
@@ -65,6 +78,37 @@ def budget(
     names = [key + INPUT_SUFFIX * (key in answer) for key in keys]
     result = pd.DataFrame(answer).droplevel(0)
     return result.rename_axis([*names, "behaviour"]).reset_index()
+
+
+def budget_of_each(labelled: pd.DataFrame, options: BudgetOptions) -> pd.DataFrame:
+    """The budget of each individual in each group, with the individual as the first column."""
+    if options.across in ("behaviour", *options.by):
+        raise InputError(
+            f"`across` averages over '{options.across}', so that can't also be in `by`, nor be "
+            "the behaviour. Group by something that several individuals share."
+        )
+    table = budget(labelled, (options.across or "", *options.by), tz=options.tz)
+    if table.iloc[:, 0].isna().any():
+        raise InputError(f"'{options.across}' is empty on some steps. Fill it in, for `across`.")
+    return table
+
+
+def mean_over_individuals(each: pd.DataFrame) -> pd.DataFrame:
+    """From `budget_of_each`. The interval is by the delta method, so lies between 0 and 1."""
+    from scipy.special import expit, logit, stdtrit
+
+    groups = each.groupby(list(each.columns[1:-3]), observed=True, dropna=False)
+    table = groups[list(each.columns[-3:])].mean().assign(n=groups.size())
+    share = table["share"].clip(_LEAST_SHARE, 1 - _LEAST_SHARE)
+    margin = (
+        stdtrit(table["n"] - 1, (1 + LEVEL) / 2) * groups["share"].sem() / (share * (1 - share))
+    )
+    table["low"] = np.minimum(expit(logit(share) - margin), table["share"])
+    table["high"] = np.maximum(expit(logit(share) + margin), table["share"])
+    if (table["n"] == 1).any():
+        warn("A group with one individual has no interval. Give more, or fewer groups in `by`.")
+    names = [f"{one}{INPUT_SUFFIX * (one in table)}" for one in table.index.names]
+    return table.rename_axis(names).reset_index()
 
 
 def _key_values(key: str, labelled: pd.DataFrame, steps: pd.DataFrame) -> "pd.Series[Any]":

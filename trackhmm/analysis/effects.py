@@ -1,51 +1,86 @@
-"""What covariates do to the transitions: coefficients, and long-run shares against each."""
+"""What covariates do: coefficients, and the moves and long-run shares against each covariate."""
 
-from statistics import NormalDist
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from trackhmm.analysis.summary import model_text
 from trackhmm.arrays import Floats
-from trackhmm.behaviour.covariates import column_of
+from trackhmm.behaviour.covariates import Covariate, column_of
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.decode.chain import stationary_law
 from trackhmm.errors import InputError
+from trackhmm.model.jackknife import Uncertainty, between_individuals, scope_sentence, within_tracks
 from trackhmm.model.logit import free_coefficients, transition_matrices
 from trackhmm.options import LEVEL
+from trackhmm.readers.user_columns import INPUT_SUFFIX
 
-# Draws of the coefficients, enough to place the 2.5% and 97.5% points within 0.1 standard errors.
-_DRAWS = 1000
+# The change in a coefficient by which slopes are measured.
+_NUDGE = 1e-4
+# Keeps the log-odds of a chance finite where it rounds to 0 or 1.
+_LEAST_CHANCE = 1e-12
 
 
 def coefficient_table(fitted: Fitted, level: float) -> pd.DataFrame:
     """Log-odds of each move against staying, for each unit of the covariates as they were given."""
-    estimates, covariance = _coefficients(fitted, level)
+    coefficients = _coefficients(fitted, level)
     terms = [(c, name) for c in fitted.encoding.covariates for name in c.term_names]
-    unscale = np.diag([1, *(1 / covariate.deviation for covariate, _ in terms)])
-    unscale[0, 1:] = [-covariate.mean / covariate.deviation for covariate, _ in terms]
+    means, deviations = np.array([(0, 1) if c.knots else (c.mean, c.deviation) for c, _ in terms]).T
+    unscale = np.diag([1, *(1 / deviations)])
+    unscale[0, 1:] = -means / deviations
     origin, destination = free_coefficients(len(fitted.names))
     unscale = np.kron(np.eye(len(origin)), unscale)
-    estimates, errors = unscale @ estimates, np.sqrt(np.diag(unscale @ covariance @ unscale.T))
-    margin = NormalDist().inv_cdf((1 + level) / 2) * errors
+    estimates, spread = unscale @ coefficients, _uncertainty(fitted, unscale, level)
     return pd.DataFrame(
         {
             "state": origin.repeat(len(terms) + 1) + 1,
             "next_state": destination.repeat(len(terms) + 1) + 1,
             "term": ["intercept", *(name for _, name in terms)] * len(origin),
             "estimate": estimates,
-            "standard_error": errors,
-            "low": estimates - margin,
-            "high": estimates + margin,
+            "standard_error": spread.error,
+            "low": estimates - spread.margin,
+            "high": estimates + spread.margin,
+            "scope": spread.scope,
         }
     )
 
 
 def stationary_table(fitted: Fitted, name: str, level: float) -> pd.DataFrame:
     """The long-run share of each state if the covariate `name` were held at each of its values."""
-    estimates, covariance = _coefficients(fitted, level)
+    covariate, found = _against(fitted, name, level, stationary_law)
+    grid, n_states = covariate.grid(), len(fitted.names)
+    index = {
+        "value": np.repeat(covariate.levels or grid, n_states),
+        "state": np.tile(np.arange(1, n_states + 1), len(grid)),
+        "behaviour": list(fitted.names) * len(grid),
+    }
+    return pd.concat([pd.DataFrame(index), found], axis=1)
+
+
+def transition_table(fitted: Fitted, name: str, level: float) -> pd.DataFrame:
+    """The chance of each move in one step, staying included, at each value of a covariate."""
+    covariate, found = _against(fitted, name, level, lambda matrices: matrices)
+    states = range(1, len(fitted.names) + 1)
+    column = covariate.name + INPUT_SUFFIX * (covariate.name in ("state", "next_state", *found))
+    index = pd.MultiIndex.from_product(
+        [list(covariate.levels or covariate.grid()), states, states],
+        names=[column, "state", "next_state"],
+    )
+    return found.set_axis(index).reset_index()
+
+
+def _against(
+    fitted: Fitted, name: str, level: float, chances_of: Callable[[Floats], Floats]
+) -> tuple[Covariate, pd.DataFrame]:
+    """Chances that follow from the transition matrix at each value of a covariate.
+
+    Their intervals are by the delta method on the log-odds, so that they stay between 0 and 1.
+    """
+    from scipy.special import expit, logit
+
+    estimates, name = _coefficients(fitted, level), column_of(name)
     covariates = {covariate.name: covariate for covariate in fitted.encoding.covariates}
-    name = column_of(name)
     if name not in covariates:
         raise InputError(f"The model has no covariate '{name}'; it has {', '.join(covariates)}.")
     grid, n_states = covariates[name].grid(), len(fitted.names)
@@ -55,35 +90,28 @@ def stationary_table(fitted: Fitted, name: str, level: float) -> pd.DataFrame:
     ]
     design = np.hstack([np.ones((len(grid), 1)), *terms])
 
-    def shares(coefficients: Floats) -> Floats:
+    def log_odds(coefficients: Floats) -> Floats:
         logits = np.zeros((n_states, n_states, design.shape[1]))
         logits[free_coefficients(n_states)] = coefficients.reshape(-1, design.shape[1])
-        return stationary_law(transition_matrices(logits, design)).ravel()
+        chances = chances_of(transition_matrices(logits, design)).ravel()
+        return logit(chances.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE))
 
-    random = np.random.default_rng(0)
-    draws = random.multivariate_normal(estimates, covariance, _DRAWS, method="cholesky")
-    tails = [(1 - level) / 2, (1 + level) / 2]
-    low, high = np.quantile([shares(draw) for draw in draws], tails, axis=0)
-    return pd.DataFrame(
-        {
-            "value": np.repeat(covariates[name].levels or grid, n_states),
-            "state": np.tile(np.arange(1, n_states + 1), len(grid)),
-            "behaviour": list(fitted.names) * len(grid),
-            "estimate": shares(estimates),
-            "low": low,
-            "high": high,
-        }
-    )
+    centre = log_odds(estimates)
+    nudged = np.array([log_odds(one) for one in estimates + _NUDGE * np.eye(len(estimates))])
+    spread = _uncertainty(fitted, (nudged - centre).T / _NUDGE, level)
+    low, estimate, high = (expit(centre + side * spread.margin) for side in (-1, 0, 1))
+    table = {"estimate": estimate, "low": low, "high": high, "scope": spread.scope}
+    return covariates[name], pd.DataFrame(table)
 
 
 def describe_in_full(fitted: Fitted) -> str:
     """A model's states and transitions, the effects of its covariates, and its warnings."""
     parts, level = [model_text(fitted)], 0.95
     if fitted.encoding.covariates:
-        table = coefficient_table(fitted, level).to_string(
-            index=False, float_format="{:.4g}".format
-        )
+        effects = coefficient_table(fitted, level)
+        table = effects.to_string(index=False, float_format="{:.4g}".format)
         parts.append(f"Log-odds of each move against staying, with {level:.0%} intervals\n{table}")
+        parts.append(intervals_sentence(fitted))
     for covariate in fitted.encoding.covariates:
         shares = stationary_table(fitted, covariate.name, level)
         shares["text"] = shares.apply("{0.estimate:.2f} ({0.low:.2f}-{0.high:.2f})".format, axis=1)
@@ -94,9 +122,28 @@ def describe_in_full(fitted: Fitted) -> str:
     return "\n\n".join([*parts, *(f"Warning: {warning}" for warning in fitted.evidence.warnings)])
 
 
-def _coefficients(fitted: Fitted, level: float) -> tuple[Floats, Floats]:
+def intervals_sentence(fitted: Fitted) -> str:
+    """How the intervals of a model's effects were found, and what they cover."""
+    if "individual_score" not in fitted.evidence.arrays:
+        return "Intervals describe these tracks only. Fit again for some about their population."
+    return scope_sentence(coefficient_table(fitted, 0.95)["scope"].tolist())
+
+
+def _coefficients(fitted: Fitted, level: float) -> Floats:
     LEVEL.check("level", level)
     if fitted.parameters.logits is None:
         raise InputError("The model has no covariates. Fit one with `covariates`.")
-    free = fitted.parameters.logits[free_coefficients(len(fitted.names))]
-    return free.ravel(), fitted.evidence.arrays["logit_covariance"]
+    return fitted.parameters.logits[free_coefficients(len(fitted.names))].ravel()
+
+
+def _uncertainty(fitted: Fitted, contrasts: Floats, level: float) -> Uncertainty:
+    """Of some linear combinations (Q, P) of the coefficients."""
+    arrays = fitted.evidence.arrays
+    weighted = contrasts @ arrays["logit_covariance"]
+    variance = (weighted * contrasts).sum(axis=1)
+    if "individual_score" not in arrays:
+        return within_tracks(variance, level)
+    # That information is of moves that are seen. Hidden ones hold less, so move the estimate more.
+    information = arrays["individual_information"]
+    contrasts = weighted @ information.sum(axis=0)
+    return between_individuals(contrasts, arrays["individual_score"], information, variance, level)

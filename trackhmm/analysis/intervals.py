@@ -1,29 +1,43 @@
-"""Confidence intervals for densities, transitions and budgets, by a block bootstrap."""
+"""Confidence intervals for shares, transitions and densities.
 
+They are by a jackknife over the individuals, or where those are too few, by a block bootstrap.
+"""
+
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from trackhmm.arrays import Floats
+from trackhmm.arrays import Floats, Integers
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.fitting import refitter
 from trackhmm.errors import FitError, warn
 from trackhmm.ingest.observations import Observations
 from trackhmm.model.extensions import block_length, resamples
+from trackhmm.model.jackknife import (
+    THESE_TRACKS,
+    can_speak_for_population,
+    clusters_of,
+    of_weighted_mean,
+    scope_sentence,
+)
 from trackhmm.model.parameters import Parameters
+from trackhmm.model.series import Series
 from trackhmm.options import IntervalOptions
 from trackhmm.progress import progress
 
 _N_BINS = 16
+# An individual that never shows a state still needs some weight, for the sums to be solved.
+_LEAST_STEPS = 1e-3
 
 
 def interval_table(
     fitted: Fitted, observations: Observations, options: IntervalOptions
 ) -> pd.DataFrame:
     """One row for each quantity of the pooled model; `BehaviourModel.intervals` describes them."""
-    data, replicates = fitted.encode(observations), options.replicates
+    data = fitted.encode(observations)
     levels = np.linspace(0, 1, _N_BINS + 1)
     edges = {
         name: np.unique(scale.invert(levels)) for name, scale in fitted.encoding.scales.items()
@@ -34,13 +48,81 @@ def interval_table(
         shares, transitions = model.state_shares()[0], model.state_transitions()[0]
         return np.concatenate([shares, transitions.ravel(), *masses])
 
-    (centre, refit), length = refitter(fitted, data), block_length(fitted.parameters, len(data))
-    draws = []
+    table, estimate = _index(len(fitted.names), edges), quantities(fitted.parameters)
+    centre, refit = refitter(fitted, data)
+
+    def estimate_from(sample: Series) -> Floats:
+        return quantities(refit(sample))
+
+    cluster = clusters_of(observations.individuals())
+    if can_speak_for_population(cluster):
+        steps = _steps_behind(table, fitted, data, cluster)
+        low, high, scope = _jackknife(
+            estimate_from,
+            data,
+            cluster,
+            steps,
+            quantities(centre),
+            options.level,
+        )
+    else:
+        length = block_length(fitted.parameters, len(data))
+        draws = _bootstrap(estimate_from, data, length, options)
+        low, high = _bounds(quantities(centre), draws, options.level, len(data) / length)
+        scope = [THESE_TRACKS] * len(table)
+    low, high = np.minimum(low, estimate), np.maximum(high, estimate)
+    table = table.assign(estimate=estimate, low=low, high=high, scope=scope)
+    table.insert(2, "behaviour", np.array(fitted.names)[table["state"] - 1])
+    return table
+
+
+def describe_intervals(table: pd.DataFrame) -> str:
+    """How the intervals of `interval_table` were found, and what they cover."""
+    return scope_sentence(table["scope"].tolist())
+
+
+def _steps_behind(table: pd.DataFrame, fitted: Fitted, data: Series, cluster: Integers) -> Floats:
+    """(G, Q): how many of each cluster's steps each quantity is a proportion of."""
+    chances = fitted.parameters.probabilities(data)
+    in_state = np.array([np.bincount(cluster, one) for one in chances.T]).T + _LEAST_STEPS
+    everything = in_state.sum(axis=1, keepdims=True)
+    return np.where(table["quantity"] == "share", everything, in_state[:, table["state"] - 1])
+
+
+def _jackknife(
+    estimate_from: Callable[[Series], Floats],
+    data: Series,
+    cluster: Integers,
+    steps: Floats,
+    centre: Floats,
+    level: float,
+) -> tuple[Floats, Floats, list[str]]:
+    """Leave out each cluster in turn, and work on the log-odds of each proportion."""
+    from scipy.special import expit, logit
+
+    clusters = progress(range(len(steps)), "Leaving out each individual", len(steps))
+    found = np.array([centre, *(estimate_from(data.subset(cluster != one)) for one in clusters)])
+    # Half a step each way keeps the log-odds finite for what is never seen.
+    total = steps.sum(axis=0)
+    found = (found.clip(0, 1) * total + 0.5) / (total + 1)
+    information, odds = steps * found[0] * (1 - found[0]), logit(found)
+    spreads = [
+        of_weighted_mean(moves, weights, level)
+        for moves, weights in zip((odds[1:] - odds[0]).T, information.T, strict=True)
+    ]
+    margin = np.concatenate([one.margin for one in spreads])
+    return expit(odds[0] - margin), expit(odds[0] + margin), [one.scope[0] for one in spreads]
+
+
+def _bootstrap(
+    estimate_from: Callable[[Series], Floats], data: Series, length: int, options: IntervalOptions
+) -> Floats:
+    draws, replicates = [], options.replicates
     for sample in progress(
         resamples(data, length, replicates, options.seed), "Resampling", replicates
     ):
         with suppress(FitError):
-            draws.append(quantities(refit(sample)))
+            draws.append(estimate_from(sample))
     if len(draws) < replicates / 2:
         raise FitError(
             f"The model's estimator fails on {replicates - len(draws)} of {replicates} resamples, "
@@ -51,12 +133,7 @@ def interval_table(
             f"The model's estimator fails on {replicates - len(draws)} of {replicates} resamples. "
             "The intervals come from the rest, and may be too narrow."
         )
-    low, high = _bounds(quantities(centre), np.array(draws), options.level, len(data) / length)
-    estimate = quantities(fitted.parameters)
-    low, high = np.minimum(low, estimate), np.maximum(high, estimate)
-    table = _index(len(fitted.names), edges).assign(estimate=estimate, low=low, high=high)
-    table.insert(2, "behaviour", np.array(fitted.names)[table["state"] - 1])
-    return table
+    return np.array(draws)
 
 
 def _bounds(estimate: Floats, draws: Floats, level: float, blocks: float) -> tuple[Floats, Floats]:

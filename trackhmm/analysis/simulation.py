@@ -52,7 +52,7 @@ SCENARIOS = {
         home=(-78.6, -11.8),
     ),
 }
-_START = pd.Timestamp("2024-03-04T03:00:00Z")
+START = pd.Timestamp("2024-03-04T03:00:00Z")
 # In metres, on each axis: typical of a logger under open sky.
 _GPS_NOISE = 2.5
 # Autocorrelation of the logarithm of speed within a behaviour, as on real tracks at a minute or so.
@@ -97,9 +97,14 @@ def simulate(
         _track(SCENARIOS[kind], fixes, np.random.default_rng([seed, number]))
         for number in range(tracks)
     ]
+    return joined_tracks(made, kind)
+
+
+def joined_tracks(made: list[pd.DataFrame], kind: str) -> pd.DataFrame:
+    """Tracks of one length as a single table, in which they are numbered after their `kind`."""
     table = pd.concat(made, ignore_index=True)
-    names = [f"{kind}_{number:0{len(str(tracks))}}" for number in range(1, tracks + 1)]
-    codes = np.arange(tracks).repeat(fixes)
+    names = [f"{kind}_{number:0{len(str(len(made)))}}" for number in range(1, len(made) + 1)]
+    codes = np.arange(len(made)).repeat(len(made[0]))
     table.insert(0, "track", pd.Series(pd.Categorical.from_codes(codes, pd.Index(names))))
     return table
 
@@ -125,7 +130,7 @@ def _track(scenario: _Scenario, fixes: int, random: np.random.Generator) -> pd.D
     names = pd.Index([behaviour.name for behaviour in scenario.behaviours])
     return pd.DataFrame(
         {
-            "time": _START + pd.to_timedelta(ticks * scenario.interval, unit="s"),
+            "time": START + pd.to_timedelta(ticks * scenario.interval, unit="s"),
             "lon": lon.round(6),
             "lat": lat.round(6),
             "depth": (depth * random.gamma(3, 1 / 3, fixes) * (random.random(fixes) < 0.7)).round(

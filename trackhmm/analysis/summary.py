@@ -388,6 +388,7 @@ def _covariate_phrase(covariate: Covariate) -> str:
         return "the local solar hour"
     levels = covariate.levels
     how = f"{len(levels)} levels, against {levels[0]}" if levels else "a slope"
+    how = "a smooth curve" if covariate.knots else how
     return f"{covariate.name} ({how})"
 
 

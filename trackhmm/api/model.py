@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from trackhmm.analysis.effects import coefficient_table, stationary_table
+from trackhmm.analysis.effects import coefficient_table, stationary_table, transition_table
 from trackhmm.analysis.frames import to_frame
+from trackhmm.analysis.replicas import simulated_tracks
 from trackhmm.analysis.summary import model_text
 from trackhmm.analysis.table import ATTRS_KEY
 from trackhmm.api.keywords import with_options
@@ -28,6 +29,7 @@ from trackhmm.options import (
     LabelOptions,
     MapOptions,
     ReportKeywords,
+    SimulationOptions,
     TrackKeywords,
     TrackOptions,
     sort_keywords,
@@ -195,7 +197,7 @@ class BehaviourModel:
 
     @with_options(TrackOptions)
     def check(self, source: Source, **options: Unpack[TrackKeywords]) -> Check:
-        """Check the model against tracks, by the pseudo-residuals of speed.
+        """Check the model against tracks, by the pseudo-residuals of speed and by simulation.
 
         Parameters
         ----------
@@ -208,16 +210,18 @@ class BehaviourModel:
         -------
         Check
             Prints as a summary, and has `residuals` with their `track` and `time`,
-            `autocorrelation` and `warnings`. A large study is checked on a sample of its steps.
+            `autocorrelation`, `warnings` and the table `simulated`. A large study is checked on a
+            sample of its steps.
         """
         [reading] = sort_keywords(options, TrackOptions)
         return pipeline.check(Request(source, reading), self._fitted)
 
     @with_options(IntervalOptions, TrackOptions)
     def intervals(self, source: Source, **options: Unpack[IntervalKeywords]) -> pd.DataFrame:
-        """Bootstrap confidence intervals, by refitting to resampled blocks of steps.
+        """Give confidence intervals for the shares of time, the transitions and the densities.
 
-        They describe these tracks' process, not the variation between individuals in a population.
+        With four or more tracks they are about the population, by a jackknife that leaves out
+        each individual in turn. With fewer they describe these tracks only, by a block bootstrap.
 
         Parameters
         ----------
@@ -232,13 +236,16 @@ class BehaviourModel:
             The model's own `estimate` with its `low` and `high`. By `quantity`, a row is a state's
             "share" of time (the activity budget), the probability of a "transition" to
             `next_state`, or a "density": the probability that `stream` lies from `bin_from` to
-            `bin_to`.
+            `bin_to`. `scope` is "population" or "these tracks".
         """
         bootstrap, reading = sort_keywords(options, IntervalOptions, TrackOptions)
         return pipeline.intervals(Request(source, reading), self._fitted, bootstrap)
 
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
         """Give the covariates' effects on the log-odds of each move against staying.
+
+        With four or more tracks the intervals allow for differences between individuals, by a
+        jackknife. The column `scope` is then "population", and otherwise "these tracks".
 
         Parameters
         ----------
@@ -248,7 +255,8 @@ class BehaviourModel:
         Returns
         -------
         DataFrame
-            By `state`, `next_state` and `term`: `estimate`, `standard_error`, `low` and `high`.
+            By `state`, `next_state` and `term`: `estimate`, `standard_error`, `low`, `high` and
+            `scope`.
         """
         return coefficient_table(self._fitted, level)
 
@@ -267,9 +275,50 @@ class BehaviourModel:
         Returns
         -------
         DataFrame
-            By `value`, `state` and `behaviour`: `estimate`, `low` and `high`.
+            By `value`, `state` and `behaviour`: `estimate`, `low`, `high` and `scope`.
         """
         return stationary_table(self._fitted, covariate, level)
+
+    def transitions(self, covariate: str, level: float = 0.95) -> pd.DataFrame:
+        """Give the chance of each move in one step at each value of a covariate.
+
+        Other covariates are held at their mean, their first category or the average hour.
+
+        Parameters
+        ----------
+        covariate
+            One of the model's covariates.
+        level
+            Confidence level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            By the covariate, `state` and `next_state`: `estimate`, `low`, `high` and `scope`.
+        """
+        return transition_table(self._fitted, covariate, level)
+
+    def simulate(self, *, tracks: int = 1, fixes: int = 2000, seed: int = 0) -> pd.DataFrame:
+        """Draw tracks from the pooled model, with a fix at every time step.
+
+        The hour runs on, and other covariates are held at their mean or first category. The model
+        knows speeds and turns, not places: its tracks have no home and ignore the coast.
+
+        Parameters
+        ----------
+        tracks
+            The number of individuals.
+        fixes
+            The number of rows of each.
+        seed
+            The same seed gives the same tracks.
+
+        Returns
+        -------
+        DataFrame
+            The columns track, time, lon, lat, any other streams, and true_behaviour.
+        """
+        return simulated_tracks(self._fitted, SimulationOptions(tracks, fixes, seed))
 
     def to_dataset(self) -> "xr.Dataset":
         """Give all parameters, settings and diagnostics.

@@ -115,6 +115,37 @@ def weigh_states(source: Source, **options: Unpack[TrackKeywords]) -> StateSugge
     return pipeline.weigh_states(Request(source, *sort_keywords(options, TrackOptions)))
 
 
+@with_options(FitOptions, TrackOptions)
+def compare(
+    source: Source, n_states: int | None = None, **options: Unpack[FitKeywords]
+) -> pd.DataFrame:
+    """Test whether covariates help, by the likelihood of individuals that were left out.
+
+    The densities are fitted once, to all the tracks. The transitions are then fitted five times
+    for each model, each time without a fifth of the individuals. With under four individuals, ten
+    periods of the tracks take their place.
+
+    Parameters
+    ----------
+    source
+        As for `read`.
+    n_states
+        As for `fit`.
+    **options
+        Those of fitting and of reading.
+
+    Returns
+    -------
+    DataFrame
+        A row for no covariate, for each of the `covariates` alone, and for all together. It has
+        the `log_likelihood` left out, and its `gain` over no covariate with the 95% interval
+        (`low`, `high`): a covariate helps if that is above zero. Of the `n` individuals, so many
+        were `improved`. `scope` is "population", or "these tracks" if periods were left out.
+    """
+    settings, reading = sort_keywords({**options, "n_states": n_states}, FitOptions, TrackOptions)
+    return pipeline.compare(Request(source, reading), settings)
+
+
 def read_labelled(source: FilePath | Sequence[FilePath]) -> gpd.GeoDataFrame:
     """Read labelled tracks back, for `budget`, `bouts`, `effort`, `score` and the plots.
 

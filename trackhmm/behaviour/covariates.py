@@ -27,13 +27,17 @@ MISSING = "(missing)"
 # In standard deviations. An outlier beyond this would force a move on its own.
 _FARTHEST = 10
 _GRID_POINTS = 25
+# Four knots allow a hump, a threshold or a plateau, and too few wiggles to need a penalty.
+# The outermost quantiles are where the curve ends, beyond which a few outliers would steer it.
+_KNOT_QUANTILES, _FEWEST_SMOOTH_VALUES = (0.005, 0.05, 0.35, 0.65, 0.95, 0.995), 6
 
 
 @dataclass(frozen=True)
 class Covariate:
     """A number (one term, standardised), the hour (a sine and a cosine), or a factor.
 
-    A factor has a term for each of its `levels` but the first, which is the reference.
+    A factor has a term for each of its `levels` but the first, which is the reference. With
+    `knots`, a number acts through a natural cubic spline, and the hour gets a second harmonic.
     """
 
     name: str
@@ -45,13 +49,15 @@ class Covariate:
     levels: tuple[str, ...] = ()
     shares: tuple[float, ...] = ()
     """How often each level was seen. A new level gets the effects averaged with these weights."""
+    knots: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, given: str, observations: Observations, declared: Levels) -> "Covariate":
         """Describe a covariate from the values that it takes and the levels `declared` for it."""
         name = column_of(given)
+        is_smooth = given == f"smooth({name})"
         if name == HOUR:
-            return cls(name)
+            return cls(name, knots=(0, 24) * is_smooth)
         column = observations.texts[name]
         levels = distinct_levels(column)
         order = declared.get(find_column(name, declared) or name)
@@ -59,10 +65,19 @@ class Covariate:
             numbers, reason = _numbers(column), ""
         except InputError as error:
             numbers, reason = None, f" It is not numeric: {error}"
-        if numbers is not None and name == given and order is None and len(levels) > 1:
+        if is_smooth and (numbers is None or len(levels) < _FEWEST_SMOOTH_VALUES):
+            raise InputError(
+                f"A curve needs at least {_FEWEST_SMOOTH_VALUES} different numbers, which column "
+                f"'{name}' lacks.{reason} Give `covariates={name!r}`."
+            )
+        is_number = is_smooth or (name == given and order is None and len(levels) > 1)
+        if numbers is not None and is_number:
             summaries = (np.nanmean, np.nanstd, np.nanmin, np.nanmax)
             mean, deviation, low, high = (float(summary(numbers)) for summary in summaries)
-            return cls(name, mean, deviation or 1.0, low, high)
+            if not is_smooth:
+                return cls(name, mean, deviation or 1.0, low, high)
+            low, *knots, high = _knots_and_ends(numbers)
+            return cls(name, mean, deviation, low, high, knots=tuple(knots))
         if len(levels) > MOST_LEVELS:
             raise InputError(
                 f"Column '{name}' can't be one of the `covariates`: it has {len(levels)} "
@@ -82,7 +97,9 @@ class Covariate:
     def term_names(self) -> list[str]:
         """What each term is called."""
         if self.name == HOUR:
-            return ["sin(hour)", "cos(hour)"]
+            return ["sin(hour)", "cos(hour)"] + ["sin(2 hour)", "cos(2 hour)"] * bool(self.knots)
+        if self.knots:
+            return [f"smooth({self.name}) at {knot:.4g}" for knot in self.knots[1:]]
         return [f"{self.name}={level}" for level in self.levels[1:]] or [self.name]
 
     def values(self, observations: Observations) -> Floats:
@@ -106,13 +123,29 @@ class Covariate:
     def terms(self, values: Floats) -> Floats:
         """One column a term. A missing number counts as the mean."""
         if self.name == HOUR:
-            return np.column_stack([wave(values * np.pi / 12) for wave in (np.sin, np.cos)])
+            angles = [values * np.pi / 12 * harmonic for harmonic in (1, 2)[: 1 + bool(self.knots)]]
+            return np.column_stack([wave(one) for one in angles for wave in (np.sin, np.cos)])
+        if self.knots:
+            return self._spline(np.nan_to_num(values, nan=self.mean)) - self._spline(self.mean)
         if self.levels:
             terms = (values[:, None] == np.arange(1, len(self.levels))).astype(float)
             terms[values < 0] = self.shares[1:] or 0
             return terms
         standardised = np.nan_to_num((values - self.mean) / self.deviation)
         return standardised.clip(-_FARTHEST, _FARTHEST)[:, None]
+
+    def _spline(self, values: Floats | float) -> Floats:
+        """A coefficient is the curve's height at a knot, over that at the first.
+
+        The curve goes straight on beyond the outer knots, and is level beyond its ends.
+        """
+        from scipy.interpolate import CubicSpline
+
+        curves = CubicSpline(self.knots, np.eye(len(self.knots))[:, 1:], bc_type="natural")
+        seen = np.clip(values, self.low, self.high)
+        inside = np.clip(seen, self.knots[0], self.knots[-1])
+        terms = curves(inside) + curves(inside, 1) * np.expand_dims(seen - inside, -1)
+        return terms.clip(-_FARTHEST / 2, _FARTHEST / 2)
 
     def grid(self) -> Floats:
         """Values that span what was seen."""
@@ -124,10 +157,10 @@ class Covariate:
 def column_of(covariate: str) -> str:
     """The column that a covariate is read from.
 
-    >>> column_of("factor(land cover)"), column_of("depth")
-    ('land cover', 'depth')
+    >>> column_of("factor(land cover)"), column_of("smooth(wind)"), column_of("depth")
+    ('land cover', 'wind', 'depth')
     """
-    return re.sub(r"^factor\((.+)\)$", r"\1", covariate)
+    return re.sub(r"^(?:factor|smooth)\((.+)\)$", r"\1", covariate)
 
 
 def design_of(
@@ -142,6 +175,14 @@ def design_of(
         key = index * (2 * largest + 1) + (column + largest).astype(np.intp)
         _, first, index = np.unique(key, return_index=True, return_inverse=True)
     return rounded[first] * RESOLUTION, index.astype(np.int32)
+
+
+def _knots_and_ends(numbers: Floats) -> list[float]:
+    """At quantiles of the values; of the distinct ones, if a few make up most."""
+    knots = np.nanquantile(numbers, _KNOT_QUANTILES)
+    if (np.diff(knots[1:-1]) <= 0).any():
+        knots = np.nanquantile(np.unique(numbers), _KNOT_QUANTILES)
+    return knots.tolist()
 
 
 def _numbers(column: pa.Array) -> NDArray[np.float64]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from trackhmm.arrays import Floats, Integers
-from trackhmm.behaviour.covariates import Covariate
+from trackhmm.behaviour.covariates import Covariate, column_of
 from trackhmm.behaviour.encoding import (
     Encoding,
     groups_of,
@@ -31,8 +31,15 @@ from trackhmm.ingest.steps import StepRules
 from trackhmm.model.basis import Basis
 from trackhmm.model.checks import diagnose, persistence, require_computable
 from trackhmm.model.em import Counts, run_em
-from trackhmm.model.extensions import logit_covariance, unsmoothed, with_covariates, with_groups
+from trackhmm.model.extensions import (
+    logit_covariance,
+    logit_shares,
+    unsmoothed,
+    with_covariates,
+    with_groups,
+)
 from trackhmm.model.fitting import Fit, cells_needed, fit_series
+from trackhmm.model.jackknife import clusters_of
 from trackhmm.model.parameters import Parameters
 from trackhmm.model.series import Series
 from trackhmm.model.settings import PRESETS, Settings, sizes
@@ -70,8 +77,8 @@ def fit_observations(
         fit, held_out = with_known_labels(fit, tracks, _is_default(method))
     encoding = replace(encoding, scales={one: encoding.scales[one] for one in fit.model.densities})
     if encoding.covariates:
-        run = with_covariates(fit.model, replace(series, group=None))
-        fit = replace(fit, model=run.model, converged=fit.converged if run.converged else False)
+        driven, converged = with_covariates(fit.model, replace(series, group=None))
+        fit = replace(fit, model=driven, converged=fit.converged if converged else False)
     if encoding.groups:
         fit = replace(
             fit, model=with_groups(fit.model, series, tracks.smoother, len(encoding.groups))
@@ -90,6 +97,7 @@ def fit_observations(
         noise_level=spectrum.noise_level,
         warnings=diagnosis.warnings,
         arrays=_diagnostic_arrays(fit, series, tracks.smoother, diagnosis.residuals)
+        | _uncertainty_of_effects(fit.model, series, observations)
         | {"spectrum": spectrum.values, "residual_autocorrelation": diagnosis.autocorrelation},
         held_out=held_out,
     )
@@ -170,6 +178,9 @@ def _encoding(
             f"'{SPEED}' is the name of something that the model measures from the fixes. For a "
             f"column of that name, give `streams='{SPEED}_input'`."
         )
+    columns = list(map(column_of, settings.covariates))
+    if twice := next((one for one in columns if columns.count(one) > 1), None):
+        raise InputError(f"'{twice}' is among the `covariates` in two forms. Keep one of them.")
     require_varied_speeds(observations, settings)
     streams = [SPEED, *settings.streams]
     if _is_default(method):
@@ -242,14 +253,24 @@ def _diagnostic_arrays(
     # A state's dimension is that of its most detailed sub-state, and so is its curve.
     deepest = (model.dimensions[SPEED][0][:, None] * model.parts).argmax(axis=0)
     shares = np.histogram(residuals, _RESIDUAL_BINS, (0, 1))[0] / np.isfinite(residuals).sum()
-    arrays = {
+    return {
         "jump_constant": selection.jump_constants,
         "jump_dimension": selection.jump_dimensions[:, deepest].astype(float),
         "residual_share": shares,
     }
-    if model.logits is not None:
-        arrays["logit_covariance"] = logit_covariance(model, series)
-    return arrays
+
+
+def _uncertainty_of_effects(
+    model: Parameters, series: Series, observations: Observations
+) -> dict[str, Floats]:
+    if model.logits is None:
+        return {}
+    scores, information = logit_shares(model, series, clusters_of(observations.individuals()))
+    return {
+        "logit_covariance": logit_covariance(model, series),
+        "individual_score": scores,
+        "individual_information": information,
+    }
 
 
 def _slowest_first(model: Parameters, encoding: Encoding) -> Integers:

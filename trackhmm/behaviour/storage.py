@@ -42,6 +42,8 @@ DIAGNOSTICS = {
     "residual_share": ("residual_bin",),
     "residual_autocorrelation": ("lag",),
     "logit_covariance": ("coefficient", "other_coefficient"),
+    "individual_score": ("individual", "coefficient"),
+    "individual_information": ("individual", "coefficient", "other_coefficient"),
 }
 _METHOD = ("estimator", "basis", "moment_dimension", "max_dimension", "selection", "calibration")
 # How far from 1 a total probability may be, through rounding alone.
@@ -192,6 +194,7 @@ def _described(fitted: Fitted) -> dict[str, Any]:
                 "high": one.high,
                 "levels": one.levels,
                 "shares": one.shares,
+                "knots": one.knots,
             }
             for one in encoding.covariates
         ],
@@ -258,6 +261,7 @@ def _covariate(saved: dict[str, Any]) -> Covariate:
         high=float(saved["high"]),
         levels=tuple(saved["levels"]),
         shares=tuple(saved.get("shares", ())),
+        knots=tuple(map(float, saved.get("knots", ()))),
     )
 
 
@@ -356,7 +360,10 @@ def _validate(fitted: Fitted, dataset: "xr.Dataset") -> None:
         ).all(),
         "its coefficients don't match its covariates": logits.shape[-1] == n_terms
         and np.isfinite(logits).all()
-        and all(c.deviation > 0 and np.isfinite(c.mean) for c in encoding.covariates),
+        and all(
+            c.deviation > 0 and np.isfinite(c.mean) and (np.diff(c.knots) > 0).all()
+            for c in encoding.covariates
+        ),
         "its time step or speed limit is not positive": rules.time_step > 0 and rules.max_speed > 0,
         "its diagnostics are not numbers": all(
             not np.isinf(array).any() for array in fitted.evidence.arrays.values()

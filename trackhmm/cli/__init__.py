@@ -135,14 +135,15 @@ def states(files: list[Path], **given: Any) -> None:
 
 
 @main.command(cls=Subcommand)
-@click.argument("kind", type=click.Choice(["seabird", "fisher"]), default="seabird")
+@click.argument("kind", type=click.Choice(["seabird", "fisher"]), required=False)
+@click.option("--model", type=_PATH, metavar="M.nc", help="Draw from a saved model instead.")
 @_output(f"The tracks: {_FIX_FORMATS}")
 @flags_of(SimulationOptions)
-def simulate(kind: str, output: Path, **given: Any) -> None:
-    """Simulate a logger's file, with the true behaviours."""
+def simulate(kind: str | None, model: Path | None, output: Path, **given: Any) -> None:
+    """Simulate a logger's file, with the true behaviours: by default a seabird's."""
     from trackhmm.pipeline import results
 
-    results.write_simulation(kind, output, SimulationOptions.among(given))
+    results.write_simulation(kind, model, output, SimulationOptions.among(given))
     _say_written(output)
 
 
@@ -150,12 +151,12 @@ def simulate(kind: str, output: Path, **given: Any) -> None:
 @_labelled
 @_table_output
 @flags_of(BudgetOptions)
-def budget(files: list[Path], output: Path, by: str | None, tz: str | None) -> None:
+def budget(files: list[Path], output: Path, by: str | None, **given: Any) -> None:
     """Add up time and distance in each behaviour."""
     from trackhmm.pipeline import results
 
     keys = tuple(key.strip() for key in (by or "").split(",") if key)
-    results.write_budget(files, output, BudgetOptions(keys, tz))
+    results.write_budget(files, output, BudgetOptions(keys, **given))
 
 
 @main.command(cls=Subcommand)
@@ -216,7 +217,7 @@ def show(model: Path) -> None:
 @_saved_model
 @flags_of(TrackOptions)
 def check(files: list[Path], model: Path, **given: Any) -> None:
-    """Check a model against tracks, by pseudo-residuals."""
+    """Check a model against tracks, by pseudo-residuals and simulations."""
     from trackhmm.pipeline import tracks
     from trackhmm.pipeline.study import Request
 
@@ -230,12 +231,29 @@ def check(files: list[Path], model: Path, **given: Any) -> None:
 @_table_output
 @flags_of(IntervalOptions, TrackOptions)
 def intervals(files: list[Path], model: Path, output: Path, **given: Any) -> None:
-    """Bootstrap intervals for budgets, transitions and densities."""
+    """Give intervals for shares of time, transitions and densities."""
+    from trackhmm.analysis.intervals import describe_intervals
     from trackhmm.pipeline import tracks
     from trackhmm.pipeline.study import Request
 
     request = Request(files, TrackOptions.among(given), model_file=model)
-    tracks.intervals(request, tracks.saved_model(model), IntervalOptions.among(given), output)
+    table = tracks.intervals(
+        request, tracks.saved_model(model), IntervalOptions.among(given), output
+    )
+    say(describe_intervals(table))
+
+
+@main.command(cls=Subcommand)
+@_files
+@flags_of(TrackOptions, FitOptions)
+def compare(files: list[Path], **given: Any) -> None:
+    """Test whether each --covariate helps to predict individuals left out."""
+    from trackhmm.analysis.comparison import describe_comparison
+    from trackhmm.pipeline import tracks
+    from trackhmm.pipeline.study import Request
+
+    request = Request(files, TrackOptions.among(given))
+    show_result(describe_comparison(tracks.compare(request, FitOptions.among(given))))
 
 
 def _advice(report: Path | None, client: object) -> str:

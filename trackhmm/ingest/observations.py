@@ -24,8 +24,8 @@ MEASUREMENTS: dict[str, Callable[[Steps], Floats]] = {
 }
 """What is worked out from the fixes, one value a time step. A row here is a new stream."""
 
-OF_TRACK, AT_TIME = "\0track", "\0time"
-"""Keys of `located` observations, which no column's name can be."""
+AT_TIME = "\0time"
+"""The key of the times of `timed` observations, which no column's name can be."""
 BLOCK = 1000
 
 
@@ -38,9 +38,16 @@ class Observations:
     texts: dict[str, pa.Array]
     """Columns as text, null where missing."""
     lengths: NDArray[np.intp]
+    tracks: NDArray[np.object_]
+    """The name of each sequence's track."""
 
     def __len__(self) -> int:
         return int(self.lengths.sum())
+
+    def individuals(self) -> NDArray[np.intp]:
+        """The track of each time step, numbered from 0 in order of name."""
+        is_used = self.lengths > 0
+        return np.unique(self.tracks[is_used], return_inverse=True)[1].repeat(self.lengths[is_used])
 
     def take(self, slots: NDArray[np.intp], lengths: NDArray[np.intp]) -> "Observations":
         """The given time steps, as sequences of the given lengths."""
@@ -48,6 +55,9 @@ class Observations:
             {name: values[slots] for name, values in self.numbers.items()},
             {name: values.take(slots) for name, values in self.texts.items()},
             lengths,
+            self.tracks[
+                self.lengths.cumsum().searchsorted(slots[lengths.cumsum() - lengths], "right")
+            ],
         )
 
     @classmethod
@@ -58,6 +68,7 @@ class Observations:
             {name: np.concatenate([p.numbers[name] for p in parts]) for name in first.numbers},
             {name: pa.concat_arrays([p.texts[name] for p in parts]) for name in first.texts},
             np.concatenate([part.lengths for part in parts]),
+            np.concatenate([part.tracks for part in parts]),
         )
 
 
@@ -73,18 +84,17 @@ def observe(
     if labels:
         first = first_rows(steps)
         labels = {name: column.take(first) for name, column in labels.items()}
-    return Observations(values, labels, series.lengths)
+    starts = first_rows(steps, series.lengths.cumsum() - series.lengths)
+    tracks = np.array(records.track_names, object)[records.track[starts]]
+    return Observations(values, labels, series.lengths, tracks)
 
 
-def located(observations: Observations, steps: Steps) -> Observations:
-    """The observations, with the track of each time step and the time of its first fix."""
+def timed(observations: Observations, steps: Steps) -> Observations:
+    """The observations, with the time of the first fix of each time step."""
     records, first, slots = steps.records, first_rows(steps), steps.series.slot
     is_empty = np.bincount(slots[slots >= 0], minlength=len(first)) == 0
-    where = {
-        OF_TRACK: pa.array(records.track_names, pa.string()).take(records.track[first]),
-        AT_TIME: pa.array(records.time[first], pa.timestamp("ns"), mask=is_empty),
-    }
-    return replace(observations, texts=observations.texts | where)
+    times = pa.array(records.time[first], pa.timestamp("ns"), mask=is_empty)
+    return replace(observations, texts=observations.texts | {AT_TIME: times})
 
 
 def _speed_changes(series: StepSeries) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,6 +58,9 @@ class Check:
     track, time
         For each residual of a check on tracks, the track and the UTC time of the step's first fix,
         to join it to the labelled fixes. The time is NaT for a step that has no fix.
+    simulated
+        For a check on tracks, a DataFrame of speeds, their autocorrelation and the lengths of
+        bouts: as `observed`, and their median (`simulated`), `low` and `high` over 39 simulations.
     """
 
     residuals: Floats
@@ -66,6 +70,7 @@ class Check:
     warnings: tuple[str, ...]
     track: NDArray[np.object_] | None = None
     time: NDArray[np.datetime64] | None = None
+    simulated: Any = None
 
     def __repr__(self) -> str:
         lags = ", ".join(f"{self.autocorrelation[lag - 1]:.2f}" for lag in (1, 2, 5, 10, 20))
@@ -77,7 +82,16 @@ class Check:
             f"  autocorrelation at lags 1, 2, 5, 10, 20: {lags} (0)",
             f"Mean probability of the likeliest state: {self.confidence:.2f}",
         ]
-        return "\n".join([*lines, *(self.warnings or ["Nothing here casts doubt on the fit."])])
+        lines += self.warnings or ["The residuals cast no doubt on the fit."]
+        if (table := self.simulated) is not None:
+            is_outside = (table["observed"] < table["low"]) | (table["observed"] > table["high"])
+            marked = table.assign(outside=is_outside.map({True: "*", False: ""}))
+            lines += [
+                "",
+                "Beside simulations (if the model is right, 1 in 20 is outside their range)",
+                marked.to_string(float_format="{:.3g}".format, index_names=False),
+            ]
+        return "\n".join(lines)
 
 
 @dataclass(frozen=True, eq=False)

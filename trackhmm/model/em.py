@@ -146,7 +146,7 @@ def maximise(
     """The M-step. The chain is taken to be stationary, so it starts by its shares of time."""
     moves, logits, densities = counts.moves, model.logits, model.densities
     if logits is not None and design is not None:
-        logits = fit_logits(logits, design, model.parts.T @ moves @ model.parts)
+        logits = fit_logits(logits, design, model.between_states(moves))
         moves = moves.sum(axis=0, keepdims=True).repeat(len(model.initial), axis=0)
     moves = with_pooled(moves.mT, model).mT + (prior.moves if prior else 0)
     time = counts.cells[model.main_stream].sum(axis=1)

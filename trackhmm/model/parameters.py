@@ -81,6 +81,11 @@ class Parameters:
         masses = cell_masses(self.state_densities(self.main_stream)[0])
         return cell_centres(len(masses) - 1) @ masses
 
+    def between_states(self, moves: Floats) -> Floats:
+        """(T, K, K) from counts (T, S, S) of moves between sub-states."""
+        summed = moves.reshape(len(moves), -1) @ np.kron(self.parts, self.parts)
+        return summed.reshape(len(moves), self.n_states, self.n_states)
+
     def _mixture(self) -> Floats:
         """(G, S, K): the share of each sub-state in each state."""
         shares = (self.initial + np.finfo(float).tiny)[:, :, None] * self.parts
@@ -120,7 +125,9 @@ class Parameters:
             # The covariates pick the next state, and the pooled chain the sub-state within it.
             within = transitions[0] / (transitions[0] @ self.parts)[:, self.state_of]
             between = transition_matrices(self.logits, series.design)
-            transitions = between[:, self.state_of[:, None], self.state_of]
+            pairs = (self.state_of[:, None] * self.n_states + self.state_of).ravel()
+            transitions = between.reshape(len(between), -1).take(pairs, axis=1)
+            transitions = transitions.reshape(-1, *within.shape)
             transitions *= within
         return Chain(self.initial[0], transitions, np.vstack(tables))
 

@@ -110,6 +110,14 @@ class Series:
         """The given steps; a new sequence starts wherever one doesn't follow the last."""
         return self._taken(steps, self.starts[steps] | (np.diff(steps, prepend=-2) != 1))
 
+    def subset(self, kept: Mask) -> "Series":
+        """Some of the steps, with only the values of the covariates that they take."""
+        part = self.excerpt(np.flatnonzero(kept))
+        if part.design is None or part.design_index is None:
+            return part
+        used, index = np.unique(part.design_index, return_inverse=True)
+        return replace(part, design=part.design[used], design_index=index)
+
     def thinned(self, size: int, stretches: int = 100) -> "Series":
         """At most `size` steps, in stretches spread evenly."""
         return self if len(self) <= size else self.excerpt(spread_out(len(self), size, stretches))

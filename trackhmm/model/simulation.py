@@ -1,13 +1,17 @@
-"""Draw from a hidden chain, and the simulation of Lehéricy (2018), section 4.1."""
+"""Draw from a hidden chain or a whole model, and the simulation of Lehéricy (2018), section 4.1."""
 
+from dataclasses import replace
 from math import gamma
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trackhmm.arrays import Floats, Integers
+from trackhmm.arrays import Floats, Integers, Mask
 from trackhmm.compiled import compiled
 from trackhmm.decode.chain import stationary_law
+from trackhmm.model.basis import cell_masses
+from trackhmm.model.parameters import Parameters
+from trackhmm.model.series import Series
 
 PAPER_STATES = ("uniform", "symmetrised Beta", "Beta")
 PAPER_TRANSITIONS = np.array([[0.7, 0.1, 0.2], [0.08, 0.8, 0.12], [0.15, 0.15, 0.7]])
@@ -17,9 +21,37 @@ def draw_states(
     initial: ArrayLike, transitions: ArrayLike, n: int, random: np.random.Generator
 ) -> Integers:
     """A path of `n` states of a Markov chain."""
-    states = np.empty(n, np.int32)
-    _walk(np.vstack([transitions, initial]).cumsum(axis=1, dtype=float), random.random(n), states)
-    return states
+    cumulative = np.vstack([transitions, initial]).cumsum(axis=1, dtype=float)[None]
+    return _walk(cumulative, np.zeros(n, np.int32), np.arange(n) == 0, random.random(n))
+
+
+def draw_like(
+    model: Parameters, series: Series, random: np.random.Generator
+) -> tuple[Series, Integers]:
+    """New values for the streams of a series, and their sub-states.
+
+    Its sequences, groups, covariates and missing values stay as they are.
+    """
+    chain, zeros = model.chain(series), np.zeros(len(series), np.int32)
+    group = zeros if series.group is None or len(model.initial) == 1 else series.group
+    index = group if model.logits is None or series.design_index is None else series.design_index
+    initial = np.broadcast_to(chain.initial, (len(chain.matrices), 1, chain.n_states))
+    cumulative = np.concatenate([chain.matrices, initial], axis=1).cumsum(axis=2)
+    states = _walk(
+        cumulative, np.roll(index, 1).astype(np.int32), series.starts, random.random(len(series))
+    )
+    streams: dict[str, Integers] = {}
+    width, law = series.n_cells + 1, group * chain.n_states + states
+    for name, rows in series.streams.items():
+        # The distribution functions of all groups and sub-states, end to end.
+        ladder = np.concatenate(
+            [cell_masses(one).T.ravel() for one in model.densities[name]]
+        ).cumsum()
+        drawn = (ladder.searchsorted(law + random.random(len(law))) - law * width).clip(
+            0, width - 1
+        )
+        streams[name] = np.where(rows == width, width, drawn).astype(np.int32)
+    return replace(series, streams=streams), states
 
 
 def draw_observations(masses: Floats, states: Integers, random: np.random.Generator) -> Floats:
@@ -55,11 +87,12 @@ def _beta(x: Floats, a: float, b: float) -> Floats:
 
 
 @compiled
-def _walk(cumulative: Floats, uniforms: Floats, states: Integers) -> None:
-    """The last row of `cumulative` is for the first state."""
-    previous = len(cumulative) - 1
+def _walk(cumulative: Floats, index: Integers, starts: Mask, uniforms: Floats) -> Integers:
+    """`index` picks the matrix that leads to each step. Its extra last row is for a first state."""
+    states, size = np.empty(len(uniforms), np.int32), cumulative.shape[2]
     for step in range(len(states)):
-        state = 0
-        while state < cumulative.shape[1] - 1 and uniforms[step] >= cumulative[previous, state]:
+        row, state = cumulative[index[step], size if starts[step] else states[step - 1]], 0
+        while state < size - 1 and uniforms[step] >= row[state]:
             state += 1
-        states[step] = previous = state
+        states[step] = state
+    return states

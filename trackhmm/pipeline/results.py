@@ -13,12 +13,14 @@ from trackhmm.analysis.bouts import bouts
 from trackhmm.analysis.budgets import budget
 from trackhmm.analysis.effort import effort
 from trackhmm.analysis.frames import require_fixes, require_labelled, to_frame, to_table
+from trackhmm.analysis.replicas import simulated_tracks
 from trackhmm.analysis.simulation import simulate
 from trackhmm.analysis.table import ATTRS_KEY, GRID_SPEED, HOME_DISTANCE, TRIP, record_columns
 from trackhmm.analysis.trips import trips
 from trackhmm.arrow import as_text, empty_as_null
 from trackhmm.atomic import check_destinations
-from trackhmm.errors import warn
+from trackhmm.behaviour import storage
+from trackhmm.errors import InputError, warn
 from trackhmm.options import BudgetOptions, EffortOptions, SimulationOptions, TrackOptions
 from trackhmm.pipeline.study import files_behind
 from trackhmm.readers import parse_numbers, read_records
@@ -79,7 +81,12 @@ def export(fixes: pd.DataFrame, output: Path) -> None:
 def write_budget(files: Sequence[Path], output: Path, options: BudgetOptions) -> None:
     """Write time and distance by behaviour."""
     _check_output(output, TABLE_FORMATS, files)
-    write_table(budget(read_labelled(files, points=False), options.by, tz=options.tz), output)
+    write_table(
+        budget(
+            read_labelled(files, points=False), options.by, tz=options.tz, across=options.across
+        ),
+        output,
+    )
 
 
 def write_bouts(files: Sequence[Path], output: Path) -> None:
@@ -102,10 +109,19 @@ def write_effort(files: Sequence[Path], output: Path, options: EffortOptions) ->
     return cells
 
 
-def write_simulation(kind: str, output: Path, options: SimulationOptions) -> None:
-    """Write simulated tracks."""
-    _check_output(output, FIX_FORMATS, ())
-    write_fixes(to_table(simulate(kind, **options.given())), output)
+def write_simulation(
+    kind: str | None, model: Path | None, output: Path, options: SimulationOptions
+) -> None:
+    """Write tracks of a `kind` that is built in, or else those of a saved model."""
+    if kind is not None and model is not None:
+        raise InputError(f"Give either the kind '{kind}' or `trackhmm.load`, not both.")
+    check_format(output)
+    check_destinations([output], [model] if model else [])
+    if model is None:
+        tracks = simulate(kind or "seabird", **options.given())
+    else:
+        tracks = simulated_tracks(storage.load(model), options)
+    write_fixes(to_table(tracks), output)
 
 
 def _check_output(output: Path, formats: tuple[str, ...], source: Any) -> None:

@@ -21,7 +21,7 @@ from trackhmm.behaviour.encoding import FEWEST_STEPS, measured_names, observe_fo
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.fitting import fit_observations, weigh_observations
 from trackhmm.errors import FitError, InputError, warn
-from trackhmm.ingest.observations import AT_TIME, OF_TRACK, Observations, draw_sample, located
+from trackhmm.ingest.observations import AT_TIME, Observations, draw_sample, timed
 from trackhmm.ingest.periods import LOGGED
 from trackhmm.ingest.steps import Part, StepRules, choose_rules
 from trackhmm.model.checks import Check
@@ -112,15 +112,40 @@ def label(
 
 def check(request: Request, fitted: Fitted) -> Check:
     """Set a model against tracks, which need not be those that it was fitted to."""
+    from trackhmm.analysis.replicas import beside_replicas
+
     sample = _sample_for(request, fitted)
-    track, time = (sample.texts[key].to_numpy(zero_copy_only=False) for key in (OF_TRACK, AT_TIME))
-    return replace(fitted.check(sample), track=track, time=time)
+    return replace(
+        fitted.check(sample),
+        track=sample.tracks.repeat(sample.lengths),
+        time=sample.texts[AT_TIME].to_numpy(zero_copy_only=False),
+        simulated=beside_replicas(fitted, sample),
+    )
+
+
+def compare(request: Request, settings: FitOptions) -> "pd.DataFrame":
+    """Fit the densities once, and judge each covariate on individuals left out."""
+    from trackhmm.analysis.comparison import comparison_table
+
+    if not settings.covariates:
+        raise InputError("There is nothing to compare. Give one or more `covariates`.")
+    if settings.by is not None:
+        raise InputError(
+            "An individual that is left out has no parameters of its own. Leave out `by`."
+        )
+    study = _open(request, settings, LabelOptions(settings.known, settings.labels))
+    fitted = _fit(study, request, replace(settings, covariates=()))
+    warn(*_summary(study, Labeller(), fitted.rules).warnings(), *fitted.evidence.warnings)
+    settings = replace(fitted.settings, covariates=settings.covariates)
+    sample = _sample(study, fitted.rules, settings)
+    study.close()
+    return comparison_table(fitted, sample, settings.covariates, study.columns)
 
 
 def intervals(
     request: Request, fitted: Fitted, options: IntervalOptions, output: Path | None = None
 ) -> "pd.DataFrame":
-    """Bootstrap a model on its tracks, and write the table if there is an `output`."""
+    """The intervals of a model on its tracks; write the table if there is an `output`."""
     from trackhmm.analysis.intervals import interval_table
 
     if output is not None:
@@ -286,8 +311,8 @@ def _sample_of_part(
 ) -> Observations:
     steps = part.steps(rules)
     observations = observe_for(steps, settings, streams)
-    # The streams are given when a fitted model is judged, and only then is the place needed.
-    observations = located(observations, steps) if streams else observations
+    # The streams are given when a fitted model is judged, and only then are times needed.
+    observations = timed(observations, steps) if streams else observations
     return draw_sample(observations, steps, share, settings.known)
 
 

@@ -75,12 +75,12 @@ def land(box: Box) -> list[Floats]:
 
 def rivers(box: Box) -> list[Floats]:
     """The lines of the larger rivers in a box."""
-    return _lines_of(["rivers"], box)
+    return _lines_of(["rivers"], box) if _is_regional(box) else []
 
 
 def borders(box: Box) -> list[Floats]:
     """The lines between countries, and between the states of the Americas and Australia."""
-    return _lines_of(["countries", "states"], box)
+    return _lines_of(["countries", "states"][: 1 + _is_regional(box)], box)
 
 
 def homes(labelled: pd.DataFrame) -> Floats:
@@ -119,6 +119,11 @@ def overlaid(overlays: Sequence[Overlay], box: Box) -> Shapes:
 def beside(box: Box, points: Floats) -> Floats:
     """Points with their longitudes on the same side of 180° as a box."""
     return np.column_stack([around(points[:, 0], (box[0] + box[2]) / 2), points[:, 1]])
+
+
+def _is_regional(box: Box) -> bool:
+    """On a map of a whole ocean, rivers and provinces are only clutter."""
+    return box[3] - box[1] < 90
 
 
 def _lines_of(layers: list[str], box: Box) -> list[Floats]:

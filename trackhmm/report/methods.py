@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 import numpy as np
 
+from trackhmm.analysis.effects import intervals_sentence
 from trackhmm.analysis.summary import REASONS, Summary
 from trackhmm.behaviour.covariates import column_of
 from trackhmm.behaviour.fitted import Fitted
@@ -159,6 +160,11 @@ def _extensions(fitted: Fitted) -> Iterator[str]:
             for name in map(column_of, settings.covariates)
         ]
         yield f"Transition probabilities depended on {enumerated(names)} by a multinomial logit."
+        if curved := [
+            one.name for one in fitted.encoding.covariates if one.knots and one.name != HOUR
+        ]:
+            yield f"Natural cubic splines with four knots were used for {enumerated(curved)}."
+        yield intervals_sentence(fitted)
     if settings.by:
         yield (
             f"Each {settings.by} ({len(fitted.encoding.groups)} in all) had its own parameters, "

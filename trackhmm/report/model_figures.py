@@ -1,12 +1,14 @@
 """Figures of a model: what its states are, and how far the fit can be trusted."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
-from trackhmm.analysis.effects import stationary_table
+from trackhmm.analysis.effects import stationary_table, transition_table
 from trackhmm.analysis.frames import at_home, require_labelled
 from trackhmm.analysis.table import GRID_SPEED
 from trackhmm.arrays import Floats
@@ -14,6 +16,7 @@ from trackhmm.behaviour.covariates import column_of
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.errors import InputError
 from trackhmm.ingest.observations import HOUR, MEASUREMENTS, SPEED, TURN
+from trackhmm.phrases import format_duration
 from trackhmm.readers.user_columns import find_column
 from trackhmm.report import style
 from trackhmm.report.style import GREY, PALE_GREY, finish, legend_above, state_styles
@@ -73,24 +76,50 @@ def stationary(ax: Axes, fitted: Fitted, covariate: str | None, level: float) ->
     """Bands against a number, and error bars against a category."""
     name = column_of(covariate or next(iter(fitted.settings.covariates), ""))
     table = stationary_table(fitted, name, level)
-    lines = style.state_styles(fitted.names)
-    for number, (_, own) in enumerate(table.groupby("state")):
-        line = lines[number]
+    curves = [own for _, own in table.groupby("state")]
+    _against_covariate(ax, name, curves, style.state_styles(fitted.names), "Long-run share of time")
+    ax.set_ylim(0, 1)
+    return ax
+
+
+def moves(ax: Axes, fitted: Fitted, covariate: str, level: float) -> Axes:
+    """A curve for each change of state, in the colour of the state that it leads to."""
+    table = transition_table(fitted, covariate, level)
+    table = table.rename(columns={table.columns[0]: "value"}).query("state != next_state")
+    curves, lines, colours = [], [], style.state_styles(fitted.names)
+    for _, own in table.groupby(["state", "next_state"]):
+        origin, target = own[["state", "next_state"]].to_numpy()[0] - 1
+        label = " to ".join(style.plain(fitted.names[state]) for state in (origin, target))
+        dashes = style.DASHES[(origin - (origin > target)) % len(style.DASHES)]
+        lines.append({"color": colours[target]["color"], "linestyle": dashes, "label": label})
+        curves.append(own)
+    title = f"Chance in one step of {format_duration(fitted.rules.time_step)}"
+    _against_covariate(ax, column_of(covariate), curves, lines, title)
+    # The interval of a move that is never seen would flatten all the others.
+    ax.set_ylim(0, 1.03 * min(table["high"].max(), 2.5 * table["estimate"].max()))
+    return ax
+
+
+def _against_covariate(
+    ax: Axes, name: str, curves: list[pd.DataFrame], lines: list[dict[str, Any]], title: str
+) -> None:
+    for number, (own, line) in enumerate(zip(curves, lines, strict=True)):
         if pd.api.types.is_numeric_dtype(own["value"]):
             ax.plot(own["value"], own["estimate"], linewidth=2, **line)
-            ax.fill_between(own["value"], own["low"], own["high"], fc=line["color"], alpha=0.18)
+            ax.fill_between(own["value"], own["low"], own["high"], fc=line["color"], alpha=0.15)
         else:
             places = np.arange(len(own)) + 0.5 * ((number + 0.5) / len(lines) - 0.5)
+            marker = "osD^"[style.DASHES.index(line["linestyle"])]
             ax.vlines(places, own["low"], own["high"], line["color"], line["linestyle"])
-            ax.plot(places, own["estimate"], "o", color=line["color"], label=line["label"])
+            ax.plot(places, own["estimate"], marker, color=line["color"], label=line["label"])
             ax.set_xticks(range(len(own)), map(style.plain, own["value"]))
     if name == HOUR:
         ax.set(xlim=(0, 24), xticks=range(0, 25, 3))
-    ax.set_ylim(0, 1)
     style.percentages(ax.yaxis)
     style.legend_above(ax)
-    title = "Hour of the day (local solar time)" if name == HOUR else style.plain(name)
-    return style.finish(ax, title, "Long-run share of time")
+    style.finish(
+        ax, "Hour of the day (local solar time)" if name == HOUR else style.plain(name), title
+    )
 
 
 def _observed(

@@ -9,6 +9,7 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
+from trackhmm.analysis.effects import intervals_sentence
 from trackhmm.analysis.summary import Summary
 from trackhmm.behaviour.fitted import Fitted
 from trackhmm.errors import ignoring_warnings
@@ -68,15 +69,7 @@ def state_panels(fitted: Fitted, labelled: pd.DataFrame) -> list[Panel]:
         "after being in the row's. The nearer the diagonal is to 1, the longer a bout lasts.",
     )
     speeds, *others = (_densities(fitted, labelled, stream) for stream in fitted.encoding.scales)
-    effects = [
-        Panel(
-            f"Effect of {name}",
-            picture(model_figures.stationary, fitted, name, 0.95),
-            f"The share of time that each state would take if {name} stayed at one value, with "
-            "95% intervals. Trust it only over values that the tracks cover.",
-        )
-        for name in (covariate.name for covariate in fitted.encoding.covariates)
-    ]
+    effects = [panel for one in fitted.encoding.covariates for panel in _effects(fitted, one.name)]
     return [speeds, moves, *others, *effects]
 
 
@@ -128,3 +121,19 @@ def _densities(fitted: Fitted, labelled: pd.DataFrame, stream: str) -> Panel:
     if stream == SPEED:
         caption += " Steps with no movement at all, if any, are the bars on the left."
     return Panel("Speeds" if stream == SPEED else stream, drawn, caption)
+
+
+def _effects(fitted: Fitted, name: str) -> list[Panel]:
+    return [
+        Panel(
+            f"Effect of {name}",
+            picture(model_figures.stationary, fitted, name, 0.95),
+            f"The share of time that each state would take if {name} stayed at one value, with "
+            "95% intervals. Trust it only over values that the tracks cover.",
+        ),
+        Panel(
+            f"Changes of behaviour by {name}",
+            picture(model_figures.moves, fitted, name, 0.95),
+            f"The chance of each change, with 95% intervals. {intervals_sentence(fitted)}",
+        ),
+    ]

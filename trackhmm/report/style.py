@@ -15,7 +15,7 @@ from trackhmm.writers.markup import FORBIDDEN
 
 GREY = "#6b7280"
 PALE_GREY = "#d5d9df"
-_DASHES = ("-", "--", ":", "-.")
+DASHES = ("-", "--", ":", "-.")
 _LONGEST_LABEL = 32
 
 
@@ -30,7 +30,7 @@ def plain(text: object) -> str:
 def state_styles(names: tuple[str, ...]) -> list[dict[str, Any]]:
     """Keywords for the line of each state. Those of one behaviour differ by their dashes."""
     colours = colours_of(names)
-    dashes = {name: cycle(_DASHES) for name in colours}
+    dashes = {name: cycle(DASHES) for name in colours}
     return [
         {"color": colours[name], "linestyle": next(dashes[name]), "label": f"{state} {plain(name)}"}
         for state, name in enumerate(names, 1)

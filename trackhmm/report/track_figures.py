@@ -35,6 +35,7 @@ from trackhmm.analysis.frames import (
 )
 from trackhmm.analysis.geography import around, centre_of, round_up
 from trackhmm.errors import InputError
+from trackhmm.options import BudgetOptions
 from trackhmm.phrases import format_length
 from trackhmm.readers.overlays import Overlay
 from trackhmm.report import background
@@ -52,7 +53,7 @@ _METRES_PER_DEGREE = 111_195
 _SCALE_BAR = "trackhmm scale bar"
 
 _COAST = "trackhmm coast"
-_MOST_NAMED_BARS, _MOST_NAMED_POINTS = 20, 100
+_MOST_NAMED_BARS, _MOST_NAMED_GROUPS, _MOST_NAMED_POINTS = 20, 8, 100
 
 
 def tracks(ax: Axes, labelled: pd.DataFrame, coast: bool, overlays: Sequence[Overlay]) -> Axes:
@@ -73,8 +74,10 @@ def tracks(ax: Axes, labelled: pd.DataFrame, coast: bool, overlays: Sequence[Ove
             ax.plot(*vertices[starts].T, "o", color=colour, markersize=3, markeredgewidth=0)
     handles: list[Any] = list(swatches(colours))
     if len(homes := background.homes(labelled)):
-        homes[:, 0] = around(homes[:, 0], _middle(ax, points))
-        handles += ax.plot(*homes.T, "p", color="white", mec="black", ms=8, label="home site")
+        lon = around(homes[:, 0], _middle(ax, points))
+        handles += ax.plot(
+            lon, homes[:, 1], "p", color="white", mec="black", ms=8, label="home site"
+        )
     legend_above(ax, handles)
     return _as_map(ax, coast, overlays)
 
@@ -188,6 +191,8 @@ def _angle(degrees: float, sides: str) -> str:
     >>> _angle(181.5, "EW"), _angle(0, "NS")
     ('178.5°W', '0°')
     """
+    if sides == "NS" and abs(degrees) > 90:
+        return ""
     degrees = round((degrees + 180) % 360 - 180, 7)
     return f"{abs(degrees):.10g}°{sides[int(degrees < 0)] if degrees % 180 else ''}"
 
@@ -228,6 +233,37 @@ def budget(ax: Axes, labelled: pd.DataFrame, by: str | None, tz: str | None) -> 
     if by == "hour":
         return _by_hour(ax, shares, colours, tz or "local solar time")
     return _by_group(ax, shares, colours)
+
+
+def population(ax: Axes, labelled: pd.DataFrame, options: BudgetOptions) -> Axes:
+    """A dot for each individual, beside their mean share and its interval."""
+    colours, each = behaviour_colours(labelled), budgets.budget_of_each(labelled, options)
+    means = budgets.mean_over_individuals(each)
+    is_grouped = means.columns[0] != "behaviour"
+    groups = means.iloc[:, 0].drop_duplicates() if is_grouped else pd.Series(list(colours))
+    width = 0.8 / len(colours) if is_grouped else 0.6
+    for number, (name, colour) in enumerate(colours.items()):
+        shift = width * (number - (len(colours) - 1) / 2) * is_grouped
+        dots, mean = (one[one["behaviour"].astype(str) == name] for one in (each, means))
+        at_dots = pd.Index(groups).get_indexer(pd.Index(dots.iloc[:, 1])) + shift
+        at_mean = pd.Index(groups).get_indexer(pd.Index(mean.iloc[:, 0])) + shift + 0.15 * width
+        # Each individual keeps its own place in every column.
+        at_dots -= width * (
+            0.05 + 0.25 * pd.factorize(dots.iloc[:, 0])[0] / each.iloc[:, 0].nunique()
+        )
+        ax.plot(at_dots, dots["share"], "o", color=colour, ms=4, mew=0, alpha=0.55, clip_on=False)
+        ax.vlines(at_mean, mean["low"], mean["high"], colour, linewidth=2)
+        ax.plot(at_mean, mean["share"], "D", color=colour, mec="black", mew=0.7, clip_on=False)
+    ticks = range(0, len(groups), -(-len(groups) // _MOST_NAMED_GROUPS))
+    ax.set_xticks(ticks, [plain(groups.iloc[place]) for place in ticks])
+    ax.set(xlim=(-0.5, len(groups) - 0.5), ylim=(0, None))
+    percentages(ax.yaxis)
+    key = [
+        Line2D([], [], ls="", marker="o", color=GREY, ms=4, alpha=0.55, label="individual"),
+        Line2D([], [], marker="D", color=GREY, mec="black", label="mean, 95% CI"),
+    ]
+    legend_above(ax, [*swatches(colours if is_grouped else {}), *key])
+    return finish(ax, plain(means.columns[0]) if is_grouped else "", "Share of time")
 
 
 def _totals(ax: Axes, table: pd.DataFrame, colours: dict[str, str]) -> Axes:

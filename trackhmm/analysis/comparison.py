@@ -1,0 +1,108 @@
+"""Whether covariates help: the likelihood of individuals that their effects were not fitted to."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from trackhmm.arrays import Floats, Integers
+from trackhmm.behaviour.covariates import Covariate, column_of, design_of
+from trackhmm.behaviour.fitted import Fitted
+from trackhmm.errors import InputError
+from trackhmm.ingest.observations import Observations
+from trackhmm.model.em import expect
+from trackhmm.model.extensions import fit_effects, with_covariates
+from trackhmm.model.jackknife import (
+    FEWEST_INDIVIDUALS,
+    POPULATION,
+    THESE_TRACKS,
+    can_speak_for_population,
+    clusters_of,
+)
+from trackhmm.model.logit import constant_logits
+from trackhmm.model.parameters import Parameters
+from trackhmm.model.series import Series
+from trackhmm.progress import progress
+from trackhmm.readers.user_columns import Levels
+
+NONE = "(none)"
+LEVEL = 0.95
+_FOLDS = 5
+# With too few individuals, so many periods of the tracks are left out instead.
+_PERIODS = 10
+
+
+def comparison_table(
+    fitted: Fitted, observations: Observations, names: tuple[str, ...], declared: Levels
+) -> pd.DataFrame:
+    """A row for no covariate, for each alone, and for all. `fitted` has none, and the densities."""
+    from scipy.special import stdtrit
+
+    covariates = {name: Covariate.of(name, observations, declared) for name in names}
+    models = [(), *((name,) for name in names)]
+    # Of two forms of one column, such as a slope and a curve, the last goes with the others.
+    if len(together := tuple({column_of(name): name for name in names}.values())) > 1:
+        models.append(together)
+    series, scope = fitted.encode(observations), POPULATION
+    unit = clusters_of(observations.individuals())
+    if not can_speak_for_population(unit):
+        unit, scope = np.arange(len(series)) * _PERIODS // len(series), THESE_TRACKS
+    if len(series) < 2 * _PERIODS:
+        raise InputError(f"The tracks have {len(series)} steps, too few to compare by. Give more.")
+
+    def driven_by(model: tuple[str, ...]) -> Series:
+        design, index = design_of(tuple(covariates[name] for name in model), observations)
+        return replace(series, design=design, design_index=index)
+
+    # All the models share their sub-states, so that they differ by their covariates alone.
+    plain = with_covariates(fitted.parameters, driven_by(()))[0]
+    found = [
+        _held_out(plain, driven_by(one), unit) for one in progress(models, "Comparing", len(models))
+    ]
+    gains = np.array(found) - found[0]
+    total, n = gains.sum(axis=1), gains.shape[1]
+    margin = stdtrit(n - 1, (1 + LEVEL) / 2) * np.sqrt(n) * gains.std(axis=1, ddof=1)
+    return pd.DataFrame(
+        {
+            "covariates": [" + ".join(model) or NONE for model in models],
+            "log_likelihood": np.sum(found, axis=1),
+            "gain": total,
+            "low": total - margin,
+            "high": total + margin,
+            "improved": (gains > 0).sum(axis=1),
+            "n": n,
+            "scope": scope,
+        }
+    )
+
+
+def describe_comparison(table: pd.DataFrame) -> str:
+    """The result of `comparison_table`, with how to read it."""
+    units = "individuals" if table["scope"][0] == POPULATION else "periods"
+    lines = [
+        f"Log-likelihood of {units} left out, and the gain over no covariate with its "
+        f"{LEVEL:.0%} interval",
+        table.drop(columns="scope").to_string(index=False, float_format="{:.1f}".format),
+    ]
+    if helpful := table["covariates"][table["low"] > 0].tolist():
+        lines.append(f"These help, as their interval is above zero: {'; '.join(helpful)}.")
+    else:
+        lines.append("None is shown to help, as no interval is above zero.")
+    if table["scope"][0] != POPULATION:
+        lines.append(
+            f"With under {FEWEST_INDIVIDUALS} individuals, this is about these tracks only."
+        )
+    return "\n".join(lines)
+
+
+def _held_out(model: Parameters, series: Series, unit: Integers) -> Floats:
+    """The log-likelihood of each unit, under effects that were fitted to other units."""
+    assert series.design is not None
+    logits = constant_logits(model.state_transitions()[0], series.design.shape[1])
+    model, found = replace(model, logits=logits), np.zeros(unit.max() + 1)
+    for fold in range(min(_FOLDS, len(found))):
+        # Each fit runs to convergence, so starting from the last only saves time.
+        model = fit_effects(model, series.subset(unit % _FOLDS != fold))[0]
+        for one in range(fold, len(found), _FOLDS):
+            found[one] = expect(model, series.subset(unit == one)).log_likelihood
+    return found
