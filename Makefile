@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint docs clean
 
 demo: $(VENV)/.installed
 	mkdir -p build
@@ -17,6 +17,12 @@ lint: $(VENV)/.installed-for-development
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.installed-for-development
+	rm -rf build/manual build/manual-source
+	mkdir -p build/manual-source
+	cp -R README.md LICENSE data docs notebooks build/manual-source
+	PATH="$(abspath $(BIN)):$$PATH" sphinx-build -q -W --keep-going -c docs build/manual-source build/manual
+
 clean:
 	rm -rf $(VENV) build
 
@@ -28,5 +34,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-for-development: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+	$(BIN)/python -m pip install --quiet --editable ".[test,lint,docs]"
 	touch $@ $(VENV)/.installed

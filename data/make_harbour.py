@@ -9,7 +9,7 @@ import shapely
 from pyproj import Transformer
 
 HERE = Path(__file__).parent
-LOCAL = "+proj=laea +lon_0=-9.05 +lat_0=37.9 +datum=WGS84"
+LOCAL = "+proj=laea +lon_0=-8.885 +lat_0=37.952 +datum=WGS84"
 INTERVAL, FIXES_A_DAY, DAYS = 120, 720, 4
 # Places are complex numbers: metres east and north of the harbour.
 GROUNDS = (-9000 + 5000j, -14000 - 2000j, -7000 - 8000j)

@@ -24,7 +24,8 @@ def blocks(page, language):
     [
         "README.md",
         "docs/getting-started.md",
-        "docs/number-of-states.md",
+        "docs/populations.md",
+        "docs/report.md",
         "docs/analysis.md",
         "docs/deployments.md",
     ],

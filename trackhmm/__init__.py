@@ -1,5 +1,7 @@
 """Label GPS tracks with behaviours, using a nonparametric hidden Markov model.
 
+A whole analysis::
+
     fixes = trackhmm.read("birds.csv")
     model = trackhmm.fit(fixes, n_states=3)
     labelled = model.label(fixes)

@@ -31,8 +31,8 @@ MOST_VERTICES = 80_000
 _REACH, _LEAST_REACH = 2.5, 0.5
 _LAKE_LEVELS = (2, 4)
 _POINT, _LINE, _POLYGON = 0, 1, 3
-# Homes that round to one place at this many decimals, about 1 km, get one symbol.
-_HOME_DECIMALS = 2
+# Homes within this many degrees, about 500 m, get one symbol.
+_SAME_HOME = 0.005
 
 Box = tuple[float, float, float, float]
 """West, south, east and north. Longitudes run on past 180° where a study crosses it."""
@@ -84,13 +84,18 @@ def borders(box: Box) -> list[Floats]:
 
 
 def homes(labelled: pd.DataFrame) -> Floats:
-    """Where the tracks were at home: for each stay, the fix nearest to it."""
+    """Where the tracks were at home: the middle of the nearest fixes of each stay."""
+    from scipy.spatial import KDTree
+
     if HOME_DISTANCE not in labelled or not (home := at_home(labelled)).any():
         return np.empty((0, 2))
-    stays = pd.DataFrame(labelled[["lon", "lat", HOME_DISTANCE]]).assign(stay=(~home).cumsum())
-    nearest = stays[home].sort_values(HOME_DISTANCE, kind="stable").drop_duplicates("stay")
-    places = nearest[["lon", "lat"]]
-    return places[~places.round(_HOME_DECIMALS).duplicated().to_numpy()].to_numpy(float)
+    is_new = ~home | labelled["track"].ne(labelled["track"].shift())
+    fixes = pd.DataFrame(labelled[["lon", "lat", HOME_DISTANCE]]).assign(stay=is_new.cumsum())[home]
+    nearest = fixes[HOME_DISTANCE] == fixes.groupby("stay")[HOME_DISTANCE].transform("min")
+    places = fixes[nearest].groupby("stay")[["lon", "lat"]].median()
+    # Rounding first leaves few pairs to look at, however many stays there are.
+    found = places[~(places // _SAME_HOME).duplicated()].to_numpy(float)
+    return np.delete(found, KDTree(found).query_pairs(_SAME_HOME, output_type="ndarray")[:, 1], 0)
 
 
 def overlaid(overlays: Sequence[Overlay], box: Box) -> Shapes:

@@ -1,0 +1,45 @@
+"""Sphinx's settings. `make docs` builds the manual from a copy, in which notebooks may write."""
+
+import re
+import shutil
+from pathlib import Path
+
+project = "trackhmm"
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+root_doc = "README"
+include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "data/*.md", "notebooks/*.ipynb"]
+html_theme, html_title = "furo", "trackhmm"
+myst_heading_anchors = 3
+smartquotes = False  # It would turn the two hyphens of a flag into a dash.
+default_role = "code"
+autodoc_typehints, autodoc_member_order = "none", "bysource"
+napoleon_use_rtype, napoleon_use_ivar = False, True
+nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 300, True
+
+CONTENTS = {
+    "Using it": "getting-started report input-files conventions deployments analysis populations "
+    "outputs fleets from-movehmm",
+    "Worked examples": "../notebooks/* ../data/README",
+    "How good it is": "accuracy speed limits",
+    "The statistics": "track-model method paper-results",
+    "Reference": "reference api architecture",
+}
+
+
+def add_contents(_, name, source):
+    """The README is the front page, but must stay plain Markdown for the repository."""
+    for caption, pages in CONTENTS.items() if name == root_doc else ():
+        entries = "\n".join(re.sub(r"^docs/\.\./", "", f"docs/{page}") for page in pages.split())
+        source[0] += f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n\n{entries}\n```\n"
+
+
+def add_index(app, error):
+    """A web server looks for this name."""
+    if error is None:
+        shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
+
+
+def setup(app):
+    """Sphinx calls this."""
+    app.connect("source-read", add_contents)
+    app.connect("build-finished", add_index)
