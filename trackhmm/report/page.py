@@ -1,12 +1,14 @@
 """The HTML report, and a model's display in a notebook. Templates and scripts are in assets/."""
 
 import math
+import re
 from importlib.metadata import version
 from importlib.resources import files
 from urllib.parse import urlsplit
 
 import jinja2
 import pyarrow as pa
+from markupsafe import Markup, escape
 
 from trackhmm.analysis.frames import colours_of, own_columns
 from trackhmm.analysis.summary import REASONS, Summary, model_lines, state_rows
@@ -76,6 +78,13 @@ def render_model(fitted: Fitted) -> str:
     )
 
 
+def _with_whole_flags(message: str) -> Markup:
+    """A browser would break a line between the hyphens of a flag."""
+    return Markup(
+        re.sub(r"(?<!\S)-{2}[a-z-]+", r'<span class="flag">\g<0></span>', escape(message))
+    )
+
+
 def _asset(name: str) -> str:
     return files("trackhmm.report").joinpath("assets", name).read_text(encoding="utf-8")
 
@@ -89,5 +98,6 @@ def _template(name: str) -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters["thousands"] = "{:,}".format
+    environment.filters["whole_flags"] = _with_whole_flags
     environment.filters["degrees"] = lambda value: "" if math.isnan(value) else f"{value:.5f}"
     return environment.get_template(name, globals={"version": version("trackhmm")})

@@ -85,7 +85,7 @@ class Timeline extends Viewer {
       const [left, width] = this.span(this.xs[trip.start], this.xs[trip.stop - 1]);
       this.context.fillStyle = LABEL_COLOUR;
       this.context.fillRect(left, MARGIN.top - 4, width, 2);
-      if (width > 36) this.context.fillText(`trip ${trip.number}`, Math.max(left, 0) + 2, MARGIN.top - 7);
+      if (width > 36) this.context.fillText(`trip ${trip.number}`, Math.max(left, 24) + 2, MARGIN.top - 7);
     }
   }
 
