@@ -80,9 +80,8 @@ def render_model(fitted: Fitted) -> str:
 
 def _with_whole_flags(message: str) -> Markup:
     """A browser would break a line between the hyphens of a flag."""
-    return Markup(
-        re.sub(r"(?<!\S)-{2}[a-z-]+", r'<span class="flag">\g<0></span>', escape(message))
-    )
+    safe = str(escape(message))
+    return Markup(re.sub(r"(?<![\w-])-{2}[a-z-]+", r'<span class="flag">\g<0></span>', safe))
 
 
 def _asset(name: str) -> str:
