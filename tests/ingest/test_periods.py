@@ -152,3 +152,10 @@ def test_rows_that_match_nothing_or_overlap_are_reported(boat):
 def test_a_row_of_a_log_needs_both_its_ends(boat, table):
     with pytest.raises(trackhmm.InputError, match="empty in row 1"):
         trackhmm.fit(boat, labels=table("start,end,behaviour\n2020-06-01 00:00,,hauling"))
+
+
+def test_a_guess_at_the_encoding_of_a_log_is_pointed_out(along_equator, tmp_path):
+    table = "track,start,end,note\na,2020-06-01 00:00,2020-06-01 01:00,отдых\n"
+    (tmp_path / "cut.csv").write_bytes(table.encode("cp1251"))
+    with pytest.warns(trackhmm.TrackHMMWarning, match="cut.csv: .*`encoding`"):
+        trackhmm.read(along_equator([0, 60], [0, 9]), deployments=tmp_path / "cut.csv")

@@ -144,3 +144,12 @@ def test_no_folder_is_named(command, simulated_birds, tmp_path):
     assert "tracks/empty.csv" in page
     expected = "trackhmm label tracks -o out.csv --report out.html --deployments cut.csv"
     assert data_of(page)["next"]["refit"] == expected.split()
+
+
+@pytest.mark.usefixtures("without_pictures")
+def test_the_next_run_replaces_no_other_file(command, simulated_birds, tmp_path):
+    (tmp_path / "raw").mkdir()
+    simulated_birds.to_csv(source := tmp_path / "raw" / "birds.csv", index=False)
+    command("label", source, "-o", tmp_path / "birds.csv", "--report", tmp_path / "r.html")
+    words = data_of((tmp_path / "r.html").read_text(encoding="utf-8"))["next"]["refit"]
+    assert words[2:] == ["birds.csv", "-o", "new-birds.csv", "--report", "r.html"]

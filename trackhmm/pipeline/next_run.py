@@ -8,53 +8,47 @@ from pathlib import Path
 from typing import Any
 
 from trackhmm.behaviour.fitted import Fitted
-from trackhmm.options import Options
+from trackhmm.options import LabelOptions, MapOptions, Options
 from trackhmm.pipeline.study import Request
 from trackhmm.readers.files import printable, stem_of
 from trackhmm.report.workbench import NextRun
 
-_FILE_OPTIONS = ("deployments", "home", "overlay", "labels")
+_FILE_OPTIONS = ("deployments", "home", "overlay")
 # The report fills these in.
 _LABELLING = ("n_states", "names", "known", "labels")
 
 
 def next_run(
-    request: Request, fitted: Fitted, parts: list[Options], output: Path | None, report: Path
+    request: Request,
+    fitted: Fitted,
+    how: LabelOptions,
+    shown: MapOptions,
+    output: Path | None,
+    report: Path,
 ) -> NextRun:
-    """`parts` are the run's options beside those of reading. Only a command has an `output`."""
-    request = request.for_model(fitted)
+    """Only a command has an `output` beside its report; with none, the next run is in Python."""
     sources = request.source if isinstance(request.source, list | tuple) else [request.source]
     paths = [Path(one) for one in sources if isinstance(one, str | os.PathLike)]
     files = _Files(paths)
-    reading = {
-        key: files.value(key, one)
-        for part in (request.options, *parts)
-        for key, one in part.given().items()
-    }
-    reading = {key: one for key, one in reading.items() if key not in _LABELLING}
-    fitting = {key: one for key, one in fitted.settings.given().items() if key not in _LABELLING}
     names = [files.short(path) for path in paths]
-    labels = files.unused(
-        f"{stem_of(paths[0].absolute()) if len(paths) == 1 else 'tracks'}-labels.csv"
-    )
+    reading, fitting = files.given(request.for_model(fitted).options), files.given(fitted.settings)
+    applying = reading | files.given(how) | files.given(shown)
     if output is None:
-        source = (
-            repr(names[0] if len(names) == 1 else names) if len(paths) == len(sources) else "fixes"
-        )
-        of_reading = {key: one for key, one in reading.items() if key not in ("overlay", "viterbi")}
-        refit = [f"model = trackhmm.fit({source}", *_keywords(of_reading | fitting)]
-        apply = [f"model.report({source}, {printable(report.name)!r}", *_keywords(reading)]
+        listed = names[0] if len(names) == 1 else names
+        source = repr(listed) if len(paths) == len(sources) else "fixes"
+        refit = [f"model = trackhmm.fit({source}", *_keywords(reading | fitting)]
+        apply = [f"model.report({source}, {files.output(report)!r}", *_keywords(applying)]
     else:
-        outputs = ["-o", files.unused(output.name), "--report", files.unused(report.name)]
-        start = ["trackhmm", "label", *names, *outputs, *_flags(reading)]
+        outputs = ["-o", files.output(output), "--report", files.output(report)]
+        start = ["trackhmm", "label", *names, *outputs, *_flags(applying)]
         refit = apply = [*start, *_flags(fitting)]
         if request.model_file is not None:
             apply = [*start, "--model", files.short(request.model_file)]
-    for one in (part.given().get("labels") for part in parts):
-        files.shortened |= {str(one): Path(one).name} if isinstance(one, str) else {}
-    return NextRun(
-        output is not None, refit, apply, labels, names, files.elsewhere, files.shortened
-    )
+    if isinstance(how.labels, str):
+        files.shortened[printable(how.labels)] = printable(Path(how.labels).name)
+    labels = f"{stem_of(_absolute(paths[0])) if len(paths) == 1 else 'tracks'}-labels.csv"
+    is_command = output is not None
+    return NextRun(is_command, refit, apply, labels, names, files.elsewhere, files.shortened)
 
 
 class _Files:
@@ -77,19 +71,28 @@ class _Files:
         self.shortened |= {printable(str(one)): name for one in (path, path.expanduser())}
         return f"./{name}" if name.startswith(("-", "~")) and name != "-" else name
 
-    def unused(self, name: str) -> str:
-        """A name for a new file, which is none of the inputs'."""
-        name = printable(name)
-        return self.unused(f"new-{name}") if name in self.shortened.values() else name
+    def output(self, path: Path) -> str:
+        """The name of an output, changed if in this folder it is that of some other file."""
+        name = path.name
+        while (here := self.folder / name) != _absolute(path) and name != "-" and here.exists():
+            name = f"new-{name}"
+        return printable(name)
 
-    def value(self, keyword: str, value: Any) -> Any:
-        if keyword not in _FILE_OPTIONS or keyword == "labels":
-            return value
+    def given(self, options: Options) -> dict[str, Any]:
+        """The options that the next run repeats, with the short names of their files."""
+        return {
+            keyword: self._of_option(keyword, value) if keyword in _FILE_OPTIONS else value
+            for keyword, value in options.given().items()
+            if keyword not in _LABELLING
+        }
+
+    def _of_option(self, keyword: str, value: Any) -> Any:
         if isinstance(value, tuple):
-            return tuple(self.value(keyword, one) for one in value)
+            return tuple(self._of_option(keyword, one) for one in value)
         if not isinstance(value, str):
             return _Variable(keyword)
-        return self.short(Path(value)) if os.path.exists(os.path.expanduser(value)) else value  # noqa: PTH110, PTH111 (never raise)
+        # A home may also be a point, or "auto".
+        return self.short(Path(value)) if _absolute(Path(value)).exists() else value
 
 
 class _Variable(str):

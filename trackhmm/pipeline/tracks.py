@@ -98,7 +98,7 @@ def label(
         from trackhmm.pipeline.next_run import next_run
         from trackhmm.report.workbench import Workbench
 
-        again = next_run(request, labeller.fitted, [how, shown], output, report)
+        again = next_run(request, labeller.fitted, how, shown, output, report)
         bench = Workbench(again, *_behind_the_labels(study, labeller, rules), overlays)
     study.close()
     summary = Summary(study.notes, rules, tally, labeller.fitted, how.viterbi)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from trackhmm.arrow import as_text
-from trackhmm.errors import InputError
+from trackhmm.errors import InputError, warn
 from trackhmm.options import TrackOptions
 from trackhmm.phrases import listed
 from trackhmm.readers.columns.names import key_of
@@ -31,7 +31,9 @@ def side_table(source: Any, keyword: str, options: TrackOptions) -> Iterator[tup
     paths = list_files([source]) if is_file else []
     try:
         plain = replace(TrackOptions(), encoding=options.encoding)
-        yield sheets_of(Path(paths[0]), plain)[0].load() if is_file else from_memory(source), name
+        sheet = sheets_of(Path(paths[0]), plain)[0].load() if is_file else from_memory(source)
+        warn(*(f"{name}: {warning}" for warning in sheet.warnings))
+        yield sheet, name
     except InputError as error:
         raise InputError(f"{name}: {error}") from error.__cause__
     except OSError as error:
