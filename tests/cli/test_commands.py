@@ -77,7 +77,7 @@ def test_the_commands_that_question_a_model(command, birds):
     assert "Suggested number of states: 3" in command("states", birds).stdout
     command("fit", birds, "--states", 3, "--covariate", "hour", "-o", "m.nc")
     assert "sin(hour)" in command("show", "m.nc").stdout
-    assert "Nothing here casts doubt" in command("check", birds, "--model", "m.nc").stdout
+    assert "The residuals cast no doubt" in command("check", birds, "--model", "m.nc").stdout
     result = command("intervals", birds, "--model", "m.nc", "--replicates", 20)
     shares = pd.read_csv(io.StringIO(result.stdout)).query("quantity == 'share'")
     truth = pd.read_csv(birds)["true_behaviour"].value_counts(normalize=True)
