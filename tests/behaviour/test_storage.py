@@ -41,6 +41,12 @@ def test_a_model_of_each_format_opens_whole_and_labels_as_it_did(version):
     xr.testing.assert_allclose(opened[summed], written[summed], rtol=1e-13, atol=0)
 
 
+def test_a_saved_curve_keeps_its_shape_and_its_intervals():
+    found = trackhmm.load(SAVED / "format_2_curve.nc").transitions("wind")[1::8]
+    expected = pd.read_csv(SAVED / "format_2_curve.csv")
+    pd.testing.assert_frame_equal(found.reset_index(drop=True), expected, rtol=1e-5)
+
+
 def test_a_model_of_format_1_keeps_all_its_methods(simulated_birds, tmp_path):
     model = trackhmm.load(SAVED / "format_1.nc")
     assert abs(np.nanmean(model.check(simulated_birds).residuals)) < 0.3
