@@ -3,17 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from xml.parsers import expat
 
 from trackhmm.options import TrackOptions
 from trackhmm.readers.formats.rows import RowTable
-from trackhmm.readers.formats.xml_stream import (
-    MAX_DEPTH,
-    feeds_of,
-    new_parser,
-    report_break,
-    too_deep,
-)
+from trackhmm.readers.formats.xml_stream import MAX_DEPTH, feeds_of, new_parser, parse, too_deep
 from trackhmm.readers.sheet import NoFixesError, NotATrackError, Sheet
 
 _POINT = re.compile(rb"<(?:\w+:)?trkpt\b")
@@ -25,7 +20,8 @@ _LONGEST_TEMPLATE = 10_000
 def read_gpx(blocks: Iterator[bytes], options: TrackOptions, warnings: list[str]) -> Sheet:
     """One row per `trkpt`, with a column for each kind of element in it. `blocks` are UTF-8."""
     collector = Collector()
-    _parse(feeds_of(blocks, _POINT_END), collector, warnings)
+    shortcut = partial(_store_uniform_points, collector=collector)
+    parse(collector.parser, feeds_of(blocks, _POINT_END), _POINT, warnings, shortcut)
     if not len(table := collector.table):
         raise NoFixesError(
             f"it has no track points (waypoints: {collector.seen['wpt']:,}, route points: "
@@ -35,32 +31,13 @@ def read_gpx(blocks: Iterator[bytes], options: TrackOptions, warnings: list[str]
     return table.with_sections(sheet, options)
 
 
-def _parse(feeds: Iterator[bytes], collector: "Collector", warnings: list[str]) -> None:
-    parser = collector.parser
-    fed, unfed_lines, feed = 0, 0, b""
-    try:
-        for feed in feeds:
-            is_settled = collector.is_between_points and parser.CurrentByteIndex == fed
-            if is_settled and _store_uniform_points(feed, collector):
-                unfed_lines += feed.count(b"\n")
-                continue
-            fed += len(feed)
-            parser.Parse(feed)
-        feed = b""
-        parser.Parse(feed, True)
-    except expat.ExpatError as error:
-        rest = feed[max(0, len(feed) - fed + parser.ErrorByteIndex + 1) :]
-        has_more = bool(_POINT.search(rest) or any(map(_POINT.search, feeds)))
-        report_break(error, unfed_lines, has_more, warnings)
-
-
 def _store_uniform_points(feed: bytes, collector: "Collector") -> bool:
     """Read a run of points that differ only in their values, without an event for every tag.
 
     The first point, with its values numbered, goes through the XML parser to learn which value is
     which. The others need only match it. Returns false, having done nothing, if any does not.
     """
-    if not feed.endswith(_POINT_END) or b"&" in feed:
+    if not collector.is_between_points or not feed.endswith(_POINT_END) or b"&" in feed:
         return False
     first = feed[: feed.index(_POINT_END) + len(_POINT_END)].decode().lstrip()
     markup = _VALUE.split(first[:_LONGEST_TEMPLATE])

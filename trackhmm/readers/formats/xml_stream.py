@@ -13,6 +13,7 @@ MAX_DEPTH = 100
 _CDATA_OR_BARE_AMPERSAND = re.compile(
     rb"(<!\[CDATA\[.*?(?:\]\]>|\Z))|&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[\da-fA-F]+);)", re.DOTALL
 )
+_ESCAPE_OR_TAG = re.compile(rb"[&<]")
 _CONTROL_CHARACTERS = bytes(set(range(32)) - set(b"\t\r\n"))
 _LONGEST_CDATA = 1 << 24
 
@@ -58,24 +59,41 @@ def _feed_end(text: bytes, ending: bytes) -> int:
     if (last := text.rfind(ending)) >= 0:
         cut = last + len(ending)
     else:
-        cut = (
-            split.start()
-            if (split := re.compile(rb"[&<]").search(text, len(text) - 12))
-            else len(text)
-        )
+        split = _ESCAPE_OR_TAG.search(text, len(text) - 12)
+        cut = split.start() if split else len(text)
     closed = text.rfind(b"]]>", 0, cut)
     opened = text.find(b"<![CDATA[", closed + 1, cut)
     return opened if opened >= 0 and len(text) - opened < _LONGEST_CDATA else cut
 
 
-def report_break(
-    error: expat.ExpatError, lines_unseen: int, has_more_fixes: bool, warnings: list[str]
+def parse(
+    parser: expat.XMLParserType,
+    feeds: Iterator[bytes],
+    fix_start: re.Pattern[bytes],
+    warnings: list[str],
+    shortcut: Callable[[bytes], bool] | None = None,
 ) -> None:
-    """Refuse a file that is broken before further fixes, and warn of one that is only cut short."""
-    where = f"line {error.lineno + lines_unseen} ({expat.ErrorString(error.code)})"
-    if has_more_fixes:
-        raise InputError(f"its XML is broken at {where}. Mend it, or export again.") from error
-    warnings.append(f"it is cut short or damaged at {where}; the points before that were read.")
+    """Refuse a file that is broken before further fixes, and warn of one that is only cut short.
+
+    While the parser holds nothing back, each feed is offered to `shortcut`, which says if it
+    took it.
+    """
+    fed, unfed_lines, feed = 0, 0, b""
+    try:
+        for feed in feeds:
+            if shortcut and parser.CurrentByteIndex == fed and shortcut(feed):
+                unfed_lines += feed.count(b"\n")
+                continue
+            fed += len(feed)
+            parser.Parse(feed)
+        feed = b""
+        parser.Parse(feed, True)
+    except expat.ExpatError as error:
+        rest = feed[max(0, len(feed) - fed + parser.ErrorByteIndex + 1) :]
+        where = f"line {error.lineno + unfed_lines} ({expat.ErrorString(error.code)})"
+        if fix_start.search(rest) or any(map(fix_start.search, feeds)):
+            raise InputError(f"its XML is broken at {where}. Mend it, or export again.") from error
+        warnings.append(f"it is cut short or damaged at {where}; the points before that were read.")
 
 
 def for_each_element(
@@ -105,22 +123,11 @@ def for_each_element(
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler = builder.data
-    feeds, fed, feed = feeds_of(blocks), 0, b""
-    try:
-        for feed in feeds:
-            fed += len(feed)
-            parser.Parse(feed)
-        feed = b""
-        parser.Parse(feed, True)
-    except expat.ExpatError as error:
-        rest = feed[max(0, len(feed) - fed + parser.ErrorByteIndex + 1) :]
-        report_break(
-            error, 0, bool(fix_start.search(rest) or any(map(fix_start.search, feeds))), warnings
-        )
-        # The text of an element that never closed was never stored, so no cut value is used.
-        for depth, element in enumerate(path):
-            if element.tag == tag:
-                use(element, path[:depth])
+    parse(parser, feeds_of(blocks), fix_start, warnings)
+    # Only a cut leaves elements open. Their own text was never stored, so no cut value is used.
+    for depth, element in enumerate(path):
+        if element.tag == tag:
+            use(element, path[:depth])
 
 
 def root_of(head: bytes) -> str:
