@@ -10,6 +10,7 @@ import numba
 import numpy as np
 from numba.core import caching, cgutils, event
 from numba.extending import intrinsic, overload, register_jitable
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from trackhmm.arrays import Floats
 
@@ -47,6 +48,11 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
     def save_overload(self, *arguments: Any) -> None:
         with suppress(*_CACHE_FAULTS):
             super().save_overload(*arguments)
+
+
+def for_kernels(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Any other layout, or a read-only array, would have each kernel compiled once more."""
+    return np.require(values, dtype, ["C", "A", "W", "E"])
 
 
 def size_hint(size: int) -> tuple[int, ...]:

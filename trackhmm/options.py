@@ -582,13 +582,18 @@ _COMMANDS = {
 }
 
 
+def rows_by_keyword() -> dict[str, Option]:
+    """Every row of the table, whichever part it is in."""
+    return {row.keyword: row for part in Options.__subclasses__() for row in part.table()}
+
+
 def as_flags(message: str) -> str:
     """A message with its options spelled as on the command line.
 
     >>> as_flags("Give fewer `n_states`, or `track_column='tag id'`.")
     "Give fewer --states, or --track-column 'tag id'."
     """
-    flags = {row.keyword: row.flag for part in Options.__subclasses__() for row in part.table()}
+    flags = {keyword: row.flag for keyword, row in rows_by_keyword().items()}
 
     def spell(match: re.Match[str]) -> str:
         keyword, value = match.groups()

@@ -7,10 +7,10 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike
 
 from trackhmm.arrays import Floats, Integers
-from trackhmm.compiled import LARGEST_SCRATCH
+from trackhmm.compiled import LARGEST_SCRATCH, for_kernels
 from trackhmm.errors import FitError, InputError
 from trackhmm.threads import in_threads
 
@@ -39,7 +39,7 @@ class Chain:
 
     def __post_init__(self) -> None:
         for name in ("initial", "transitions", "table"):
-            values = _for_kernels(getattr(self, name), np.float64)
+            values = for_kernels(getattr(self, name), np.float64)
             if not (np.isfinite(values).all() and (values >= 0).all()):
                 raise InputError(f"A chain's `{name}` must be finite and not negative.")
             object.__setattr__(self, name, values)
@@ -83,14 +83,14 @@ class Sequences:
         lengths: ArrayLike | None = None,
         transition_index: ArrayLike | None = None,
     ) -> None:
-        rows = _for_kernels(rows, np.int32)
+        rows = for_kernels(rows, np.int32)
         self.rows: Integers = rows[:, None] if rows.ndim == 1 else rows
         if self.rows.ndim != 2 or self.rows.shape[1] == 0:
             raise InputError(f"`rows` must have shape (n,) or (n, S), not {rows.shape}.")
         self.lengths = checked_lengths(lengths, len(rows))
         self.transition_index: Integers | None = None
         if transition_index is not None:
-            self.transition_index = _for_kernels(transition_index, np.int32)
+            self.transition_index = for_kernels(transition_index, np.int32)
             if self.transition_index.shape != (len(rows),):
                 raise InputError(
                     f"`transition_index` needs one entry for each of {len(rows)} steps."
@@ -158,11 +158,6 @@ def require_possible(log_likelihood: float) -> None:
             "The observations are impossible under this model. "
             "Put a small floor under its densities and transitions."
         )
-
-
-def _for_kernels(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
-    # Any other layout, or a read-only array, would have each kernel compiled once more.
-    return np.require(values, dtype, ["C", "A", "W", "E"])
 
 
 def _extent(indices: Integers) -> int:

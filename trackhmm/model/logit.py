@@ -3,7 +3,7 @@
 import numpy as np
 
 from trackhmm.arrays import Floats
-from trackhmm.compiled import compiled
+from trackhmm.compiled import compiled, for_kernels
 
 # A wide normal prior on coefficients of standardised covariates: a move never seen stays finite.
 PRIOR_PRECISION = 1 / 10**2
@@ -14,7 +14,7 @@ _LEAST_LOG_ODDS = -30.0
 
 def transition_matrices(logits: Floats, design: Floats) -> Floats:
     """(T, K, K) from coefficients (K, K, P) whose diagonal is zero, and covariates (T, P)."""
-    return _matrices(*_for_kernels(logits, design))
+    return _matrices(for_kernels(logits), for_kernels(design))
 
 
 def constant_logits(transitions: Floats, n_terms: int) -> Floats:
@@ -36,7 +36,8 @@ def logit_score(logits: Floats, design: Floats, moves: Floats) -> Floats:
 
 def score_and_information(logits: Floats, design: Floats, moves: Floats) -> tuple[Floats, Floats]:
     """With no prior: that gradient, and for each state the curvature in its free coefficients."""
-    score, blocks = _derivatives(*_for_kernels(transition_matrices(logits, design), design, moves))
+    matrices = transition_matrices(logits, design)
+    score, blocks = _derivatives(matrices, for_kernels(design), for_kernels(moves))
     n_states, _, n_terms = logits.shape
     by_term = blocks.reshape(*blocks.shape[:3], n_terms, n_terms).swapaxes(2, 3)
     return score, by_term.reshape(n_states, (n_states - 1) * n_terms, -1)
@@ -59,10 +60,6 @@ def fit_logits(logits: Floats, design: Floats, moves: Floats) -> Floats:
         if largest < 1e-4:
             break
     return logits
-
-
-def _for_kernels(*arrays: Floats) -> list[Floats]:
-    return [np.require(one, np.float64, ["C", "W"]) for one in arrays]
 
 
 @compiled

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from trackhmm.behaviour.fitted import Fitted
-from trackhmm.options import LabelOptions, MapOptions, Options
+from trackhmm.options import LabelOptions, MapOptions, Options, rows_by_keyword
 from trackhmm.pipeline.study import Request
 from trackhmm.readers.files import printable, stem_of
 from trackhmm.report.workbench import NextRun
@@ -111,7 +111,7 @@ def _keywords(given: dict[str, Any]) -> list[str]:
 
 
 def _flags(given: dict[str, Any]) -> list[str]:
-    rows = {row.keyword: row for part in Options.__subclasses__() for row in part.table()}
+    rows = rows_by_keyword()
     words = []
     for keyword, value in given.items():
         row = rows[keyword]

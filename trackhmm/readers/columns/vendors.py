@@ -93,9 +93,13 @@ def recognise(sheet: Sheet) -> Vendor:
     return next((one for one in VENDORS if keys.issuperset(one.signature.split())), Vendor())
 
 
+def _are_from_gps(position_columns: list[str]) -> bool:
+    return any("gps" in words_of(name) for name in position_columns)
+
+
 def marked_invalid(sheet: Sheet, position_columns: list[str]) -> NDArray[np.bool_]:
     invalid = np.zeros(sheet.n_rows, np.bool_)
-    from_gps = any("gps" in words_of(name) for name in position_columns)
+    from_gps = _are_from_gps(position_columns)
     for name in sheet.columns:
         key = key_of(name)
         patterns = [values for names, values in _MARKS if re.fullmatch(names, key)]
@@ -149,7 +153,7 @@ def unwanted_argos_classes(
     sheet: Sheet, position_columns: list[str], wanted: tuple[str, ...]
 ) -> NDArray[np.bool_]:
     """The rows of Argos classes that the user left out. With no choice made, a warning."""
-    from_gps = any("gps" in words_of(name) for name in position_columns)
+    from_gps = _are_from_gps(position_columns)
     for name, column in sheet.columns.items():
         if from_gps or not re.fullmatch(_CLASS_COLUMN, key_of(name)):
             continue
