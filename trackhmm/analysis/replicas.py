@@ -27,16 +27,19 @@ _PERCENTILES, _LAGS = (10, 50, 90), (1, 5, 20)
 
 def simulated_tracks(fitted: Fitted, options: SimulationOptions) -> pd.DataFrame:
     """Tracks from the pooled model; `BehaviourModel.simulate` describes them."""
+    start = _centre(fitted.rules.crs)
     made = [
-        _track(fitted, options.fixes, np.random.default_rng([options.seed, number]))
+        _track(fitted, start, options.fixes, np.random.default_rng([options.seed, number]))
         for number in range(options.tracks)
     ]
     return joined_tracks(made, "simulated")
 
 
-def _track(fitted: Fitted, fixes: int, random: np.random.Generator) -> pd.DataFrame:
+def _track(
+    fitted: Fitted, start: tuple[float, float], fixes: int, random: np.random.Generator
+) -> pd.DataFrame:
     encoding, model, step = fitted.encoding, fitted.parameters, fitted.rules.time_step
-    start, time = _centre(fitted.rules.crs), START + pd.to_timedelta(step * np.arange(fixes), "s")
+    time = START + pd.to_timedelta(step * np.arange(fixes), "s")
     blank = Series(
         {name: np.zeros(fixes, int) for name in encoding.scales},
         np.array([fixes]),

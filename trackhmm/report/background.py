@@ -85,10 +85,10 @@ def borders(box: Box) -> list[Floats]:
 
 def homes(labelled: pd.DataFrame) -> Floats:
     """Where the tracks were at home: the middle of the nearest fixes of each stay."""
-    from scipy.spatial import KDTree
-
     if HOME_DISTANCE not in labelled or not (home := at_home(labelled)).any():
         return np.empty((0, 2))
+    from scipy.spatial import KDTree
+
     is_new = ~home | labelled["track"].ne(labelled["track"].shift())
     fixes = pd.DataFrame(labelled[["lon", "lat", HOME_DISTANCE]]).assign(stay=is_new.cumsum())[home]
     nearest = fixes[HOME_DISTANCE] == fixes.groupby("stay")[HOME_DISTANCE].transform("min")

@@ -32,9 +32,11 @@ def stretches_to_label(
     for state in islice(cycle(kinds), N_STRETCHES * len(kinds)):
         own = found[(found["state"] == state) & (found["substate"] == next(kinds[state]))]
         own = own.drop(chosen, errors="ignore")
-        if len(own) and len(chosen) < N_STRETCHES:
+        if len(own):
             chosen.append((own["merit"] / (1 + uses[own["track"]])).idxmax())
             uses[found["track"].loc[chosen[-1:]]] += 1
+        if len(chosen) == N_STRETCHES:
+            break
     return found.loc[chosen, ["first", "last"]]
 
 

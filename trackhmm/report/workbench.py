@@ -89,13 +89,11 @@ def interactive_data(labelled: pd.DataFrame, fitted: Fitted, bench: Workbench) -
     shown, colours = fixes[drawn], colours_of(names)
     sizes = shown.groupby("track", observed=True).size()
     totals, run = _totals(fixes, sizes.index, list(colours)), bench.next_run
-    ends = fixes.groupby("track", observed=True)["time"].agg(["min", "max"])
+    starts = fixes.groupby("track", observed=True)["time"].min()
     return {
         "labelled": len(fixes),
         "shown": len(shown),
-        "study": _digest(
-            str(list(ends.index)), ends["min"].dt.floor("D").to_numpy("datetime64[s]")
-        ),
+        "study": _digest(str(list(starts.index)), starts.dt.floor("D").to_numpy("datetime64[s]")),
         "model": _digest(str(fitted.names), fitted.transitions.round(6)),
         "states": [list(colours).index(name) for name in fitted.names],
         "behaviours": [{"name": name, "colour": colour} for name, colour in colours.items()],
