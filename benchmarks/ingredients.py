@@ -19,7 +19,7 @@ import trackhmm
 from trackhmm.behaviour import fitting, recipe
 from trackhmm.ingest import observations
 from trackhmm.model.em import run_em
-from trackhmm.model.fitting import Fit
+from trackhmm.model.fitting import Estimate
 from trackhmm.model.smoothing import SeriesSmoother
 
 THINNINGS = (1, 2, 4)
@@ -32,18 +32,18 @@ def with_constants(**constants):
 
 
 def unselected(model, series, smoother, rounds, prior):
-    return Fit(run_em(model, series, smoother, rounds, prior=prior).model, converged=None)
+    return Estimate(run_em(model, series, smoother, rounds, prior=prior).model, converged=None)
 
 
 def only_clusters(*arguments, usual=recipe.cluster_guesses):
     return {"speed clusters": usual(*arguments)["speed clusters"]}
 
 
-def only_spectral(tracks, sample, n_states, named, usual=recipe.best_plain_model):
+def only_spectral(problem, sample, n_states, named, usual=recipe.best_plain_model):
     guess = recipe.spectral_guess(sample, n_states)
     if guess is None:
-        return usual(tracks, sample, n_states, named)
-    return "spectral", recipe.plain_model_from(guess, sample, tracks)
+        return usual(problem, sample, n_states, named)
+    return "spectral", recipe.plain_model_from(guess, sample, problem)
 
 
 def variants():

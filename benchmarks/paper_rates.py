@@ -20,9 +20,9 @@ from scipy.stats import linregress
 from trackhmm.arrays import Floats, Integers
 from trackhmm.model.basis import Basis, cell_of, cells_for, sum_by_bin
 from trackhmm.model.fitting import held_out_risks
+from trackhmm.model.method import PRESETS, Method
 from trackhmm.model.selection import select_among
 from trackhmm.model.series import Series
-from trackhmm.model.settings import PRESETS, Settings
 from trackhmm.model.simulation import PAPER_STATES, simulate_paper
 from trackhmm.model.spectral import measure_moments, spectral_family
 
@@ -78,7 +78,7 @@ def one_run(n: int, run: int) -> Iterator[tuple[str, Floats, Integers]]:
         selection = select_among(estimates, family.dimensions, rule, calibration)
         yield f"{calibration} {rule}", errors_of(selection.coefficients), selection.dimensions
     if run < CROSS_VALIDATION_RUNS and n >= CROSS_VALIDATION_ASYMPTOTIC:
-        best = held_out_risks(series, Settings(3, **PRESETS["paper"]), family.dimensions).argmin()
+        best = held_out_risks(series, Method(3, **PRESETS["paper"]), family.dimensions).argmin()
         yield "cross-validation", errors_of(estimates[best]), family.dimensions[[best] * 3]
     yield "oracle", *best_of(estimates, family.dimensions)
     counts = np.bincount(series.rows * 3 + states, minlength=3 * (BASIS.n_cells + 1)).reshape(-1, 3)

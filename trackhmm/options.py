@@ -21,6 +21,8 @@ from trackhmm.errors import InputError
 from trackhmm.phrases import enumerated
 
 MOST_STATES = 8
+USUAL_LEVEL = 0.95
+"""Of a confidence interval, unless another is asked for."""
 LARGEST_DIMENSION = 1000
 DEFAULT_ESTIMATOR = "streams"
 SERIES_ESTIMATORS = {
@@ -153,7 +155,7 @@ NAMES = Rule("a list of names, or one text with commas between them", _names)
 DURATION = Rule("a duration from 1ms to 366d, such as 30s, 5min, 2h or 1d", _seconds)
 CRS = Rule("a coordinate system, such as EPSG:32630", _crs)
 ZONE = Rule("a time zone, such as Europe/Paris", str)
-LEVEL = number("between 0 and 1, such as 0.95", lambda level: 0 < level < 1)
+CONFIDENCE = number("between 0 and 1, such as 0.95", lambda level: 0 < level < 1)
 SWITCH = Rule("true or false", bool)
 
 
@@ -488,7 +490,7 @@ class IntervalOptions(Options):
     replicates: int = option(
         "N", whole(20), "Number of resamples, with under four tracks.", default=200
     )
-    level: float = option("P", LEVEL, "Confidence level.", default=0.95)
+    level: float = option("P", CONFIDENCE, "Confidence level.", default=USUAL_LEVEL)
     seed: int = option("N", whole(0), "Seed of the resampling.", default=0)
 
 

@@ -71,5 +71,6 @@ def numbered_rows(rows: Iterable[Any], most: int = 10) -> str:
     ('row 1', 'rows 1, 2 and 3 more')
     """
     numbers = [str(row + 1) for row in rows]
-    shown = numbers[:most] + [f"{len(numbers) - most:,} more"] * (len(numbers) > most)
-    return f"row{'s' * (len(numbers) > 1)} {enumerated(shown)}"
+    if len(numbers) > most:
+        numbers[most:] = [f"{len(numbers) - most:,} more"]
+    return f"{'rows' if len(numbers) > 1 else 'row'} {enumerated(numbers)}"

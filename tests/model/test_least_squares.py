@@ -15,8 +15,8 @@ from trackhmm.model.least_squares import (
     contrast_and_gradient,
     least_squares_family,
 )
+from trackhmm.model.method import Method
 from trackhmm.model.series import Series
-from trackhmm.model.settings import Settings
 from trackhmm.model.spectral import measure_moments, spectral_family
 
 BASIS = Basis("cosine", 1024)
@@ -86,6 +86,6 @@ def test_cross_validation_agrees_with_refitting_each_fold(beta_chain, law_of_tri
         models = zip(family.coefficients, family.initial, family.transitions, strict=True)
         expected += [np.sum((law_of_triples(*each) - tensor) ** 2 - tensor**2) for each in models]
 
-    settings = Settings(2, moment_dimension=3, max_dimension=8)
-    risks = held_out_risks(Series.of(y, None, 1024), settings, np.arange(2, 9))
+    method = Method(2, moment_dimension=3, max_dimension=8)
+    risks = held_out_risks(Series.of(y, None, 1024), method, np.arange(2, 9))
     assert_allclose(risks, expected / 10, rtol=1e-6)

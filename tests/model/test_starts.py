@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from trackhmm.model.checks import persistence
 from trackhmm.model.series import Series
-from trackhmm.model.starts import clusters_of, running_mean
+from trackhmm.model.starts import kmeans_guess, running_mean
 
 
 def test_clusters_are_the_best_of_all_cuts():
@@ -17,7 +17,7 @@ def test_clusters_are_the_best_of_all_cuts():
     def error(cluster):
         return sum(sizes[rows][cluster == k].var() * (cluster == k).sum() for k in range(3))
 
-    found = clusters_of(sizes[rows], 3).argmax(axis=1)
+    found = kmeans_guess(sizes[rows], 3).argmax(axis=1)
     cuts = combinations(range(1, 12), 2)
     assert error(found) == pytest.approx(min(error(np.digitize(rows, cut)) for cut in cuts))
 

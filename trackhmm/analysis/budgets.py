@@ -9,11 +9,10 @@ import pandas as pd
 from trackhmm.analysis.frames import labelled_steps
 from trackhmm.arrays import Floats
 from trackhmm.errors import InputError, warn
-from trackhmm.options import BudgetOptions
-from trackhmm.readers.user_columns import INPUT_SUFFIX, missing_column, shadowed_warning
+from trackhmm.options import USUAL_LEVEL, BudgetOptions
+from trackhmm.readers.user_columns import INPUT_SUFFIX, apart_from, missing_column, shadowed_warning
 from trackhmm.readers.values.zones import parse_zone
 
-LEVEL = 0.95
 _LEAST_SHARE = 1e-12
 _CLOCK = ("day", "hour")
 _SECONDS_PER_DEGREE = 86400 / 360
@@ -75,7 +74,7 @@ def budget(
         "share": table["seconds"] / whole,
         "distance_km": table["metres"] / 1000,
     }
-    names = [key + INPUT_SUFFIX * (key in answer) for key in keys]
+    names = [apart_from(key, answer) for key in keys]
     result = pd.DataFrame(answer).droplevel(0)
     return result.rename_axis([*names, "behaviour"]).reset_index()
 
@@ -101,13 +100,15 @@ def mean_over_individuals(each: pd.DataFrame) -> pd.DataFrame:
     table = groups[list(each.columns[-3:])].mean().assign(n=groups.size())
     share = table["share"].clip(_LEAST_SHARE, 1 - _LEAST_SHARE)
     margin = (
-        stdtrit(table["n"] - 1, (1 + LEVEL) / 2) * groups["share"].sem() / (share * (1 - share))
+        stdtrit(table["n"] - 1, (1 + USUAL_LEVEL) / 2)
+        * groups["share"].sem()
+        / (share * (1 - share))
     )
     table["low"] = np.minimum(expit(logit(share) - margin), table["share"])
     table["high"] = np.maximum(expit(logit(share) + margin), table["share"])
     if (table["n"] == 1).any():
         warn("A group with one individual has no interval. Give more, or fewer groups in `by`.")
-    names = [f"{one}{INPUT_SUFFIX * (one in table)}" for one in table.index.names]
+    names = [apart_from(str(one), table) for one in table.index.names]
     return table.rename_axis(names).reset_index()
 
 

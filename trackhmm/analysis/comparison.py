@@ -7,33 +7,33 @@ import pandas as pd
 
 from trackhmm.arrays import Floats, Integers
 from trackhmm.behaviour.covariates import Covariate, column_of, design_of
-from trackhmm.behaviour.fitted import Fitted
+from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.errors import InputError
 from trackhmm.ingest.observations import Observations
+from trackhmm.model.covariate_effects import fit_effects, with_covariates
 from trackhmm.model.em import expect
-from trackhmm.model.extensions import fit_effects, with_covariates
 from trackhmm.model.jackknife import (
     FEWEST_INDIVIDUALS,
     POPULATION,
     THESE_TRACKS,
     can_speak_for_population,
-    clusters_of,
+    jackknife_clusters,
 )
 from trackhmm.model.logit import constant_logits
 from trackhmm.model.parameters import Parameters
 from trackhmm.model.series import Series
+from trackhmm.options import USUAL_LEVEL
 from trackhmm.progress import progress
 from trackhmm.readers.user_columns import Levels
 
 NONE = "(none)"
-LEVEL = 0.95
 _FOLDS = 5
 # With too few individuals, so many periods of the tracks are left out instead.
 _PERIODS = 10
 
 
 def comparison_table(
-    fitted: Fitted, observations: Observations, names: tuple[str, ...], declared: Levels
+    fitted: StudyModel, observations: Observations, names: tuple[str, ...], declared: Levels
 ) -> pd.DataFrame:
     """A row for no covariate, for each alone, and for all. `fitted` has none, and the densities."""
     from scipy.special import stdtrit
@@ -44,7 +44,7 @@ def comparison_table(
     if len(together := tuple({column_of(name): name for name in names}.values())) > 1:
         models.append(together)
     series, scope = fitted.encode(observations), POPULATION
-    unit = clusters_of(observations.individuals())
+    unit = jackknife_clusters(observations.individuals())
     if not can_speak_for_population(unit):
         unit, scope = np.arange(len(series)) * _PERIODS // len(series), THESE_TRACKS
     if len(series) < 2 * _PERIODS:
@@ -61,7 +61,7 @@ def comparison_table(
     ]
     gains = np.array(found) - found[0]
     total, n = gains.sum(axis=1), gains.shape[1]
-    margin = stdtrit(n - 1, (1 + LEVEL) / 2) * np.sqrt(n) * gains.std(axis=1, ddof=1)
+    margin = stdtrit(n - 1, (1 + USUAL_LEVEL) / 2) * np.sqrt(n) * gains.std(axis=1, ddof=1)
     return pd.DataFrame(
         {
             "covariates": [" + ".join(model) or NONE for model in models],
@@ -81,7 +81,7 @@ def describe_comparison(table: pd.DataFrame) -> str:
     units = "individuals" if table["scope"][0] == POPULATION else "periods"
     lines = [
         f"Log-likelihood of {units} left out, and the gain over no covariate with its "
-        f"{LEVEL:.0%} interval",
+        f"{USUAL_LEVEL:.0%} interval",
         table.drop(columns="scope").to_string(index=False, float_format="{:.1f}".format),
     ]
     if helpful := table["covariates"][table["low"] > 0].tolist():

@@ -8,13 +8,13 @@ import pandas as pd
 from trackhmm.analysis.summary import model_text
 from trackhmm.arrays import Floats
 from trackhmm.behaviour.covariates import Covariate, column_of
-from trackhmm.behaviour.fitted import Fitted
+from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.decode.chain import stationary_law
 from trackhmm.errors import InputError
 from trackhmm.model.jackknife import Uncertainty, between_individuals, scope_sentence, within_tracks
 from trackhmm.model.logit import free_coefficients, transition_matrices
-from trackhmm.options import LEVEL
-from trackhmm.readers.user_columns import INPUT_SUFFIX
+from trackhmm.options import CONFIDENCE
+from trackhmm.readers.user_columns import apart_from
 
 # The change in a coefficient by which slopes are measured.
 _NUDGE = 1e-4
@@ -22,7 +22,7 @@ _NUDGE = 1e-4
 _LEAST_CHANCE = 1e-12
 
 
-def coefficient_table(fitted: Fitted, level: float) -> pd.DataFrame:
+def coefficient_table(fitted: StudyModel, level: float) -> pd.DataFrame:
     """Log-odds of each move against staying, for each unit of the covariates as they were given."""
     coefficients = _coefficients(fitted, level)
     terms = [(c, name) for c in fitted.encoding.covariates for name in c.term_names]
@@ -46,7 +46,7 @@ def coefficient_table(fitted: Fitted, level: float) -> pd.DataFrame:
     )
 
 
-def stationary_table(fitted: Fitted, name: str, level: float) -> pd.DataFrame:
+def stationary_table(fitted: StudyModel, name: str, level: float) -> pd.DataFrame:
     """The long-run share of each state if the covariate `name` were held at each of its values."""
     covariate, found = _against(fitted, name, level, stationary_law)
     grid, n_states = covariate.grid(), len(fitted.names)
@@ -58,11 +58,11 @@ def stationary_table(fitted: Fitted, name: str, level: float) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(index), found], axis=1)
 
 
-def transition_table(fitted: Fitted, name: str, level: float) -> pd.DataFrame:
+def transition_table(fitted: StudyModel, name: str, level: float) -> pd.DataFrame:
     """The chance of each move in one step, staying included, at each value of a covariate."""
     covariate, found = _against(fitted, name, level, lambda matrices: matrices)
     states = range(1, len(fitted.names) + 1)
-    column = covariate.name + INPUT_SUFFIX * (covariate.name in ("state", "next_state", *found))
+    column = apart_from(covariate.name, ("state", "next_state", *found))
     index = pd.MultiIndex.from_product(
         [list(covariate.levels or covariate.grid()), states, states],
         names=[column, "state", "next_state"],
@@ -71,7 +71,7 @@ def transition_table(fitted: Fitted, name: str, level: float) -> pd.DataFrame:
 
 
 def _against(
-    fitted: Fitted, name: str, level: float, chances_of: Callable[[Floats], Floats]
+    fitted: StudyModel, name: str, level: float, chances_of: Callable[[Floats], Floats]
 ) -> tuple[Covariate, pd.DataFrame]:
     """Chances that follow from the transition matrix at each value of a covariate.
 
@@ -104,7 +104,7 @@ def _against(
     return covariates[name], pd.DataFrame(table)
 
 
-def describe_in_full(fitted: Fitted) -> str:
+def describe_in_full(fitted: StudyModel) -> str:
     """A model's states and transitions, the effects of its covariates, and its warnings."""
     parts, level = [model_text(fitted)], 0.95
     if fitted.encoding.covariates:
@@ -122,28 +122,29 @@ def describe_in_full(fitted: Fitted) -> str:
     return "\n\n".join([*parts, *(f"Warning: {warning}" for warning in fitted.evidence.warnings)])
 
 
-def intervals_sentence(fitted: Fitted) -> str:
+def intervals_sentence(fitted: StudyModel) -> str:
     """How the intervals of a model's effects were found, and what they cover."""
     if "individual_score" not in fitted.evidence.arrays:
         return "Intervals describe these tracks only. Fit again for some about their population."
     return scope_sentence(coefficient_table(fitted, 0.95)["scope"].tolist())
 
 
-def _coefficients(fitted: Fitted, level: float) -> Floats:
-    LEVEL.check("level", level)
+def _coefficients(fitted: StudyModel, level: float) -> Floats:
+    CONFIDENCE.check("level", level)
     if fitted.parameters.logits is None:
         raise InputError("The model has no covariates. Fit one with `covariates`.")
     return fitted.parameters.logits[free_coefficients(len(fitted.names))].ravel()
 
 
-def _uncertainty(fitted: Fitted, contrasts: Floats, level: float) -> Uncertainty:
+def _uncertainty(fitted: StudyModel, contrasts: Floats, level: float) -> Uncertainty:
     """Of some linear combinations (Q, P) of the coefficients."""
     arrays = fitted.evidence.arrays
     weighted = contrasts @ arrays["logit_covariance"]
     variance = (weighted * contrasts).sum(axis=1)
     if "individual_score" not in arrays:
         return within_tracks(variance, level)
-    # That information is of moves that are seen. Hidden ones hold less, so move the estimate more.
+    # This is the complete-data information. The observed information is smaller, so scale the
+    # Newton step up.
     information = arrays["individual_information"]
     contrasts = weighted @ information.sum(axis=0)
     return between_individuals(contrasts, arrays["individual_score"], information, variance, level)

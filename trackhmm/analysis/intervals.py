@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from trackhmm.arrays import Floats, Integers
-from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.fitting import refitter
+from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.errors import FitError, warn
 from trackhmm.ingest.observations import Observations
-from trackhmm.model.extensions import block_length, resamples
+from trackhmm.model.bootstrap import block_length, resamples
 from trackhmm.model.jackknife import (
     THESE_TRACKS,
     can_speak_for_population,
-    clusters_of,
+    jackknife_clusters,
     of_weighted_mean,
     scope_sentence,
 )
@@ -34,7 +34,7 @@ _LEAST_STEPS = 1e-3
 
 
 def interval_table(
-    fitted: Fitted, observations: Observations, options: IntervalOptions
+    fitted: StudyModel, observations: Observations, options: IntervalOptions
 ) -> pd.DataFrame:
     """One row for each quantity of the pooled model; `BehaviourModel.intervals` describes them."""
     data = fitted.encode(observations)
@@ -54,7 +54,7 @@ def interval_table(
     def estimate_from(sample: Series) -> Floats:
         return quantities(refit(sample))
 
-    cluster = clusters_of(observations.individuals())
+    cluster = jackknife_clusters(observations.individuals())
     if can_speak_for_population(cluster):
         steps = _steps_behind(table, fitted, data, cluster)
         low, high, scope = _jackknife(
@@ -81,7 +81,9 @@ def describe_intervals(table: pd.DataFrame) -> str:
     return scope_sentence(table["scope"].tolist())
 
 
-def _steps_behind(table: pd.DataFrame, fitted: Fitted, data: Series, cluster: Integers) -> Floats:
+def _steps_behind(
+    table: pd.DataFrame, fitted: StudyModel, data: Series, cluster: Integers
+) -> Floats:
     """(G, Q): how many of each cluster's steps each quantity is a proportion of."""
     chances = fitted.parameters.probabilities(data)
     in_state = np.array([np.bincount(cluster, one) for one in chances.T]).T + _LEAST_STEPS

@@ -99,7 +99,7 @@ def score(labelled: pd.DataFrame, truth: str) -> Score:
     matching = _match(fixes, true)
     predicted = fixes["state"].astype(float).map(matching).fillna(_UNLABELLED).rename("predicted")
     behaviours = sorted(true.unique())
-    columns = behaviours + [_UNLABELLED] * bool(fixes["state"].isna().any())
+    columns = [*behaviours, _UNLABELLED] if fixes["state"].isna().any() else behaviours
     confusion = pd.crosstab(true, predicted).reindex(behaviours, columns=columns, fill_value=0)
     right = pd.Series(np.diag(confusion), behaviours)
     totals = confusion.sum(axis=1)

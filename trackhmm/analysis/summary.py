@@ -10,7 +10,7 @@ import numpy as np
 from trackhmm.analysis.table import HOME
 from trackhmm.arrays import Floats, Integers
 from trackhmm.behaviour.covariates import Covariate
-from trackhmm.behaviour.fitted import Decoded, Fitted
+from trackhmm.behaviour.study_model import Decoded, StudyModel
 from trackhmm.ingest.cleaning import NANOSECONDS
 from trackhmm.ingest.observations import HOUR
 from trackhmm.ingest.steps import IMPOSSIBLE_SPEED, StepRules, Steps
@@ -131,7 +131,7 @@ class Summary:
     notes: list[SourceNote]
     rules: StepRules
     tally: Tally
-    model: Fitted | None = None
+    model: StudyModel | None = None
     viterbi: bool = False
 
     def text(self, verbose: bool = False) -> str:
@@ -196,7 +196,10 @@ class Summary:
         if count("jumps"):
             details.append(f"{counted(count('jumps'), 'jump')} over the limit cut out")
         if count("alone"):
-            details.append(f"{count('alone'):,} of the fixes alone between gaps, so with no step")
+            fixes = "fix has" if count("alone") == 1 else "fixes have"
+            details.append(
+                f"{count('alone'):,} isolated {fixes} no {'label' if self.model else 'step'}"
+            )
         source = "on a grid" if self.rules.step else "median"
         if self.rules.step_reason:
             source += f", because {self.rules.step_reason}; `step` sets it"
@@ -332,7 +335,7 @@ class Summary:
         return found
 
 
-def _behaviour_lines(fitted: Fitted) -> list[str]:
+def _behaviour_lines(fitted: StudyModel) -> list[str]:
     evidence, lines = fitted.evidence, []
     if evidence.suggestion:
         why = "one for each known label" if len(fitted.encoding.labels) > 1 else "from the data"
@@ -346,21 +349,23 @@ def _behaviour_lines(fitted: Fitted) -> list[str]:
     return lines
 
 
-def model_text(fitted: Fitted) -> str:
+def model_text(fitted: StudyModel) -> str:
     """How a model was fitted, and the table of its states."""
     return "\n".join([*model_lines(fitted), *aligned(state_rows(fitted))])
 
 
-def model_lines(fitted: Fitted) -> list[str]:
+def model_lines(fitted: StudyModel) -> list[str]:
     """All the sentences on a model."""
     return [*method_lines(fitted), *_behaviour_lines(fitted)]
 
 
-def method_lines(fitted: Fitted) -> list[str]:
+def method_lines(fitted: StudyModel) -> list[str]:
     """Sentences on how the model was fitted."""
     evidence, method, settings = fitted.evidence, fitted.method, fitted.settings
     streams, parts = ", ".join(fitted.encoding.scales), len(fitted.parameters.state_of)
-    states = f"{len(fitted.names)} states" + f" ({parts} sub-states)" * (parts > len(fitted.names))
+    states = f"{len(fitted.names)} states"
+    if parts > len(fitted.names):
+        states += f" ({parts} sub-states)"
     estimator = method["estimator"]
     if estimator == DEFAULT_ESTIMATOR:
         estimator = "default estimator"
@@ -392,7 +397,7 @@ def _covariate_phrase(covariate: Covariate) -> str:
     return f"{covariate.name} ({how})"
 
 
-def state_rows(fitted: Fitted) -> list[dict[str, str]]:
+def state_rows(fitted: StudyModel) -> list[dict[str, str]]:
     """One row of text for each state of the pooled model."""
     transitions, speeds = fitted.transitions, fitted.median_speeds()
     return [

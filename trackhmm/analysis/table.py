@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from trackhmm.arrow import factorize, from_numpy, from_strings, to_numpy
-from trackhmm.behaviour.fitted import Decoded
+from trackhmm.behaviour.study_model import Decoded
 from trackhmm.errors import InputError
 from trackhmm.ingest.geometry import project
 from trackhmm.ingest.steps import Steps
@@ -84,7 +84,8 @@ def result_table(
     """Join the records to their `derived_columns`. The metadata holds `crs` and `names`."""
     columns = record_columns(records)
     has_home = TRIP in derived.column_names
-    names += (HOME,) * (has_home and bool(names))
+    if has_home and names:
+        names += (HOME,)
     for name in derived.column_names:
         columns[name] = derived[name]
         if name == "flag":

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from trackhmm.analysis.effects import coefficient_table, stationary_table, transition_table
 from trackhmm.analysis.frames import to_frame
-from trackhmm.analysis.replicas import simulated_tracks
+from trackhmm.analysis.model_tracks import simulated_tracks
 from trackhmm.analysis.summary import model_text
 from trackhmm.analysis.table import ATTRS_KEY
 from trackhmm.api.keywords import with_options
 from trackhmm.atomic import check_destinations
 from trackhmm.behaviour import storage
-from trackhmm.behaviour.fitted import Fitted
+from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.errors import InputError
 from trackhmm.model.checks import Check
 from trackhmm.options import (
@@ -34,7 +34,7 @@ from trackhmm.options import (
     TrackOptions,
     sort_keywords,
 )
-from trackhmm.pipeline import tracks as pipeline
+from trackhmm.pipeline import modelling
 from trackhmm.pipeline.study import Request
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class BehaviourModel:
     has each group's, and all the rest.
     """
 
-    def __init__(self, fitted: Fitted, inputs: Sequence[Path] = ()) -> None:
+    def __init__(self, fitted: StudyModel, inputs: Sequence[Path] = ()) -> None:
         self._fitted = fitted
         self._inputs = tuple(inputs)
 
@@ -107,7 +107,7 @@ class BehaviourModel:
         """
         how, reading = sort_keywords(options, LabelOptions, TrackOptions)
         request = Request(source, reading)
-        return frame_of(pipeline.label(request, self._fitted, how), request)
+        return frame_of(modelling.label(request, self._fitted, how), request)
 
     @with_options(LabelOptions, TrackOptions)
     def label_files(
@@ -136,7 +136,7 @@ class BehaviourModel:
         if client is None:
             raise InputError("`client` is None. Give a Dask client, or use `model.label`.")
         how, reading = sort_keywords(options, LabelOptions, TrackOptions)
-        pipeline.label(Request(source, reading, client), self._fitted, how, output=Path(folder))
+        modelling.label(Request(source, reading, client), self._fitted, how, output=Path(folder))
 
     @with_options(MapOptions, LabelOptions, TrackOptions)
     def report(self, source: Source, path: FilePath, **options: Unpack[ReportKeywords]) -> None:
@@ -155,7 +155,7 @@ class BehaviourModel:
             Those of labelling and of reading.
         """
         shown, how, reading = sort_keywords(options, MapOptions, LabelOptions, TrackOptions)
-        pipeline.label(Request(source, reading), self._fitted, how, report=Path(path), shown=shown)
+        modelling.label(Request(source, reading), self._fitted, how, report=Path(path), shown=shown)
 
     def renamed(self, names: str | Sequence[str]) -> "BehaviourModel":
         """Give the states other names, without fitting again.
@@ -170,7 +170,7 @@ class BehaviourModel:
         BehaviourModel
             A new model; this one keeps its names.
         """
-        fitted = pipeline.renamed(self._fitted, NAMES.check("names", names))
+        fitted = modelling.renamed(self._fitted, NAMES.check("names", names))
         return BehaviourModel(fitted, self._inputs)
 
     def histogram(self, edges: ArrayLike, stream: str = "speed") -> pd.DataFrame:
@@ -214,7 +214,7 @@ class BehaviourModel:
             sample of its steps.
         """
         [reading] = sort_keywords(options, TrackOptions)
-        return pipeline.check(Request(source, reading), self._fitted)
+        return modelling.check(Request(source, reading), self._fitted)
 
     @with_options(IntervalOptions, TrackOptions)
     def intervals(self, source: Source, **options: Unpack[IntervalKeywords]) -> pd.DataFrame:
@@ -239,7 +239,7 @@ class BehaviourModel:
             `bin_to`. `scope` is "population" or "these tracks".
         """
         bootstrap, reading = sort_keywords(options, IntervalOptions, TrackOptions)
-        return pipeline.intervals(Request(source, reading), self._fitted, bootstrap)
+        return modelling.intervals(Request(source, reading), self._fitted, bootstrap)
 
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
         """Give the covariates' effects on the log-odds of each move against staying.
@@ -371,7 +371,7 @@ def load(path: FilePath) -> BehaviourModel:
     return BehaviourModel(storage.load(Path(path)))
 
 
-def fitted_of(model: object) -> Fitted:
+def fitted_of(model: object) -> StudyModel:
     """What a user's model holds, for the public functions that take one."""
     if not isinstance(model, BehaviourModel):
         raise InputError(
@@ -381,7 +381,7 @@ def fitted_of(model: object) -> Fitted:
     return model._fitted
 
 
-def frame_of(outcome: pipeline.Outcome, request: Request) -> gpd.GeoDataFrame:
+def frame_of(outcome: modelling.Outcome, request: Request) -> gpd.GeoDataFrame:
     """A run's table under the source's own index, recalling how it was made."""
     frame, summary = to_frame(outcome.table), outcome.summary
     if isinstance(request.source, pd.DataFrame):

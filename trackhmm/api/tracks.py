@@ -11,8 +11,7 @@ from trackhmm.api.keywords import with_options
 from trackhmm.api.model import BehaviourModel, FilePath, Source, frame_of
 from trackhmm.model.state_count import StateSuggestion
 from trackhmm.options import FitKeywords, FitOptions, TrackKeywords, TrackOptions, sort_keywords
-from trackhmm.pipeline import results
-from trackhmm.pipeline import tracks as pipeline
+from trackhmm.pipeline import modelling, results
 from trackhmm.pipeline.study import Request
 
 
@@ -41,7 +40,7 @@ def read(source: Source, **options: Unpack[TrackKeywords]) -> gpd.GeoDataFrame:
         settles it.
     """
     request = Request(source, *sort_keywords(options, TrackOptions))
-    return frame_of(pipeline.label(request, None), request)
+    return frame_of(modelling.label(request, None), request)
 
 
 @with_options(FitOptions, TrackOptions)
@@ -91,7 +90,7 @@ def fit(
     """
     settings, reading = sort_keywords({**options, "n_states": n_states}, FitOptions, TrackOptions)
     request = Request(source, reading, client)
-    fitted = pipeline.fit(request, settings).summary.model
+    fitted = modelling.fit(request, settings).summary.model
     assert fitted is not None
     return BehaviourModel(fitted, request.input_files(settings.labels))
 
@@ -112,7 +111,7 @@ def weigh_states(source: Source, **options: Unpack[TrackKeywords]) -> StateSugge
     StateSuggestion
         Prints as a table, and has `n_states`, `reason`, `spectrum`, `noise_level` and `held_out`.
     """
-    return pipeline.weigh_states(Request(source, *sort_keywords(options, TrackOptions)))
+    return modelling.weigh_states(Request(source, *sort_keywords(options, TrackOptions)))
 
 
 @with_options(FitOptions, TrackOptions)
@@ -143,7 +142,7 @@ def compare(
         were `improved`. `scope` is "population", or "these tracks" if periods were left out.
     """
     settings, reading = sort_keywords({**options, "n_states": n_states}, FitOptions, TrackOptions)
-    return pipeline.compare(Request(source, reading), settings)
+    return modelling.compare(Request(source, reading), settings)
 
 
 def read_labelled(source: FilePath | Sequence[FilePath]) -> gpd.GeoDataFrame:

@@ -57,7 +57,7 @@ class Covariate:
         name = column_of(given)
         is_smooth = given == f"smooth({name})"
         if name == HOUR:
-            return cls(name, knots=(0, 24) * is_smooth)
+            return cls(name, knots=(0, 24) if is_smooth else ())
         column = observations.texts[name]
         levels = distinct_levels(column)
         order = declared.get(find_column(name, declared) or name)
@@ -87,7 +87,8 @@ class Covariate:
             labels = pa.array(levels, pa.string())
             ranks = _numbers(labels) if order is None else level_codes(labels, order)
             levels = tuple(levels[place] for place in np.argsort(ranks, kind="stable"))
-        levels += (MISSING,) * bool(column.null_count)
+        if column.null_count:
+            levels += (MISSING,)
         if len(levels) < 2:
             raise InputError(f"Column '{name}' never varies, so leave it out of `covariates`.")
         counts = np.bincount(level_codes(column.fill_null(MISSING), levels))[1:]
@@ -97,7 +98,8 @@ class Covariate:
     def term_names(self) -> list[str]:
         """What each term is called."""
         if self.name == HOUR:
-            return ["sin(hour)", "cos(hour)"] + ["sin(2 hour)", "cos(2 hour)"] * bool(self.knots)
+            waves = ["sin(hour)", "cos(hour)"]
+            return [*waves, "sin(2 hour)", "cos(2 hour)"] if self.knots else waves
         if self.knots:
             return [f"smooth({self.name}) at {knot:.4g}" for knot in self.knots[1:]]
         return [f"{self.name}={level}" for level in self.levels[1:]] or [self.name]
@@ -118,12 +120,13 @@ class Covariate:
         column = observations.texts[self.name]
         if self.levels:
             return unknown_levels(column.fill_null(MISSING), self.levels)
-        return [MISSING] * bool(column.null_count)
+        return [MISSING] if column.null_count else []
 
     def terms(self, values: Floats) -> Floats:
         """One column a term. A missing number counts as the mean."""
         if self.name == HOUR:
-            angles = [values * np.pi / 12 * harmonic for harmonic in (1, 2)[: 1 + bool(self.knots)]]
+            harmonics = (1, 2) if self.knots else (1,)
+            angles = [values * np.pi / 12 * harmonic for harmonic in harmonics]
             return np.column_stack([wave(one) for one in angles for wave in (np.sin, np.cos)])
         if self.knots:
             return self._spline(np.nan_to_num(values, nan=self.mean)) - self._spline(self.mean)

@@ -103,9 +103,12 @@ def observe_for(steps: Steps, settings: FitOptions, streams: Iterable[str] = ())
 
 def measured_names(settings: FitOptions) -> list[str]:
     """The names in the settings that stand for something worked out from the fixes."""
-    streams = [name for name in settings.streams if name in MEASUREMENTS and name != HOUR]
-    hour = [HOUR] * (HOUR in map(column_of, settings.covariates))
-    return streams + hour + ["track"] * ("track" in _text_columns(settings))
+    names = [name for name in settings.streams if name in MEASUREMENTS and name != HOUR]
+    if HOUR in map(column_of, settings.covariates):
+        names.append(HOUR)
+    if "track" in _text_columns(settings):
+        names.append("track")
+    return names
 
 
 def column_streams(settings: FitOptions) -> list[str]:

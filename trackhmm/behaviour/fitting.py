@@ -15,34 +15,34 @@ from trackhmm.behaviour.encoding import (
     require_varied_speeds,
     scale_of,
 )
-from trackhmm.behaviour.fitted import Evidence, Fitted, median_speeds
 from trackhmm.behaviour.known import with_known_labels
 from trackhmm.behaviour.recipe import (
     COMPARED_STEPS,
     RECIPE,
-    Tracks,
+    FitProblem,
     fit_behaviours,
     with_selected_dimensions,
 )
 from trackhmm.behaviour.state_count import suggest_behaviours
+from trackhmm.behaviour.study_model import Evidence, StudyModel, median_speeds
 from trackhmm.errors import FitError, InputError
 from trackhmm.ingest.observations import SPEED, SPEED_CHANGE, TURN, Observations
 from trackhmm.ingest.steps import StepRules
 from trackhmm.model.basis import Basis
+from trackhmm.model.bootstrap import unsmoothed
 from trackhmm.model.checks import diagnose, persistence, require_computable
-from trackhmm.model.em import Counts, run_em
-from trackhmm.model.extensions import (
+from trackhmm.model.covariate_effects import (
     logit_covariance,
     logit_shares,
-    unsmoothed,
     with_covariates,
-    with_groups,
 )
-from trackhmm.model.fitting import Fit, cells_needed, fit_series
-from trackhmm.model.jackknife import clusters_of
+from trackhmm.model.em import Counts, run_em
+from trackhmm.model.fitting import Estimate, cells_needed, fit_series
+from trackhmm.model.groups import with_groups
+from trackhmm.model.jackknife import jackknife_clusters
+from trackhmm.model.method import PRESETS, Method, sizes
 from trackhmm.model.parameters import Parameters
 from trackhmm.model.series import Series
-from trackhmm.model.settings import PRESETS, Settings, sizes
 from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.spectrum import Spectrum, measure_spectrum
 from trackhmm.model.state_count import StateSuggestion, held_out_gains, require_enough
@@ -61,27 +61,27 @@ _REFIT_ROUNDS = 5
 
 def fit_observations(
     observations: Observations, rules: StepRules, settings: FitOptions, declared: Levels
-) -> Fitted:
+) -> StudyModel:
     """Fit a model, or raise FitError where it can't be computed."""
     method = _method(settings)
     encoding = _encoding(observations, settings, method, declared)
     series = encoding.encode(observations, settings)
     pooled = replace(series, group=None, design=None, design_index=None)
-    tracks = Tracks(pooled, encoding.scales[SPEED], _smoother(method, series.n_cells), RECIPE)
+    problem = FitProblem(pooled, encoding.scales[SPEED], _smoother(method, series.n_cells), RECIPE)
     spectrum = measure_spectrum(series.only(SPEED))
-    n_states, reason = _number_of_states(settings, encoding.labels, tracks, spectrum)
+    n_states, reason = _number_of_states(settings, encoding.labels, problem, spectrum)
     method["moment_dimension"] = method["moment_dimension"] or n_states
 
-    fit, held_out = _estimate(tracks, n_states, settings, method), None
+    fit, held_out = _estimate(problem, n_states, settings, method), None
     if encoding.labels:
-        fit, held_out = with_known_labels(fit, tracks, _is_default(method))
+        fit, held_out = with_known_labels(fit, problem, _is_default(method))
     encoding = replace(encoding, scales={one: encoding.scales[one] for one in fit.model.densities})
     if encoding.covariates:
         driven, converged = with_covariates(fit.model, replace(series, group=None))
         fit = replace(fit, model=driven, converged=fit.converged if converged else False)
     if encoding.groups:
         fit = replace(
-            fit, model=with_groups(fit.model, series, tracks.smoother, len(encoding.groups))
+            fit, model=with_groups(fit.model, series, problem.smoother, len(encoding.groups))
         )
     fit = fit.reordered(_slowest_first(fit.model, encoding))
 
@@ -96,13 +96,13 @@ def fit_observations(
         suggestion=reason,
         noise_level=spectrum.noise_level,
         warnings=diagnosis.warnings,
-        arrays=_diagnostic_arrays(fit, series, tracks.smoother, diagnosis.residuals)
+        arrays=_diagnostic_arrays(fit, series, problem.smoother, diagnosis.residuals)
         | _uncertainty_of_effects(fit.model, series, observations)
         | {"spectrum": spectrum.values, "residual_autocorrelation": diagnosis.autocorrelation},
         held_out=held_out,
     )
     names = settings.names or _names(fit.model, encoding.labels)
-    return Fitted(names, settings, method, rules, encoding, fit.model, evidence)
+    return StudyModel(names, settings, method, rules, encoding, fit.model, evidence)
 
 
 def weigh_observations(observations: Observations) -> StateSuggestion:
@@ -112,14 +112,16 @@ def weigh_observations(observations: Observations) -> StateSuggestion:
     encoding = _encoding(observations, settings, method, {})
     series = encoding.encode(observations, settings).only(SPEED)
     require_enough(series)
-    tracks = Tracks(series, encoding.scales[SPEED], _smoother(method, series.n_cells))
+    problem = FitProblem(series, encoding.scales[SPEED], _smoother(method, series.n_cells))
     spectrum = measure_spectrum(series)
     gains = held_out_gains(series, spectrum, _STATES_WEIGHED)
-    n_states, reason = suggest_behaviours(tracks, spectrum)
+    n_states, reason = suggest_behaviours(problem, spectrum)
     return StateSuggestion(n_states, reason, spectrum.values, spectrum.noise_level, gains)
 
 
-def refitter(fitted: Fitted, series: Series) -> tuple[Parameters, Callable[[Series], Parameters]]:
+def refitter(
+    fitted: StudyModel, series: Series
+) -> tuple[Parameters, Callable[[Series], Parameters]]:
     """What a bootstrap of `series` is centred on, and what fits a resample as the model was.
 
     The results have their states in the model's order, and are for reading off, not for decoding.
@@ -128,7 +130,7 @@ def refitter(fitted: Fitted, series: Series) -> tuple[Parameters, Callable[[Seri
     if len(model.densities) == 1 and not (encoding.covariates or encoding.groups):
 
         def by_own_estimator(sample: Series) -> Parameters:
-            settings = Settings(model.n_states, **fitted.method)
+            settings = Method(model.n_states, **fitted.method)
             found = fit_series(sample.only(SPEED), settings).model
             return found.reordered(_slowest_first(found, encoding))
 
@@ -188,7 +190,7 @@ def _encoding(
         n_cells = max(_FEWEST_CELLS, _CELLS_PER_DIMENSION * method["max_dimension"])
     else:
         n_observed = int(np.isfinite(observations.numbers[SPEED]).sum())
-        of_series = Settings(1, **method)
+        of_series = Method(1, **method)
         method["max_dimension"] = sizes(of_series, n_observed)[1]
         n_cells = cells_needed(of_series, n_observed)
     return Encoding(
@@ -201,7 +203,7 @@ def _encoding(
 
 
 def _number_of_states(
-    settings: FitOptions, labels: tuple[str, ...], tracks: Tracks, spectrum: Spectrum
+    settings: FitOptions, labels: tuple[str, ...], problem: FitProblem, spectrum: Spectrum
 ) -> tuple[int, str]:
     """The number to fit, and the reason if it was not the user's choice."""
     if len(labels) > (settings.n_states or MOST_STATES):
@@ -214,8 +216,8 @@ def _number_of_states(
         return settings.n_states, ""
     if len(labels) > 1:
         return len(labels), "It is one for each known behaviour."
-    require_enough(tracks.series)
-    n_states, reason = suggest_behaviours(tracks, spectrum)
+    require_enough(problem.series)
+    n_states, reason = suggest_behaviours(problem, spectrum)
     if n_states == 1:
         raise FitError(
             f"{reason} Give longer tracks or more of them, or fixes close enough in time that a "
@@ -225,28 +227,30 @@ def _number_of_states(
     return n_states, reason
 
 
-def _estimate(tracks: Tracks, n_states: int, settings: FitOptions, method: dict[str, Any]) -> Fit:
+def _estimate(
+    problem: FitProblem, n_states: int, settings: FitOptions, method: dict[str, Any]
+) -> Estimate:
     """The pooled fit without known labels."""
     # Without labels, the change of speed would sort steps by how noisy they are.
     streams = [
-        name for name in tracks.series.streams if name != SPEED_CHANGE or name in settings.streams
+        name for name in problem.series.streams if name != SPEED_CHANGE or name in settings.streams
     ]
-    series = tracks.series.only(*streams)
+    series = problem.series.only(*streams)
     require_computable(series.only(SPEED, *settings.streams), n_states)
     if _is_default(method):
-        return fit_behaviours(replace(tracks, series=series), n_states, settings.streams)
+        return fit_behaviours(replace(problem, series=series), n_states, settings.streams)
     speeds = series.only(SPEED)
-    fit = fit_series(speeds, Settings(n_states, **method))
+    fit = fit_series(speeds, Method(n_states, **method))
     if not settings.streams:
         return fit
     counts = Counts.of_guess(fit.model.probabilities(speeds), series)
-    model = tracks.coarse_model(counts)
-    joint = with_selected_dimensions(model, series, tracks.smoother, tracks.recipe.rounds, None)
+    model = problem.coarse_model(counts)
+    joint = with_selected_dimensions(model, series, problem.smoother, problem.recipe.rounds, None)
     return replace(joint, start=fit.start)
 
 
 def _diagnostic_arrays(
-    fit: Fit, series: Series, smoother: SeriesSmoother, residuals: Floats
+    fit: Estimate, series: Series, smoother: SeriesSmoother, residuals: Floats
 ) -> dict[str, Floats]:
     model = fit.model
     selection = fit.selection or smoother.select(run_em(model, series, None, 1).counts.main)
@@ -265,7 +269,9 @@ def _uncertainty_of_effects(
 ) -> dict[str, Floats]:
     if model.logits is None:
         return {}
-    scores, information = logit_shares(model, series, clusters_of(observations.individuals()))
+    scores, information = logit_shares(
+        model, series, jackknife_clusters(observations.individuals())
+    )
     return {
         "logit_covariance": logit_covariance(model, series),
         "individual_score": scores,

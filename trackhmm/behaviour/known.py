@@ -12,13 +12,13 @@ import numpy as np
 from trackhmm.arrays import Floats, Integers, Mask
 from trackhmm.behaviour.recipe import (
     COMPARED_STEPS,
-    Tracks,
+    FitProblem,
     temper_for,
     with_selected_dimensions,
 )
 from trackhmm.model.checks import persistence
 from trackhmm.model.em import Counts, expect, run_em
-from trackhmm.model.fitting import Fit
+from trackhmm.model.fitting import Estimate
 from trackhmm.model.parameters import Parameters
 from trackhmm.model.series import Series, spread_out
 from trackhmm.model.starts import split_by_level
@@ -49,27 +49,29 @@ class HeldOut:
     """Whether the behaviours were learnt from the labels, rather than only named by them."""
 
 
-def with_known_labels(unsupervised: Fit, tracks: Tracks, may_learn: bool) -> tuple[Fit, HeldOut]:
+def with_known_labels(
+    unsupervised: Estimate, problem: FitProblem, may_learn: bool
+) -> tuple[Estimate, HeldOut]:
     """The better of the two models, with a label for each state that has one.
 
     Behaviours can be learnt only where each state has a label of its own.
     """
-    whole = tracks.series
+    whole = problem.series
     assert whole.known is not None
     n_labels = int(whole.known.max())
     series = _around_labels(whole)
     assert series.known is not None
     known, block = series.known[series.known > 0], _blocks(series)
     bouts = 1 + np.count_nonzero(np.diff(known) | np.diff(block))
-    weight = tracks.recipe.calibration_bouts * max(len(known) / bouts, _SHORTEST_BOUT)
+    weight = problem.recipe.calibration_bouts * max(len(known) / bouts, _SHORTEST_BOUT)
 
     fit = _named(unsupervised, whole, n_labels)
     posterior = fit.model.substate_probabilities(replace(series, known=None))[series.known > 0]
     right, learnt = _held_out_hits(fit.model, posterior, known, block, weight), False
     enough = np.bincount(known)[1:].min() >= _FEWEST_TO_LEARN
     if may_learn and enough and n_labels == fit.model.n_states:
-        rival = _learn(tracks, series, select=True)
-        left_out = _left_out_posteriors(tracks, series, block, rival.model.temper)
+        rival = _learn(problem, series, select=True)
+        left_out = _left_out_posteriors(problem, series, block, rival.model.temper)
         rival_right = _held_out_hits(rival.model, left_out, known, block, weight)
         gain, error = _gain_and_error(rival_right, right, known, block)
         # Only the model without labels has seen every step. That is worth two standard errors
@@ -133,7 +135,7 @@ def _blocks(series: Series) -> Integers:
     return np.unique((place - (place - first) % size) // size, return_inverse=True)[1]
 
 
-def _named(fit: Fit, series: Series, n_labels: int) -> Fit:
+def _named(fit: Estimate, series: Series, n_labels: int) -> Estimate:
     """Give each state the label that suits it.
 
     Every label gets a state. A spare state shares the label that it meets most, unless labelled
@@ -153,38 +155,40 @@ def _named(fit: Fit, series: Series, n_labels: int) -> Fit:
     return replace(fit, model=replace(fit.model, labels=labels))
 
 
-def _learn(tracks: Tracks, series: Series, select: bool, n_labels: int = 0) -> Fit:
+def _learn(problem: FitProblem, series: Series, select: bool, n_labels: int = 0) -> Estimate:
     """Split each label's steps into sub-states, and run EM with those steps held to their label."""
     assert series.known is not None
-    recipe, smoother = tracks.recipe, tracks.smoother
+    recipe, smoother = problem.recipe, problem.smoother
     n_labels = n_labels or int(series.known.max())
     labelled = (series.known[:, None] == np.arange(1, n_labels + 1)).astype(float)
-    guess = split_by_level(labelled, tracks.levels(series), recipe.known_substates)
+    guess = split_by_level(labelled, problem.levels(series), recipe.known_substates)
     state_of = np.arange(n_labels).repeat(recipe.known_substates)
     by_label = Counts.of_guess(labelled, series)
     # One move of each kind, as no stretch may happen to show a change of behaviour.
     by_label = replace(by_label, moves=by_label.moves + 1)
     prior = by_label.as_prior(recipe.state_steps, 1, state_of)
     counts = Counts.of_guess(guess, series)
-    model = tracks.coarse_model(counts, state_of, prior)
+    model = problem.coarse_model(counts, state_of, prior)
     model = replace(model, labels=np.arange(1, n_labels + 1))
     run = run_em(model, series, smoother, recipe.rounds // (1 + select), prior=prior)
-    fit = Fit(run.model, rounds=run.rounds)
+    fit = Estimate(run.model, rounds=run.rounds)
     if select:
         fit = with_selected_dimensions(run.model, series, smoother, recipe.rounds // 2, prior)
     model = replace(fit.model, temper=temper_for(persistence(series, labelled), recipe))
     return replace(fit, model=model, start="known labels", rounds=recipe.rounds)
 
 
-def _left_out_posteriors(tracks: Tracks, series: Series, block: Integers, temper: float) -> Floats:
+def _left_out_posteriors(
+    problem: FitProblem, series: Series, block: Integers, temper: float
+) -> Floats:
     """The sub-states of each labelled step, by a model learnt without that step's block."""
     assert series.known is not None
     steps, n_labels = np.flatnonzero(series.known), int(series.known.max())
-    posterior = np.empty((len(steps), n_labels * tracks.recipe.known_substates))
+    posterior = np.empty((len(steps), n_labels * problem.recipe.known_substates))
     for fold in np.unique(block % _FOLDS):
         hidden, known = block % _FOLDS == fold, series.known.copy()
         known[steps[hidden]] = 0
-        model = _learn(tracks, replace(series, known=known), False, n_labels).model
+        model = _learn(problem, replace(series, known=known), False, n_labels).model
         found = replace(model, temper=temper).substate_probabilities(replace(series, known=None))
         posterior[hidden] = found[steps[hidden]]
     return posterior

@@ -20,13 +20,13 @@ from trackhmm.errors import FitError
 from trackhmm.ingest.observations import SPEED
 from trackhmm.model.basis import cell_centres
 from trackhmm.model.checks import lasting_correlations, persistence
-from trackhmm.model.em import Counts, Run, first_model, maximise, run_em
-from trackhmm.model.fitting import Fit, fit_series
+from trackhmm.model.em import Counts, EmResult, first_model, maximise, run_em
+from trackhmm.model.fitting import Estimate, fit_series
+from trackhmm.model.method import Method
 from trackhmm.model.parameters import Parameters
 from trackhmm.model.series import Series
-from trackhmm.model.settings import Settings
 from trackhmm.model.smoothing import SeriesSmoother
-from trackhmm.model.starts import clusters_of, joint_clusters, running_mean, split_by_level
+from trackhmm.model.starts import joint_clusters, kmeans_guess, running_mean, split_by_level
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ _SPECTRAL_DIMENSION = 25
 
 
 @dataclass(frozen=True, eq=False)
-class Tracks:
+class FitProblem:
     """What the recipe works on."""
 
     series: Series
@@ -109,61 +109,61 @@ class Tracks:
         return replace(first_model(counts, self.smoother, dimension, state_of, prior), floor=_FLOOR)
 
 
-def fit_behaviours(tracks: Tracks, n_states: int, named: Sequence[str] = ()) -> Fit:
+def fit_behaviours(problem: FitProblem, n_states: int, named: Sequence[str] = ()) -> Estimate:
     """Fit the default model without labels. `named` are the streams that the user asked for."""
-    series, recipe = tracks.series, tracks.recipe
+    series, recipe = problem.series, problem.recipe
     sample = series.thinned(COMPARED_STEPS)
-    start, plain = best_plain_model(tracks, sample, n_states, named)
+    start, plain = best_plain_model(problem, sample, n_states, named)
     probabilities = plain.model.probabilities(sample)
-    guess = split_by_level(probabilities, tracks.levels(sample), recipe.substates)
+    guess = split_by_level(probabilities, problem.levels(sample), recipe.substates)
     state_of = np.arange(n_states).repeat(recipe.substates)
     prior = plain.counts.as_prior(recipe.state_steps, recipe.state_steps, state_of)
-    model = tracks.coarse_model(Counts.of_guess(guess, sample), state_of, prior)
-    early = run_em(model, sample, tracks.smoother, recipe.rounds // 2, prior=prior)
-    fit = with_selected_dimensions(early.model, series, tracks.smoother, recipe.rounds // 2, prior)
+    model = problem.coarse_model(Counts.of_guess(guess, sample), state_of, prior)
+    early = run_em(model, sample, problem.smoother, recipe.rounds // 2, prior=prior)
+    fit = with_selected_dimensions(early.model, series, problem.smoother, recipe.rounds // 2, prior)
     model = for_decoding(fit.model, sample, persistence(sample, probabilities), recipe)
     return replace(fit, model=model, start=start, rounds=plain.rounds + early.rounds + fit.rounds)
 
 
 def best_plain_model(
-    tracks: Tracks, sample: Series, n_states: int, named: Sequence[str] = ()
-) -> tuple[str, Run]:
+    problem: FitProblem, sample: Series, n_states: int, named: Sequence[str] = ()
+) -> tuple[str, EmResult]:
     """The plain model from the best of the starts, and that start's name.
 
     The best is the one whose states last, by the least singular value of states two steps apart.
     Likelihood is a poor judge: it is about as high for two bands of one behaviour as for two.
     """
-    guesses = cluster_guesses(tracks, sample, n_states)
+    guesses = cluster_guesses(problem, sample, n_states)
     if named:
         together = sample.only(SPEED, *named)
         guesses["stream clusters"] = joint_clusters(together, n_states, _JOINT_SMOOTHING)
-    runs = {name: plain_model_from(guess, sample, tracks) for name, guess in guesses.items()}
+    runs = {name: plain_model_from(guess, sample, problem) for name, guess in guesses.items()}
     lasting = {name: lasting_correlations(run.model, sample) for name, run in runs.items()}
     best = max(runs, key=lambda name: lasting[name][0][-1])
     correlations, noise_level = lasting[best]
     if correlations[-1] < noise_level and (guess := spectral_guess(sample, n_states)) is not None:
         # Clusters may have cut the noise of a dominant behaviour in two, and merged rarer ones.
-        rival = plain_model_from(guess, sample, tracks)
-        if lasting_correlations(rival.model, sample)[0][-1] > tracks.recipe.evidence * noise_level:
+        rival = plain_model_from(guess, sample, problem)
+        if lasting_correlations(rival.model, sample)[0][-1] > problem.recipe.evidence * noise_level:
             return "spectral", rival
     return best, runs[best]
 
 
-def cluster_guesses(tracks: Tracks, sample: Series, n_states: int) -> dict[str, Floats]:
+def cluster_guesses(problem: FitProblem, sample: Series, n_states: int) -> dict[str, Floats]:
     """States as clusters of speed, which suit a rare behaviour, and as equal parts by its rank."""
     ranks = np.append(sample.counts.cumsum() - sample.counts / 2, np.nan)[sample.rows]
     return {
-        "speed clusters": clusters_of(tracks.sizes(sample), n_states),
-        "speed ranks": clusters_of(ranks, n_states),
+        "speed clusters": kmeans_guess(problem.sizes(sample), n_states),
+        "speed ranks": kmeans_guess(ranks, n_states),
     }
 
 
-def plain_model_from(guess: Floats, sample: Series, tracks: Tracks) -> Run:
+def plain_model_from(guess: Floats, sample: Series, problem: FitProblem) -> EmResult:
     """EM on one state a behaviour, from a guess at each step's state."""
     counts = Counts.of_guess(guess, sample)
-    model = tracks.coarse_model(counts)
-    prior = counts.as_prior(tracks.recipe.start_steps, 0)
-    return run_em(model, sample, tracks.smoother, tracks.recipe.rounds, prior=prior)
+    model = problem.coarse_model(counts)
+    prior = counts.as_prior(problem.recipe.start_steps, 0)
+    return run_em(model, sample, problem.smoother, problem.recipe.rounds, prior=prior)
 
 
 def spectral_guess(sample: Series, n_states: int) -> Floats | None:
@@ -172,7 +172,7 @@ def spectral_guess(sample: Series, n_states: int) -> Floats | None:
     Consecutive steps share a fix, and so its error; those two apart share only their behaviour.
     """
     speeds = sample.only(SPEED)
-    settings = Settings(n_states, estimator="spectral", max_dimension=_SPECTRAL_DIMENSION)
+    settings = Method(n_states, estimator="spectral", max_dimension=_SPECTRAL_DIMENSION)
     try:
         return fit_series(speeds.spaced(2), settings).model.probabilities(speeds)
     except FitError:
@@ -181,7 +181,7 @@ def spectral_guess(sample: Series, n_states: int) -> Floats | None:
 
 def with_selected_dimensions(
     model: Parameters, series: Series, smoother: SeriesSmoother, rounds: int, prior: Counts | None
-) -> Fit:
+) -> Estimate:
     """Select a dimension for each density of each sub-state, and go on with EM.
 
     Autocorrelation, and the lattice of a logger that rounds, add noise of unknown size. The
@@ -197,7 +197,7 @@ def with_selected_dimensions(
         dimensions[name] = np.maximum(selections[name].dimensions, least)
     model = maximise(replace(model, dimensions=dimensions), counts, smoother, prior)
     run = run_em(model, series, smoother, rounds - 1, prior=prior)
-    return Fit(run.model, selections[model.main_stream], rounds=run.rounds + 1, converged=None)
+    return Estimate(run.model, selections[model.main_stream], rounds=run.rounds + 1, converged=None)
 
 
 def for_decoding(model: Parameters, sample: Series, rho: float, recipe: Recipe) -> Parameters:

@@ -7,7 +7,7 @@ between them in the distribution of speed; distinct behaviours do.
 import numpy as np
 
 from trackhmm.arrays import Floats
-from trackhmm.behaviour.recipe import COMPARED_STEPS, Tracks
+from trackhmm.behaviour.recipe import COMPARED_STEPS, FitProblem
 from trackhmm.model.checks import ONE_STATE
 from trackhmm.model.spectrum import Spectrum
 from trackhmm.phrases import counted
@@ -22,10 +22,10 @@ _SMALLEST_SHARE, _FEWEST_STEPS = 0.01, 15
 _MOST_SUGGESTED = 4
 
 
-def suggest_behaviours(tracks: Tracks, spectrum: Spectrum) -> tuple[int, str]:
+def suggest_behaviours(problem: FitProblem, spectrum: Spectrum) -> tuple[int, str]:
     """The number of behaviours, 1 if the tracks show no more, and the reason."""
-    sample = tracks.series.thinned(COMPARED_STEPS)
-    humps = count_humps(tracks.levels(sample)[np.isfinite(tracks.sizes(sample))])
+    sample = problem.series.thinned(COMPARED_STEPS)
+    humps = count_humps(problem.levels(sample)[np.isfinite(problem.sizes(sample))])
     if humps == 1 and not spectrum.lasting:
         return 1, ONE_STATE
     if humps == 1:

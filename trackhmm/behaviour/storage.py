@@ -18,10 +18,10 @@ from trackhmm.arrays import Floats
 from trackhmm.atomic import STANDARD_OUTPUT, replacing
 from trackhmm.behaviour.covariates import Covariate
 from trackhmm.behaviour.encoding import Encoding
-from trackhmm.behaviour.fitted import Evidence, Fitted
 from trackhmm.behaviour.format_1 import MEMORY, memory_as_stream
 from trackhmm.behaviour.known import HeldOut
 from trackhmm.behaviour.scale import Scale
+from trackhmm.behaviour.study_model import Evidence, StudyModel
 from trackhmm.errors import InputError
 from trackhmm.ingest.steps import StepRules
 from trackhmm.model.basis import cell_widths
@@ -62,7 +62,7 @@ def check_name(path: Path) -> None:
                 raise InputError(f"{path} is not a model, and would be lost. End the name in .nc.")
 
 
-def save(fitted: Fitted, path: Path) -> None:
+def save(fitted: StudyModel, path: Path) -> None:
     """Write the model as NetCDF-4, with a checksum on each array."""
     dataset = to_dataset(fitted)
     encoding = {str(name): {"fletcher32": True} for name in dataset.data_vars}
@@ -72,7 +72,7 @@ def save(fitted: Fitted, path: Path) -> None:
         write_netcdf(dataset, draft, encoding)
 
 
-def load(path: Path) -> Fitted:
+def load(path: Path) -> StudyModel:
     """Read a model that `save` wrote, in this release or an earlier one."""
     remedy = "Give a file that `trackhmm.fit` saved."
     try:
@@ -92,12 +92,12 @@ def load(path: Path) -> Fitted:
     )
 
 
-def fingerprint(fitted: Fitted) -> str:
+def fingerprint(fitted: StudyModel) -> str:
     """A text that is the same only for the same model."""
     return hashlib.sha256(repr(to_dataset(fitted).to_dict()).encode()).hexdigest()
 
 
-def to_dataset(fitted: Fitted) -> "xr.Dataset":
+def to_dataset(fitted: StudyModel) -> "xr.Dataset":
     """Arrays as variables, and everything else as attributes in JSON."""
     import xarray as xr
 
@@ -145,7 +145,7 @@ def to_dataset(fitted: Fitted) -> "xr.Dataset":
     return xr.Dataset(variables, coordinates, attributes)
 
 
-def _described(fitted: Fitted) -> dict[str, Any]:
+def _described(fitted: StudyModel) -> dict[str, Any]:
     rules, evidence, encoding = fitted.rules, fitted.evidence, fitted.encoding
     return {
         # These are the keywords of `trackhmm.fit`, which no release may rename.
@@ -201,7 +201,7 @@ def _described(fitted: Fitted) -> dict[str, Any]:
     }
 
 
-def from_dataset(dataset: "xr.Dataset") -> Fitted:
+def from_dataset(dataset: "xr.Dataset") -> StudyModel:
     """The inverse of `to_dataset`, after checking that the values make a model."""
 
     def described(name: str) -> Any:
@@ -227,7 +227,7 @@ def from_dataset(dataset: "xr.Dataset") -> Fitted:
         floor=float(dataset.attrs["floor"]),
     )
     rules, method = described("rules"), described("method")
-    fitted = Fitted(
+    fitted = StudyModel(
         names=tuple(dataset["behaviour"].values.tolist()),
         settings=FitOptions.among(described("settings")),
         method={name: method[name] for name in _METHOD},
@@ -328,7 +328,7 @@ class _ImpossibleValueError(Exception):
     """A file reads as a model, but holds a value that no fit gives."""
 
 
-def _validate(fitted: Fitted, dataset: "xr.Dataset") -> None:
+def _validate(fitted: StudyModel, dataset: "xr.Dataset") -> None:
     model, encoding, rules = fitted.parameters, fitted.encoding, fitted.rules
     widths = cell_widths(encoding.n_cells)[:, None]
     n_terms = 1 + sum(len(covariate.term_names) for covariate in encoding.covariates)

@@ -26,7 +26,7 @@ from trackhmm.options import (
 )
 
 if TYPE_CHECKING:
-    from trackhmm.pipeline.tracks import Outcome
+    from trackhmm.pipeline.modelling import Outcome
 
 _PATH = click.Path(path_type=Path, allow_dash=True)
 _FIX_FORMATS = ".csv, .parquet, .gpkg, .geojson, .gpx or .kml; - is CSV on standard output."
@@ -78,16 +78,16 @@ def label(
     a folder of them. The output has one row for each input record, in input order. With --workers
     or --scheduler, OUT is a folder that gets one file for each input.
     """
-    from trackhmm.pipeline import tracks
+    from trackhmm.pipeline import modelling
     from trackhmm.pipeline.fleet.cluster import connect
     from trackhmm.pipeline.study import Request
 
     options, settings = TrackOptions.among(given), FitOptions.among(given)
-    fitted = tracks.saved_model(model, settings) if model else settings
+    fitted = modelling.saved_model(model, settings) if model else settings
     with connect(ClusterOptions.among(given)) as client:
         request, how = Request(files, options, client, model), LabelOptions.among(given)
         shown = MapOptions.among(given)
-        outcome = tracks.label(request, fitted, how, output=output, report=report, shown=shown)
+        outcome = modelling.label(request, fitted, how, output=output, report=report, shown=shown)
     _finish(outcome, given["verbose"], output, report, advice=_advice(report, client))
 
 
@@ -98,13 +98,13 @@ def label(
 @flags_of(TrackOptions, FitOptions, ClusterOptions)
 def fit(files: list[Path], output: Path, **given: Any) -> None:
     """Fit a model and save it, for `label --model`."""
-    from trackhmm.pipeline import tracks
+    from trackhmm.pipeline import modelling
     from trackhmm.pipeline.fleet.cluster import connect
     from trackhmm.pipeline.study import Request
 
     options, settings = TrackOptions.among(given), FitOptions.among(given)
     with connect(ClusterOptions.among(given)) as client:
-        outcome = tracks.fit(Request(files, options, client), settings, output)
+        outcome = modelling.fit(Request(files, options, client), settings, output)
     advice = f"label tracks with `trackhmm label FILE --model {shlex.quote(str(output))} -o OUT`."
     _finish(outcome, given["verbose"], output, advice=advice)
 
@@ -116,11 +116,11 @@ def fit(files: list[Path], output: Path, **given: Any) -> None:
 @flags_of(TrackOptions)
 def prepare(files: list[Path], output: Path, **given: Any) -> None:
     """Read, clean and project tracks, with no model."""
-    from trackhmm.pipeline import tracks
+    from trackhmm.pipeline import modelling
     from trackhmm.pipeline.study import Request
 
     request = Request(files, TrackOptions.among(given))
-    _finish(tracks.label(request, None, output=output), given["verbose"], output)
+    _finish(modelling.label(request, None, output=output), given["verbose"], output)
 
 
 @main.command(cls=Subcommand)
@@ -128,10 +128,10 @@ def prepare(files: list[Path], output: Path, **given: Any) -> None:
 @flags_of(TrackOptions)
 def states(files: list[Path], **given: Any) -> None:
     """Weigh the evidence for each number of states."""
-    from trackhmm.pipeline import tracks
+    from trackhmm.pipeline import modelling
     from trackhmm.pipeline.study import Request
 
-    show_result(tracks.weigh_states(Request(files, TrackOptions.among(given))))
+    show_result(modelling.weigh_states(Request(files, TrackOptions.among(given))))
 
 
 @main.command(cls=Subcommand)
@@ -207,9 +207,9 @@ def score(files: list[Path], truth: str) -> None:
 def show(model: Path) -> None:
     """Print a saved model, with the effects of its covariates."""
     from trackhmm.analysis.effects import describe_in_full
-    from trackhmm.pipeline import tracks
+    from trackhmm.pipeline import modelling
 
-    show_result(describe_in_full(tracks.saved_model(model)))
+    show_result(describe_in_full(modelling.saved_model(model)))
 
 
 @main.command(cls=Subcommand)
@@ -218,11 +218,11 @@ def show(model: Path) -> None:
 @flags_of(TrackOptions)
 def check(files: list[Path], model: Path, **given: Any) -> None:
     """Check a model against tracks, by pseudo-residuals and simulations."""
-    from trackhmm.pipeline import tracks
+    from trackhmm.pipeline import modelling
     from trackhmm.pipeline.study import Request
 
     request = Request(files, TrackOptions.among(given))
-    show_result(tracks.check(request, tracks.saved_model(model)))
+    show_result(modelling.check(request, modelling.saved_model(model)))
 
 
 @main.command(cls=Subcommand)
@@ -233,12 +233,12 @@ def check(files: list[Path], model: Path, **given: Any) -> None:
 def intervals(files: list[Path], model: Path, output: Path, **given: Any) -> None:
     """Give intervals for shares of time, transitions and densities."""
     from trackhmm.analysis.intervals import describe_intervals
-    from trackhmm.pipeline import tracks
+    from trackhmm.pipeline import modelling
     from trackhmm.pipeline.study import Request
 
     request = Request(files, TrackOptions.among(given), model_file=model)
-    table = tracks.intervals(
-        request, tracks.saved_model(model), IntervalOptions.among(given), output
+    table = modelling.intervals(
+        request, modelling.saved_model(model), IntervalOptions.among(given), output
     )
     say(describe_intervals(table))
 
@@ -249,11 +249,11 @@ def intervals(files: list[Path], model: Path, output: Path, **given: Any) -> Non
 def compare(files: list[Path], **given: Any) -> None:
     """Test whether each --covariate helps to predict individuals left out."""
     from trackhmm.analysis.comparison import describe_comparison
-    from trackhmm.pipeline import tracks
+    from trackhmm.pipeline import modelling
     from trackhmm.pipeline.study import Request
 
     request = Request(files, TrackOptions.among(given))
-    show_result(describe_comparison(tracks.compare(request, FitOptions.among(given))))
+    show_result(describe_comparison(modelling.compare(request, FitOptions.among(given))))
 
 
 def _advice(report: Path | None, client: object) -> str:

@@ -69,15 +69,14 @@ def flags_of(*parts: type[Options], required: bool = False) -> Callable[[Any], A
     def decorate(command: Any) -> Any:
         for row in reversed(rows.values()):
             is_switch = row.default is False
-            remarks = [" Repeatable."] * row.repeatable + [f" Default: {row.default}."] * bool(
-                row.default
-            )
+            repeatable = " Repeatable." if row.repeatable else ""
+            default = f" Default: {row.default}." if row.default else ""
             command = click.option(
                 row.flag,
                 row.keyword,
                 cls=_Flag,
                 heading=row.heading,
-                help="".join([row.help, *remarks]),
+                help=row.help + repeatable + default,
                 multiple=row.repeatable,
                 required=required,
                 **({"is_flag": True} if is_switch else {"metavar": row.metavar}),

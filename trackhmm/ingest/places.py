@@ -23,7 +23,7 @@ _HOME_CELL = 200.0
 # A radius from the data is this many times the median distance at which the track sits near home,
 # within limits in metres: a few GPS errors, and a large colony or harbour.
 _RADIUS_FACTOR, _LEAST_RADIUS, _LARGEST_RADIUS = 3.0, 200.0, 2000.0
-# A trip gets as far again beyond the radius, and at least this many metres. Less is jitter.
+# A trip counts only if it goes twice the radius from home, and this many metres beyond the radius.
 _LEAST_MARGIN = 100.0
 # The edge of a polygon is measured to points about 20 m apart, or as near as so many points allow.
 _EDGE_DEGREES, _MOST_EDGE_POINTS = 2e-4, 1_000_000

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from trackhmm.ingest.cleaning import NANOSECONDS, Fixes
 from trackhmm.ingest.geometry import step_lengths, turning_angles
 
-LATE = 1.5
+LATE_INTERVALS = 1.5
 """A step longer than this many intervals has missed a fix."""
-GAP = 5.5
+GAP_INTERVALS = 5.5
 """A step longer than this many intervals ends the segment."""
 LONGEST_REST = 6 * 3600.0
 """In seconds. Loggers that slow down at rest still take a fix this often. A longer silence is a
@@ -117,7 +117,7 @@ def _positions_at(
     seconds = fixes.seconds[before]
     start = fixes.points[before]
     points = start + (elapsed / seconds)[:, None] * (fixes.points[before + 1] - start)
-    in_hole = seconds > LATE * due[before]
+    in_hole = seconds > LATE_INTERVALS * due[before]
     points[in_hole & (np.minimum(elapsed, seconds - elapsed) > step / 4)] = np.nan
     return points
 
@@ -150,7 +150,7 @@ def due_intervals(fixes: Fixes, intervals: NDArray[np.float64]) -> NDArray[np.fl
     a long step is that slower schedule and not a gap.
     """
     due = np.repeat(intervals, np.diff(fixes.track_bounds))[:-1]
-    late = np.flatnonzero(fixes.seconds > LATE * due)
+    late = np.flatnonzero(fixes.seconds > LATE_INTERVALS * due)
     if len(late):
         width = 2 * NEIGHBOURS + 1
         nearby = sliding_window_view(np.pad(fixes.seconds, NEIGHBOURS), width)[late]

@@ -11,8 +11,8 @@ from trackhmm.ingest.cleaning import Fixes, sort_fixes, sound_fixes
 from trackhmm.ingest.geometry import choose_crs
 from trackhmm.ingest.places import Trips, central_place_votes, final_stays, find_trips
 from trackhmm.ingest.series import (
-    GAP,
-    LATE,
+    GAP_INTERVALS,
+    LATE_INTERVALS,
     LONGEST_REST,
     StepSeries,
     due_intervals,
@@ -103,7 +103,9 @@ def build_steps(
     names = [records.track_names[code] for code in fixes.track[fixes.track_bounds[:-1]]]
 
     due = due_intervals(fixes, intervals)
-    kept = sound_fixes(fixes, fixes.seconds > GAP * due, rules.max_speed, rules.jump_speed)
+    kept = sound_fixes(
+        fixes, fixes.seconds > GAP_INTERVALS * due, rules.max_speed, rules.jump_speed
+    )
     flag[fixes.row[~kept]] = Flag.TOO_FAST
     if not kept.all():
         fixes = fixes.keeping(kept)
@@ -112,13 +114,13 @@ def build_steps(
         due = np.maximum(due, rules.step)
 
     # A grid has no position where fixes were missed, unless the logger stayed put.
-    late = np.flatnonzero(fixes.seconds > (LATE if rules.step else GAP) * due)
+    late = np.flatnonzero(fixes.seconds > (LATE_INTERVALS if rules.step else GAP_INTERVALS) * due)
     seconds = fixes.seconds[late]
     stayed = fixes.speeds[late] * seconds < rules.rest_radius
     rests = late[stayed & (seconds <= (rules.max_gap or LONGEST_REST))]
-    n_rests = np.count_nonzero(fixes.seconds[rests] > GAP * due[rests])
+    n_rests = np.count_nonzero(fixes.seconds[rests] > GAP_INTERVALS * due[rests])
     due[rests] = fixes.seconds[rests]
-    timely = fixes.seconds <= (rules.max_gap or GAP * due)
+    timely = fixes.seconds <= (rules.max_gap or GAP_INTERVALS * due)
     joined = timely & (fixes.speeds <= max(rules.max_speed, rules.jump_speed))
 
     trips = None if homes is None else find_trips(fixes, names, homes)
@@ -126,7 +128,7 @@ def build_steps(
     if rules.step and modelled.any():
         usual = np.maximum(intervals, rules.step).repeat(np.diff(fixes.track_bounds))[:-1]
         # Models of format 1 have no rule for rest, and were fitted to every interpolated step.
-        slowed = (fixes.seconds > GAP * usual) & (rules.rest_radius > 0)
+        slowed = (fixes.seconds > GAP_INTERVALS * usual) & (rules.rest_radius > 0)
         series = series_on_grid(fixes, modelled, due, rules.step, slowed)
     else:
         series = series_of_steps(fixes, modelled, due)

@@ -13,7 +13,13 @@ from trackhmm.compiled import compiled
 from trackhmm.ingest.cleaning import NANOSECONDS, Fixes
 from trackhmm.ingest.geometry import GPS_ERROR, distance_between
 from trackhmm.ingest.histograms import BINS_PER_DECADE, log_histogram, quantile, total_of
-from trackhmm.ingest.series import GAP, LATE, LONGEST_REST, due_intervals, track_intervals
+from trackhmm.ingest.series import (
+    GAP_INTERVALS,
+    LATE_INTERVALS,
+    LONGEST_REST,
+    due_intervals,
+    track_intervals,
+)
 from trackhmm.phrases import format_duration
 
 # With gaps after over this share of the steps, and so many of them, segments are too short to use.
@@ -53,10 +59,10 @@ class Sampling:
         """Measure some tracks."""
         seconds = fixes.seconds
         due = due_intervals(fixes, track_intervals(fixes, np.inf))
-        gap = seconds > GAP * due
+        gap = seconds > GAP_INTERVALS * due
         rest = (seconds <= LONGEST_REST) & (fixes.speeds * seconds < GPS_ERROR)
         ratios = seconds[1:] / seconds[:-1]
-        alike = np.count_nonzero((ratios < LATE) & (ratios > 1 / LATE))
+        alike = np.count_nonzero((ratios < LATE_INTERVALS) & (ratios > 1 / LATE_INTERVALS))
         moves = _displacements(fixes.points, fixes.time, fixes.track_bounds, due)
         return cls(
             log_histogram(seconds[~gap]),
@@ -93,7 +99,7 @@ class Sampling:
         length, pause = total_of(self.joined) / self.gaps.sum(), quantile(self.gaps, 0.5)
         # A logger that slows down at rest has gaps too, but mostly with nothing happening in them.
         moves = self.moving_gaps.sum() >= _FEWEST_GAPS / 2
-        regular = quantile(self.gaps, 0.75) < LATE * quantile(self.gaps, 0.25)
+        regular = quantile(self.gaps, 0.75) < LATE_INTERVALS * quantile(self.gaps, 0.25)
         if not (moves and regular and length < min(_LONGEST_BURST, _BURST_SHARE * pause)):
             return None
         period = length + pause
@@ -135,7 +141,8 @@ def _displacements(
                 later = fix + 2**power
                 if (
                     later < end
-                    and (time[later] - time[fix]) / NANOSECONDS < LATE * 2**power * due[fix]
+                    and (time[later] - time[fix]) / NANOSECONDS
+                    < LATE_INTERVALS * 2**power * due[fix]
                 ):
                     # A step of exactly zero must count too.
                     metres[power, filled] = distance_between(points, fix, later) + 1e-6

@@ -14,6 +14,7 @@ from trackhmm.model.basis import cell_masses, likelihood_table
 from trackhmm.model.parameters import Parameters
 from trackhmm.model.series import Series
 from trackhmm.model.spectrum import Spectrum, canonical_correlations
+from trackhmm.phrases import counted
 
 MOST_LAG = 20
 CHECKED_STEPS = 50_000
@@ -115,7 +116,7 @@ def require_computable(series: Series, n_states: int) -> None:
     distinct = max(int(np.count_nonzero(series.only(name).counts)) for name in series.streams)
     if distinct < n_states:
         raise FitError(
-            f"The observations take only {distinct} distinct value{'s' * (distinct > 1)}, too few "
+            f"The observations take only {counted(distinct, 'distinct value')}, too few "
             f"to tell {n_states} states apart. Give a lower `n_states`, or data that vary more."
         )
 

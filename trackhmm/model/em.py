@@ -74,7 +74,7 @@ class Counts:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class EmResult:
     """Where EM stopped."""
 
     model: Parameters
@@ -92,7 +92,7 @@ def run_em(
     *,
     tolerance: float = 0.0,
     prior: Counts | None = None,
-) -> Run:
+) -> EmResult:
     """Improve `model` for so many rounds, or until its log-likelihood moves by under `tolerance`.
 
     The dimensions stay as they are, and with no `smoother` so do the densities. Long sequences are
@@ -123,7 +123,7 @@ def run_em(
             else:
                 longest = max(length / _LEAP_FACTOR, 1)
         quiet_cycles = quiet_cycles + 1 if abs(counts.log_likelihood - before) < tolerance else 0
-    return Run(model, counts, spent, quiet_cycles == _QUIET_CYCLES)
+    return EmResult(model, counts, spent, quiet_cycles == _QUIET_CYCLES)
 
 
 def expect(model: Parameters, series: Series, sequences: Sequences | None = None) -> Counts:

@@ -12,15 +12,15 @@ from trackhmm.errors import FitError, warn
 from trackhmm.model.basis import as_observations, cell_masses, cell_of
 from trackhmm.model.checks import diagnose, require_computable
 from trackhmm.model.fitting import cells_needed, fit_series
+from trackhmm.model.method import PRESETS, Method, require_whole
 from trackhmm.model.parameters import plain_model
 from trackhmm.model.series import ONLY_STREAM, Series
-from trackhmm.model.settings import PRESETS, Settings, require_whole
 from trackhmm.model.simulation import draw_observations, draw_states
 from trackhmm.model.spectrum import measure_spectrum
 from trackhmm.options import one_of
 
 
-class NonparametricHMM(Settings):
+class NonparametricHMM(Method):
     """A hidden Markov model on [0, 1] whose emission densities may have any shape.
 
     Each density is a point mass at zero plus a series in an orthonormal basis, and each state gets
@@ -120,7 +120,7 @@ class NonparametricHMM(Settings):
         -------
         dict
         """
-        return {one.name: getattr(self, one.name) for one in fields(Settings)}
+        return {one.name: getattr(self, one.name) for one in fields(Method)}
 
     def set_params(self, **settings: Any) -> Self:
         """Change some of the constructor's arguments, for the next `fit`.
@@ -135,7 +135,7 @@ class NonparametricHMM(Settings):
         NonparametricHMM
             This model.
         """
-        Settings(**self.get_params() | settings)  # Checked before anything changes.
+        Method(**self.get_params() | settings)  # Checked before anything changes.
         vars(self).update(settings)
         return self
 
@@ -160,12 +160,12 @@ class NonparametricHMM(Settings):
             This model.
         """
         # A copy, checked afresh: a setting may have changed since the constructor.
-        settings, values = Settings(**self.get_params()), as_observations(y)
+        method, values = Method(**self.get_params()), as_observations(y)
         n_observed = len(values) - int(np.isnan(values).sum())
-        series = Series.of(values, lengths, cells_needed(settings, n_observed))
-        require_computable(series, settings.n_states)
-        spectrum = measure_spectrum(series, settings.n_states)
-        fit = fit_series(series, settings, spectrum)
+        series = Series.of(values, lengths, cells_needed(method, n_observed))
+        require_computable(series, method.n_states)
+        spectrum = measure_spectrum(series, method.n_states)
+        fit = fit_series(series, method, spectrum)
         self.startprob_, self.transmat_ = fit.model.initial[0], fit.model.transitions[0]
         self.dimensions_, self.converged_ = (
             fit.model.dimensions[ONLY_STREAM][0],

@@ -1,4 +1,4 @@
-"""From a single series and settings to a fit: each estimator, assembled from its parts."""
+"""From a single series and a method to an estimate: each estimator, assembled from its parts."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,12 +13,12 @@ from trackhmm.decode.chain import STEPS_PER_BATCH
 from trackhmm.errors import FitError
 from trackhmm.model.basis import Basis, cell_widths, cells_for, sum_by_bin
 from trackhmm.model.checks import require_computable
-from trackhmm.model.em import Counts, Run, first_model, maximise, run_em
+from trackhmm.model.em import Counts, EmResult, first_model, maximise, run_em
 from trackhmm.model.least_squares import Candidate, contrasts, least_squares_family
+from trackhmm.model.method import Method, sizes
 from trackhmm.model.parameters import Parameters, plain_model
 from trackhmm.model.selection import Family, Selection, select_among
 from trackhmm.model.series import Series
-from trackhmm.model.settings import Settings, sizes
 from trackhmm.model.smoothing import SeriesSmoother, histogram_densities
 from trackhmm.model.spectral import measure_moments, spectral_family
 from trackhmm.model.spectrum import Spectrum, measure_spectrum
@@ -27,7 +27,7 @@ from trackhmm.progress import progress
 from trackhmm.threads import in_threads
 
 # The paper's section 4.5. The gap between blocks, in steps, lets the chain forget its state.
-FOLDS, GAP = 10, 30
+FOLDS, STEPS_BETWEEN_FOLDS = 10, 30
 # Moments resolve a probability only to about 1/√n; this fraction of that replaces a zero.
 _PROBABILITY_FLOOR = 0.1
 # In log-likelihood, where a difference of 1/2 is one standard error: to call a fit converged, and
@@ -39,7 +39,7 @@ _EXTENSIONS_PER_STATE = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Estimate:
     """A model, and what its estimator can say about how it got there."""
 
     model: Parameters
@@ -50,7 +50,7 @@ class Fit:
     converged: bool | None = True
     """None where EM was given a fixed number of rounds."""
 
-    def reordered(self, order: Integers) -> "Fit":
+    def reordered(self, order: Integers) -> "Estimate":
         """The same fit, with old state `order[k]` as state k."""
         substates = np.argsort(np.argsort(order)[self.model.state_of], kind="stable")
         selection = self.selection and self.selection.reordered(substates)
@@ -61,52 +61,50 @@ class Fit:
 class _Problem:
     series: Series
     spectrum: Spectrum
-    settings: Settings
+    method: Method
     basis: Basis
     moment_dimension: int
     max_dimension: int
 
     @property
     def smoother(self) -> SeriesSmoother:
-        settings = self.settings
-        return SeriesSmoother(
-            self.basis, self.max_dimension, settings.selection, settings.calibration
-        )
+        method = self.method
+        return SeriesSmoother(self.basis, self.max_dimension, method.selection, method.calibration)
 
 
-def cells_needed(settings: Settings, n_observed: int) -> int:
+def cells_needed(method: Method, n_observed: int) -> int:
     """How many cells a series must be reduced to for `fit_series`. Bins must divide them evenly."""
-    largest = sizes(settings, n_observed)[1]
+    largest = sizes(method, n_observed)[1]
     n_cells = cells_for(largest)
-    return n_cells + (-n_cells % largest if settings.estimator == "histogram" else 0)
+    return n_cells + (-n_cells % largest if method.estimator == "histogram" else 0)
 
 
-def fit_series(series: Series, settings: Settings, spectrum: Spectrum | None = None) -> Fit:
+def fit_series(series: Series, method: Method, spectrum: Spectrum | None = None) -> Estimate:
     """Fit a single series, with states by increasing mean. Raises FitError if it can't."""
-    require_computable(series, settings.n_states)
-    spectrum = spectrum or measure_spectrum(series, settings.n_states)
-    basis = Basis(settings.basis, series.n_cells)
-    problem = _Problem(series, spectrum, settings, basis, *sizes(settings, series.n_observed))
-    fit = _ESTIMATORS[settings.estimator](problem)
+    require_computable(series, method.n_states)
+    spectrum = spectrum or measure_spectrum(series, method.n_states)
+    basis = Basis(method.basis, series.n_cells)
+    problem = _Problem(series, spectrum, method, basis, *sizes(method, series.n_observed))
+    fit = _ESTIMATORS[method.estimator](problem)
     return fit.reordered(np.argsort(fit.model.state_means(), kind="stable"))
 
 
-def _spectral(problem: _Problem) -> Fit:
+def _spectral(problem: _Problem) -> Estimate:
     family = _spectral_family(problem)
     if family is None:
         raise FitError(
-            f"The moments of these data are too near singular to give {problem.settings.n_states} "
+            f"The moments of these data are too near singular to give {problem.method.n_states} "
             "states by the spectral method. Give a lower `n_states`, more data, or "
             "`estimator='refined'`."
         )
-    if problem.settings.selection != "cross-validation":
+    if problem.method.selection != "cross-validation":
         return _selected(problem, family)
-    best = held_out_risks(problem.series, problem.settings, family.dimensions).argmin()
-    dimensions = np.full(problem.settings.n_states, family.dimensions[best])
-    return Fit(_from_family(problem, family, family.coefficients[best], dimensions))
+    best = held_out_risks(problem.series, problem.method, family.dimensions).argmin()
+    dimensions = np.full(problem.method.n_states, family.dimensions[best])
+    return Estimate(_from_family(problem, family, family.coefficients[best], dimensions))
 
 
-def _least_squares(problem: _Problem) -> Fit:
+def _least_squares(problem: _Problem) -> Estimate:
     name, counts = _start(problem)
     model = first_model(counts, histogram_densities, 0)
     coefficients = problem.smoother.coefficients(counts.main)
@@ -114,12 +112,12 @@ def _least_squares(problem: _Problem) -> Fit:
         problem.series,
         problem.basis,
         Candidate(coefficients, model.initial[0], model.transitions[0]),
-        problem.settings.max_iterations,
+        problem.method.max_iterations,
     )
     return replace(_selected(problem, family), start=name, converged=converged)
 
 
-def _refined(problem: _Problem) -> Fit:
+def _refined(problem: _Problem) -> Estimate:
     """EM on series densities, with a dimension for each state.
 
     Dimensions are first selected until they repeat. That selection is severe, which keeps a state
@@ -127,13 +125,13 @@ def _refined(problem: _Problem) -> Fit:
     extended, for the detail that has become visible.
     """
     (name, counts), smoother = _start(problem), problem.smoother
-    run = Run(first_model(counts, smoother, COARSE_BINS), counts, 0, converged=False)
-    dimensions = np.full(problem.settings.n_states, COARSE_BINS)
+    run = EmResult(first_model(counts, smoother, COARSE_BINS), counts, 0, converged=False)
+    dimensions = np.full(problem.method.n_states, COARSE_BINS)
 
-    def resume(run: Run, dimensions: Integers, tolerance: float) -> Run:
+    def resume(run: EmResult, dimensions: Integers, tolerance: float) -> EmResult:
         model = replace(run.model, dimensions={run.model.main_stream: dimensions[None]})
         model = maximise(model, run.counts, smoother)
-        if not (left := problem.settings.max_iterations - run.rounds):
+        if not (left := problem.method.max_iterations - run.rounds):
             return replace(run, model=model, converged=False)
         later = run_em(model, problem.series, smoother, left, tolerance=tolerance)
         return replace(later, rounds=run.rounds + later.rounds)
@@ -153,10 +151,10 @@ def _refined(problem: _Problem) -> Fit:
         dimensions = extended
         run = resume(run, dimensions, _ROUGH_TOLERANCE)
     run = resume(run, dimensions, _TOLERANCE)
-    return Fit(run.model, selection, name, run.rounds, run.converged)
+    return Estimate(run.model, selection, name, run.rounds, run.converged)
 
 
-def _histogram(problem: _Problem) -> Fit:
+def _histogram(problem: _Problem) -> Estimate:
     """Maximum likelihood with densities that are constant on equal bins (the paper's 5.2)."""
     (name, counts), series, n_bins = _start(problem), problem.series, problem.max_dimension
     # The atom stays a bin of its own.
@@ -167,16 +165,16 @@ def _histogram(problem: _Problem) -> Fit:
         first_model(binned, histogram_densities, n_bins),
         series.binned(bins),
         histogram_densities,
-        problem.settings.max_iterations,
+        problem.method.max_iterations,
         tolerance=_TOLERANCE,
     )
     masses = run.counts.main + np.finfo(float).tiny
     densities = masses / masses.sum(axis=0) / cell_widths(n_bins)[:, None]
     model = replace(run.model, densities={stream: densities[bins][None]})
-    return Fit(model, None, name, run.rounds, run.converged)
+    return Estimate(model, None, name, run.rounds, run.converged)
 
 
-_ESTIMATORS: dict[str, Callable[[_Problem], Fit]] = {
+_ESTIMATORS: dict[str, Callable[[_Problem], Estimate]] = {
     "refined": _refined,
     "spectral": _spectral,
     "least-squares": _least_squares,
@@ -184,22 +182,26 @@ _ESTIMATORS: dict[str, Callable[[_Problem], Fit]] = {
 }
 
 
-def held_out_risks(series: Series, settings: Settings, dimensions: Integers) -> Floats:
+def held_out_risks(series: Series, method: Method, dimensions: Integers) -> Floats:
     """The spectral family's least squares risk at `dimensions`, by cross-validation."""
-    edges = np.arange(FOLDS + 1) * (len(series) + GAP) // FOLDS
-    blocks = [series.excerpt(np.arange(start, stop - GAP)) for start, stop in pairwise(edges)]
+    edges = np.arange(FOLDS + 1) * (len(series) + STEPS_BETWEEN_FOLDS) // FOLDS
+    blocks = [
+        series.excerpt(np.arange(start, stop - STEPS_BETWEEN_FOLDS))
+        for start, stop in pairwise(edges)
+    ]
     if not all(block.n_triples for block in blocks):
         raise FitError(
             f"Cross-validation needs three consecutive observations in each of {FOLDS} blocks, "
-            f"with gaps of {GAP} between them. Give more data, or choose another `selection`."
+            f"with gaps of {STEPS_BETWEEN_FOLDS} between them. Give more data, or choose another "
+            "`selection`."
         )
-    basis = Basis(settings.basis, series.n_cells)
-    moment_dimension, largest = sizes(settings, series.n_observed)
+    basis = Basis(method.basis, series.n_cells)
+    moment_dimension, largest = sizes(method, series.n_observed)
     moments = [measure_moments(block, basis, moment_dimension, largest) for block in blocks]
     total = reduce(add, moments)
 
     def risks(fold: int) -> Floats:
-        family = spectral_family(total - moments[fold], settings.n_states, settings.seed)
+        family = spectral_family(total - moments[fold], method.n_states, method.seed)
         if not len(family):
             return np.zeros(len(dimensions))
         measured = contrasts(family, blocks[fold], basis)
@@ -218,22 +220,22 @@ def _spectral_family(problem: _Problem) -> Family | None:
     moments = measure_moments(
         problem.series, problem.basis, problem.moment_dimension, problem.max_dimension
     )
-    return spectral_family(moments, problem.settings.n_states, problem.settings.seed) or None
+    return spectral_family(moments, problem.method.n_states, problem.method.seed) or None
 
 
 def _start(problem: _Problem) -> tuple[str, Counts]:
     """The spectral estimate is a candidate only where all the states show in the spectrum."""
-    states, candidate = problem.settings.n_states, None
+    states, candidate = problem.method.n_states, None
     if problem.spectrum.rank >= states and (family := _spectral_family(problem)):
         candidate = _selected(problem, family).model
     return best_start(problem.series.cut(STEPS_PER_BATCH), states, problem.spectrum, candidate)
 
 
-def _selected(problem: _Problem, family: Family) -> Fit:
-    rule, calibration = problem.settings.selection, problem.settings.calibration
+def _selected(problem: _Problem, family: Family) -> Estimate:
+    rule, calibration = problem.method.selection, problem.method.calibration
     selection = select_among(family.coefficients, family.dimensions, rule, calibration)
     model = _from_family(problem, family, selection.coefficients, selection.dimensions)
-    return Fit(model, selection)
+    return Estimate(model, selection)
 
 
 def _from_family(

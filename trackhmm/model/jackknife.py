@@ -32,7 +32,7 @@ class Uncertainty:
     """What each interval is about: `POPULATION` or `THESE_TRACKS`."""
 
 
-def clusters_of(individuals: Integers) -> Integers:
+def jackknife_clusters(individuals: Integers) -> Integers:
     """Individuals that are numbered from 0, as clusters to be left out in turn."""
     return individuals % MOST_CLUSTERS
 

@@ -59,7 +59,7 @@ class SeriesSmoother:
         ripples of a spiky series, and could vanish.
         """
         positive = np.vstack([np.zeros(counts.shape[1]), counts[1:]])
-        size = min(int(dimensions.max()) * (1 + self.tapered), self.basis.n_cells - 1)
+        size = min(int(dimensions.max()) * (2 if self.tapered else 1), self.basis.n_cells - 1)
         # Function 1 is the constant, so a function's order is its number less one.
         order = np.maximum(np.arange(size + 1) - 1, 0)[:, None] / dimensions
         kept = np.cos(np.pi / 4 * np.minimum(order, 2)) ** 2 if self.tapered else order < 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from trackhmm.arrays import Floats, Integers
 from trackhmm.model.basis import cell_masses, equal_mass_bins, sum_by_bin
-from trackhmm.model.em import Counts, Run, expect, first_model, run_em
+from trackhmm.model.em import Counts, EmResult, expect, first_model, run_em
 from trackhmm.model.parameters import Parameters
 from trackhmm.model.series import Series
 from trackhmm.model.smoothing import PSEUDOCOUNT, histogram_densities
@@ -27,12 +27,12 @@ _BAND_PERSISTENCE = 0.7
 _BAND_LEAK = 0.02
 
 
-def clusters_of(values: Floats, n_states: int) -> Floats:
+def kmeans_guess(values: Floats, n_states: int) -> Floats:
     """(n, K): a guess at the states, as the best K-means clusters of `values`; NaN is in any.
 
     In one dimension, dynamic programming finds the best exactly, among 256 evenly spaced cuts.
 
-    >>> clusters_of(np.array([1, 1.2, 5, np.nan]), 2).tolist()
+    >>> kmeans_guess(np.array([1, 1.2, 5, np.nan]), 2).tolist()
     [[1.0, 0.0], [1.0, 0.0], [0.0, 1.0], [0.5, 0.5]]
     """
     seen = np.isfinite(values)
@@ -125,7 +125,7 @@ def patterns_by_bin(spectrum: Spectrum, series: Series, bins: Integers) -> Float
     return sum_by_bin(spectrum.patterns[:, 1:3] * counts, bins) / sum_by_bin(counts, bins)
 
 
-def fit_coarsely(coarse: Series, n_states: int, patterns: Floats) -> tuple[str, Run]:
+def fit_coarsely(coarse: Series, n_states: int, patterns: Floats) -> tuple[str, EmResult]:
     """The likeliest histogram fit of a binned series, and the name of its start."""
     runs = {
         name: _polish(_banded(order, coarse, n_states), coarse)
@@ -134,7 +134,7 @@ def fit_coarsely(coarse: Series, n_states: int, patterns: Floats) -> tuple[str, 
     return max(runs.items(), key=lambda item: item[1].counts.log_likelihood)
 
 
-def _polish(model: Parameters, coarse: Series) -> Run:
+def _polish(model: Parameters, coarse: Series) -> EmResult:
     return run_em(
         model, coarse, histogram_densities, _COMPARED_ROUNDS, tolerance=_COMPARED_TOLERANCE
     )

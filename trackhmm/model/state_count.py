@@ -10,8 +10,8 @@ from trackhmm.errors import FitError
 from trackhmm.model.basis import cells_for, equal_mass_bins
 from trackhmm.model.checks import ONE_STATE
 from trackhmm.model.em import expect
+from trackhmm.model.method import MOST_SERIES_STATES, require_whole
 from trackhmm.model.series import Series
-from trackhmm.model.settings import MOST_STATES, require_whole
 from trackhmm.model.spectrum import Spectrum, measure_spectrum
 from trackhmm.model.starts import COARSE_BINS, fit_coarsely, patterns_by_bin
 from trackhmm.phrases import aligned
@@ -105,7 +105,7 @@ def suggest_states(
     >>> suggest_states((y + np.arange(3000) // 40 % 3) / 3, held_out=False).n_states
     3
     """
-    require_whole("max_states", max_states, 1, MOST_STATES)
+    require_whole("max_states", max_states, 1, MOST_SERIES_STATES)
     series = Series.of(y, lengths, cells_for(300))
     require_enough(series)
     spectrum = measure_spectrum(series)
@@ -129,7 +129,8 @@ def require_enough(series: Series) -> None:
 def _read(spectrum: Spectrum) -> tuple[int, str]:
     rank, values = spectrum.rank, spectrum.values
     if not spectrum.lasting:
-        return 1, ONE_STATE + " Consecutive ones are, the mark of measurement noise." * (rank > 1)
+        noise = " Consecutive ones are, the mark of measurement noise." if rank > 1 else ""
+        return 1, ONE_STATE + noise
     if rank == 1:
         return (
             2,

@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from trackhmm.behaviour.fitted import Fitted
+from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.options import LabelOptions, MapOptions, Options, rows_by_keyword
 from trackhmm.pipeline.study import Request
 from trackhmm.readers.files import printable, stem_of
@@ -20,7 +20,7 @@ _LABELLING = ("n_states", "names", "known", "labels")
 
 def next_run(
     request: Request,
-    fitted: Fitted,
+    fitted: StudyModel,
     how: LabelOptions,
     shown: MapOptions,
     output: Path | None,

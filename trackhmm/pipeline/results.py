@@ -13,7 +13,7 @@ from trackhmm.analysis.bouts import bouts
 from trackhmm.analysis.budgets import budget
 from trackhmm.analysis.effort import effort
 from trackhmm.analysis.frames import require_fixes, require_labelled, to_frame, to_table
-from trackhmm.analysis.replicas import simulated_tracks
+from trackhmm.analysis.model_tracks import simulated_tracks
 from trackhmm.analysis.simulation import simulate
 from trackhmm.analysis.table import ATTRS_KEY, GRID_SPEED, HOME_DISTANCE, TRIP, record_columns
 from trackhmm.analysis.trips import trips

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from trackhmm.analysis.summary import Tally
 from trackhmm.analysis.table import ATTRS_KEY, derived_columns, result_table
-from trackhmm.behaviour.fitted import Decoded, Fitted
+from trackhmm.behaviour.study_model import Decoded, StudyModel
 from trackhmm.errors import InputError
 from trackhmm.ingest.steps import Part, StepRules, Steps
 from trackhmm.options import LabelOptions, TrackOptions
@@ -48,7 +48,7 @@ class Request:
                 )
         object.__setattr__(self, "options", self.options.or_else(recalled))
 
-    def for_model(self, fitted: Fitted) -> "Request":
+    def for_model(self, fitted: StudyModel) -> "Request":
         """The request, with the model's own time zone and home where it gives none."""
         remembered = {key: fitted.reading.get(key) for key in ("tz", "home", "home_radius")}
         if self.options.home is not None or not is_usable_again(remembered["home"]):
@@ -100,7 +100,7 @@ def _recalled(source: Any) -> dict[str, Any]:
 class Labeller:
     """A model and how to apply it, to one part at a time. With no model, tracks are prepared."""
 
-    fitted: Fitted | None = None
+    fitted: StudyModel | None = None
     options: LabelOptions = field(default_factory=LabelOptions)
 
     @property
@@ -135,7 +135,7 @@ class Study(Protocol):
     def each(self, work: Callable[[Part], Result]) -> list[Result]:
         """The result of `work` on each part, in order."""
 
-    def fitted_once(self, fit: Callable[[], Fitted]) -> Fitted:
+    def fitted_once(self, fit: Callable[[], StudyModel]) -> StudyModel:
         """The result of `fit`, or that of an interrupted run which is being resumed."""
 
     def label(self, labeller: Labeller, rules: StepRules) -> tuple[pa.Table | None, Tally]:
@@ -160,7 +160,7 @@ class InMemory:
     def each(self, work: Callable[[Part], Result]) -> list[Result]:
         return [work(part) for part in self._parts]
 
-    def fitted_once(self, fit: Callable[[], Fitted]) -> Fitted:
+    def fitted_once(self, fit: Callable[[], StudyModel]) -> StudyModel:
         return fit()
 
     def label(self, labeller: Labeller, rules: StepRules) -> tuple[pa.Table, Tally]:

@@ -17,7 +17,7 @@ from trackhmm.readers.columns.continuity import (
 from trackhmm.readers.columns.positions import read_positions
 from trackhmm.readers.columns.times import read_times
 from trackhmm.readers.columns.tracks import (
-    Tracks,
+    TrackIds,
     lookalike_warnings,
     overlapping_sections,
     read_tracks,
@@ -104,7 +104,7 @@ def _for_standard_format(options: TrackOptions, sheet: Sheet) -> TrackOptions:
     return replace(options, track_column=track, time_column=None, lon_column=None, lat_column=None)
 
 
-def _describe_source(sheet: Sheet, origin: Origin, tracks: Tracks) -> Iterator[str]:
+def _describe_source(sheet: Sheet, origin: Origin, tracks: TrackIds) -> Iterator[str]:
     if sheet.named_like:
         yield f"no header, so columns as in a {sheet.named_like} export"
     if tracks.column:
@@ -130,7 +130,7 @@ def _damaged(sheet: Sheet, used: list[str], placed: NDArray[np.bool_]) -> NDArra
     return shifted | cut
 
 
-def _ownerless(sheet: Sheet, tracks: Tracks, placed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _ownerless(sheet: Sheet, tracks: TrackIds, placed: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Fixes with an empty id, which may be of several individuals or of a tag on none."""
     rows = tracks.unnamed() & placed & (tracks.column is not None)
     if rows.any():
@@ -150,7 +150,7 @@ def _usable(flag: NDArray[np.uint8]) -> NDArray[np.bool_]:
     return usable
 
 
-def _with_file_names(tracks: Tracks, stem: str) -> tuple[Tracks, tuple[str, ...]]:
+def _with_file_names(tracks: TrackIds, stem: str) -> tuple[TrackIds, tuple[str, ...]]:
     """Let the file's name stand in for missing ids, and list the names that it is part of."""
     if not tracks.within_file and tracks.names[0]:
         return tracks, ()

@@ -35,7 +35,7 @@ def read_records(source: Any, options: TrackOptions) -> Records:
     """
     _check_options(options)
     items = list(source) if isinstance(source, list | tuple) else [source]
-    run = _Run(options)
+    run = _Reading(options)
     for number, item in enumerate(items, 1):
         if isinstance(item, str | os.PathLike):
             run.read_path(Path(item))
@@ -72,7 +72,7 @@ def _merged_studies(records: Records) -> Iterator[str]:
 
 
 @dataclass
-class _Run:
+class _Reading:
     options: TrackOptions
     records: list[Records] = field(default_factory=list)
     left_out: list[InputError] = field(default_factory=list)

@@ -6,7 +6,7 @@ as `x_input`, and can be asked for as `hour_input`.
 
 import difflib
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Container, Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -33,6 +33,11 @@ def find_column(name: str, columns: Collection[str]) -> str | None:
     if name in MEASURED and name + INPUT_SUFFIX in columns:
         return name + INPUT_SUFFIX
     return next((one for one in (name, name.removesuffix(INPUT_SUFFIX)) if one in columns), None)
+
+
+def apart_from(name: str, ours: Container[str]) -> str:
+    """The name of a user's column in a table that has some columns of `ours`."""
+    return name + INPUT_SUFFIX if name in ours else name
 
 
 def labels_of(records: Records, name: str) -> pa.Array:

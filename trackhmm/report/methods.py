@@ -9,10 +9,10 @@ import numpy as np
 from trackhmm.analysis.effects import intervals_sentence
 from trackhmm.analysis.summary import REASONS, Summary
 from trackhmm.behaviour.covariates import column_of
-from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.format_1 import MEMORY
+from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.ingest.observations import HOUR, SPEED, TURN
-from trackhmm.ingest.series import GAP, LONGEST_REST
+from trackhmm.ingest.series import GAP_INTERVALS, LONGEST_REST
 from trackhmm.options import DEFAULT_ESTIMATOR, SERIES_ESTIMATORS
 from trackhmm.phrases import counted, enumerated, format_duration, format_length
 
@@ -26,7 +26,7 @@ _STARTS = {
 _CRITERIA = {"standard": "standard", "pos": "POS", "max": "MAX"}
 
 
-def methods_paragraph(summary: Summary, fitted: Fitted) -> str:
+def methods_paragraph(summary: Summary, fitted: StudyModel) -> str:
     """Preparation as it was done in this run, and the model as it was fitted."""
     fitting = [*_model(fitted), *_estimation(fitted), *_extensions(fitted)]
     return " ".join([*_preparation(summary), *fitting, _decoding(fitted, summary.viterbi)])
@@ -47,7 +47,9 @@ def _preparation(summary: Summary) -> Iterator[str]:
         return
     fastest = max(rules.max_speed, rules.jump_speed)
     jumps = f" and at steps over {fastest:g} m/s" if count("jumps") else ""
-    gap = format_duration(rules.max_gap) if rules.max_gap else f"{GAP:g} expected intervals"
+    gap = (
+        format_duration(rules.max_gap) if rules.max_gap else f"{GAP_INTERVALS:g} expected intervals"
+    )
     if count("rests") and not rules.max_gap:
         gap += (
             f" (but for those of up to {format_duration(LONGEST_REST)} over which the logger moved "
@@ -69,7 +71,7 @@ def _preparation(summary: Summary) -> Iterator[str]:
         )
 
 
-def _model(fitted: Fitted) -> Iterator[str]:
+def _model(fitted: StudyModel) -> Iterator[str]:
     streams = ["turning angle" if name == TURN else name for name in fitted.encoding.scales]
     yield (
         f"Behaviour was inferred from {enumerated(streams)} with a hidden Markov model of "
@@ -87,7 +89,7 @@ def _model(fitted: Fitted) -> Iterator[str]:
     yield f"Speeds were mapped to [0, 1] {scale}, with a point mass {zero}."
 
 
-def _estimation(fitted: Fitted) -> Iterator[str]:
+def _estimation(fitted: StudyModel) -> Iterator[str]:
     method, estimator = fitted.method, fitted.method["estimator"]
     parts = len(fitted.parameters.state_of)
     if parts > len(fitted.names):
@@ -110,7 +112,7 @@ def _estimation(fitted: Fitted) -> Iterator[str]:
         yield _persistence_in_format_1(fitted)
 
 
-def _dimensions(fitted: Fitted, selection: str) -> str:
+def _dimensions(fitted: StudyModel, selection: str) -> str:
     sizes = enumerated([str(size) for size in fitted.dimensions])
     only_speed = list(fitted.encoding.scales) == [SPEED]
     if fitted.method["estimator"] == "histogram" and only_speed:
@@ -128,7 +130,7 @@ def _dimensions(fitted: Fitted, selection: str) -> str:
     )
 
 
-def _persistence_in_format_1(fitted: Fitted) -> str:
+def _persistence_in_format_1(fitted: StudyModel) -> str:
     weights = fitted.parameters.weights
     turn = weights.get(TURN, 1)
     return (
@@ -140,7 +142,7 @@ def _persistence_in_format_1(fitted: Fitted) -> str:
     )
 
 
-def _extensions(fitted: Fitted) -> Iterator[str]:
+def _extensions(fitted: StudyModel) -> Iterator[str]:
     settings = fitted.settings
     if held_out := fitted.evidence.held_out:
         used = "define the states" if held_out.learnt else "name the states"
@@ -172,7 +174,7 @@ def _extensions(fitted: Fitted) -> Iterator[str]:
         )
 
 
-def _decoding(fitted: Fitted, whole_path: bool) -> str:
+def _decoding(fitted: StudyModel, whole_path: bool) -> str:
     rule = "state on the most probable path (Viterbi)" if whole_path else "most probable state"
     model, allowance = fitted.parameters, ""
     if model.membership is not None and model.temper < 1:

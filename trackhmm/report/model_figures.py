@@ -13,7 +13,7 @@ from trackhmm.analysis.frames import at_home, require_labelled
 from trackhmm.analysis.table import GRID_SPEED
 from trackhmm.arrays import Floats
 from trackhmm.behaviour.covariates import column_of
-from trackhmm.behaviour.fitted import Fitted
+from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.errors import InputError
 from trackhmm.ingest.observations import HOUR, MEASUREMENTS, SPEED, TURN
 from trackhmm.phrases import format_duration
@@ -26,7 +26,7 @@ _UNITS = {SPEED: "Speed (m/s, square-root scale)", TURN: "Turning angle (radians
 _SHOWN_LEVELS = np.array([0.002, 0.996])
 
 
-def densities(ax: Axes, fitted: Fitted, labelled: pd.DataFrame | None, stream: str) -> Axes:
+def densities(ax: Axes, fitted: StudyModel, labelled: pd.DataFrame | None, stream: str) -> Axes:
     """Each state's share of the steps in each bin, so that the mass at zero has the same scale."""
     if stream not in fitted.encoding.scales:
         streams = ", ".join(fitted.encoding.scales)
@@ -52,7 +52,7 @@ def densities(ax: Axes, fitted: Fitted, labelled: pd.DataFrame | None, stream: s
     return style.finish(ax, _UNITS.get(stream, style.plain(stream)), "Share of steps in each bin")
 
 
-def transitions(ax: Axes, fitted: Fitted) -> Axes:
+def transitions(ax: Axes, fitted: StudyModel) -> Axes:
     """The pooled matrix, shaded so that rare moves still show."""
     matrix = fitted.transitions
     states = np.arange(len(matrix))
@@ -72,7 +72,7 @@ def transitions(ax: Axes, fitted: Fitted) -> Axes:
     return ax
 
 
-def stationary(ax: Axes, fitted: Fitted, covariate: str | None, level: float) -> Axes:
+def stationary(ax: Axes, fitted: StudyModel, covariate: str | None, level: float) -> Axes:
     """Bands against a number, and error bars against a category."""
     name = column_of(covariate or next(iter(fitted.settings.covariates), ""))
     table = stationary_table(fitted, name, level)
@@ -82,7 +82,7 @@ def stationary(ax: Axes, fitted: Fitted, covariate: str | None, level: float) ->
     return ax
 
 
-def moves(ax: Axes, fitted: Fitted, covariate: str, level: float) -> Axes:
+def moves(ax: Axes, fitted: StudyModel, covariate: str, level: float) -> Axes:
     """A curve for each change of state, in the colour of the state that it leads to."""
     table = transition_table(fitted, covariate, level)
     table = table.rename(columns={table.columns[0]: "value"}).query("state != next_state")
@@ -123,7 +123,7 @@ def _against_covariate(
 
 
 def _observed(
-    fitted: Fitted, labelled: pd.DataFrame | None, stream: str
+    fitted: StudyModel, labelled: pd.DataFrame | None, stream: str
 ) -> tuple[Floats | None, Floats]:
     """The values that the model saw, if the table has them, and each state's share of them."""
     shares = fitted.shares
@@ -145,7 +145,7 @@ def _observed(
     return values[seen], shares
 
 
-def _edges(fitted: Fitted, stream: str, values: Floats | None) -> Floats:
+def _edges(fitted: StudyModel, stream: str, values: Floats | None) -> Floats:
     low, high = fitted.encoding.scales[stream].invert(_SHOWN_LEVELS)
     if stream != SPEED:
         return np.linspace(min(low, 0) if low < high / 4 else low, max(high, low + 1e-6), _BINS + 1)
@@ -179,7 +179,7 @@ def _mass_at_zero(ax: Axes, names: tuple[str, ...], shares: Floats, observed: fl
     ax.set(xlim=(places[0], None), ylim=(0, top * 1.1))
 
 
-def spectrum(ax: Axes, fitted: Fitted) -> Axes:
+def spectrum(ax: Axes, fitted: StudyModel) -> Axes:
     """Singular values, those of the model's states darker, against the level of noise."""
     values, n_states = fitted.evidence.arrays["spectrum"], len(fitted.names)
     ranks = np.arange(1, len(values) + 1)
@@ -191,7 +191,7 @@ def spectrum(ax: Axes, fitted: Fitted) -> Axes:
     return finish(ax, "Number of states", "Singular value")
 
 
-def dimension_jumps(ax: Axes, fitted: Fitted) -> Axes:
+def dimension_jumps(ax: Axes, fitted: StudyModel) -> Axes:
     """The dimension that each penalty would select, and a mark at the one that was selected."""
     constants, dimensions = (fitted.evidence.arrays[f"jump_{n}"] for n in ("constant", "dimension"))
     lines = state_styles(fitted.names)
@@ -206,7 +206,7 @@ def dimension_jumps(ax: Axes, fitted: Fitted) -> Axes:
     return finish(ax, "Penalty constant", "Dimension")
 
 
-def residuals(ax: Axes, fitted: Fitted) -> Axes:
+def residuals(ax: Axes, fitted: StudyModel) -> Axes:
     """The histogram of uniform pseudo-residuals, as a density."""
     shares = fitted.evidence.arrays["residual_share"]
     width = 1 / len(shares)
@@ -217,7 +217,7 @@ def residuals(ax: Axes, fitted: Fitted) -> Axes:
     return finish(ax, "Pseudo-residual (0: slower than forecast, 1: faster)", "Density")
 
 
-def autocorrelation(ax: Axes, fitted: Fitted) -> Axes:
+def autocorrelation(ax: Axes, fitted: StudyModel) -> Axes:
     """The correlation of pseudo-residuals some steps apart, on the whole scale up to 1."""
     values = fitted.evidence.arrays["residual_autocorrelation"]
     ax.bar(np.arange(1, len(values) + 1), values, color=GREY)

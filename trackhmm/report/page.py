@@ -14,7 +14,7 @@ from trackhmm.analysis.frames import colours_of, own_columns
 from trackhmm.analysis.summary import REASONS, Summary, model_lines, state_rows
 from trackhmm.analysis.table import GRID_SPEED, HOME_DISTANCE, TRIP
 from trackhmm.behaviour.encoding import column_streams
-from trackhmm.behaviour.fitted import Fitted
+from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.ingest.observations import SPEED
 from trackhmm.options import as_flags
 from trackhmm.readers.user_columns import find_column
@@ -67,7 +67,7 @@ def render_report(table: pa.Table, summary: Summary, bench: Workbench) -> str:
     )
 
 
-def render_model(fitted: Fitted) -> str:
+def render_model(fitted: StudyModel) -> str:
     """A fragment with the states, their densities of speed and any doubts."""
     return _template("model.html").render(
         picture=panels.picture(model_figures.densities, fitted, None, SPEED),

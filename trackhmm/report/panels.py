@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from trackhmm.analysis.effects import intervals_sentence
 from trackhmm.analysis.summary import Summary
-from trackhmm.behaviour.fitted import Fitted
+from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.errors import ignoring_warnings
 from trackhmm.ingest.observations import SPEED, SPEED_CHANGE, TURN
 from trackhmm.phrases import format_duration
@@ -60,7 +60,7 @@ def budget_panels(labelled: pd.DataFrame, summary: Summary) -> list[Panel]:
     return panels
 
 
-def state_panels(fitted: Fitted, labelled: pd.DataFrame) -> list[Panel]:
+def state_panels(fitted: StudyModel, labelled: pd.DataFrame) -> list[Panel]:
     """Densities of every stream, transitions, and the effect of every covariate."""
     moves = Panel(
         "Transitions",
@@ -73,7 +73,7 @@ def state_panels(fitted: Fitted, labelled: pd.DataFrame) -> list[Panel]:
     return [speeds, moves, *others, *effects]
 
 
-def diagnostic_panels(fitted: Fitted) -> list[Panel]:
+def diagnostic_panels(fitted: StudyModel) -> list[Panel]:
     """The evidence from when the model was fitted."""
     return [
         Panel(
@@ -104,7 +104,7 @@ def diagnostic_panels(fitted: Fitted) -> list[Panel]:
     ]
 
 
-def _densities(fitted: Fitted, labelled: pd.DataFrame, stream: str) -> Panel:
+def _densities(fitted: StudyModel, labelled: pd.DataFrame, stream: str) -> Panel:
     drawn = picture(model_figures.densities, fitted, labelled, stream)
     if stream == TURN:
         caption = "How sharply each state turns: 0 is straight on, and 3.14 is straight back."
@@ -123,7 +123,7 @@ def _densities(fitted: Fitted, labelled: pd.DataFrame, stream: str) -> Panel:
     return Panel("Speeds" if stream == SPEED else stream, drawn, caption)
 
 
-def _effects(fitted: Fitted, name: str) -> list[Panel]:
+def _effects(fitted: StudyModel, name: str) -> list[Panel]:
     return [
         Panel(
             f"Effect of {name}",

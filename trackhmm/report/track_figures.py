@@ -93,7 +93,9 @@ def effort(
     colours = colours_of(cells["behaviour"].astype("category").cat.categories.astype(str))
     if behaviour is not None and behaviour not in colours:
         raise InputError(f"There is no behaviour '{behaviour}'; there is {', '.join(colours)}.")
-    counted = cells["hours"] * (behaviour is None or cells["behaviour"] == behaviour)
+    counted = cells["hours"]
+    if behaviour is not None:
+        counted = counted.where(cells["behaviour"] == behaviour, 0)
     hours = counted.groupby([cells["x"], cells["y"]], sort=False).sum().to_numpy()
     corners = shapely.get_coordinates(cells.drop_duplicates(["x", "y"]).to_crs(WGS84).geometry)
     corners[:, 0] = around(corners[:, 0], _middle(ax, corners))
@@ -243,7 +245,7 @@ def population(ax: Axes, labelled: pd.DataFrame, options: BudgetOptions) -> Axes
     groups = means.iloc[:, 0].drop_duplicates() if is_grouped else pd.Series(list(colours))
     width = 0.8 / len(colours) if is_grouped else 0.6
     for number, (name, colour) in enumerate(colours.items()):
-        shift = width * (number - (len(colours) - 1) / 2) * is_grouped
+        shift = width * (number - (len(colours) - 1) / 2) if is_grouped else 0
         dots, mean = (one[one["behaviour"].astype(str) == name] for one in (each, means))
         at_dots = pd.Index(groups).get_indexer(pd.Index(dots.iloc[:, 1])) + shift
         at_mean = pd.Index(groups).get_indexer(pd.Index(mean.iloc[:, 0])) + shift + 0.15 * width

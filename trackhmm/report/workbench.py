@@ -14,7 +14,7 @@ from trackhmm.analysis.frames import PALETTE, at_home, colours_of, labelled_step
 from trackhmm.analysis.geography import around, centre_of
 from trackhmm.analysis.table import HOME, TRIP
 from trackhmm.arrays import Floats, Integers
-from trackhmm.behaviour.fitted import Fitted
+from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.options import MOST_STATES
 from trackhmm.readers.overlays import Overlay
 from trackhmm.readers.user_columns import NO_TEXT
@@ -72,7 +72,9 @@ class Workbench:
     overlays: Sequence[Overlay] = ()
 
 
-def interactive_data(labelled: pd.DataFrame, fitted: Fitted, bench: Workbench) -> dict[str, Any]:
+def interactive_data(
+    labelled: pd.DataFrame, fitted: StudyModel, bench: Workbench
+) -> dict[str, Any]:
     """Totals are of all the labelled fixes, however few of them are drawn."""
     homes, is_open = background.homes(labelled), bench.known.isna() & labelled["state"].notna()
     labelled = labelled.assign(drawn_speed=speeds_to_draw(labelled))

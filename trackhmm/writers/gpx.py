@@ -64,7 +64,7 @@ def _tracks(table: pa.Table, fixes: pd.DataFrame) -> Iterator[str]:
     openings = _openings(fixes)
     table = table.take(fixes.index.to_numpy())
     elevation = _has_elevation(table)
-    standard = ["track", "time", "lon", "lat"] + ["ele"] * elevation
+    standard = ["track", "time", "lon", "lat", *(["ele"] if elevation else [])]
     others = [name for name in table.column_names if name not in standard]
     tags = dict(zip(others, distinct_names(map(_element_name, others)), strict=True))
     for rows, chunk in markup.chunks(table):

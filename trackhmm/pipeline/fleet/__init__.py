@@ -19,7 +19,7 @@ from trackhmm.analysis.summary import Tally
 from trackhmm.atomic import STANDARD_OUTPUT, check_destination, remove_drafts
 from trackhmm.behaviour import storage
 from trackhmm.behaviour.encoding import input_columns
-from trackhmm.behaviour.fitted import Fitted
+from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.errors import InputError, warn
 from trackhmm.ingest.steps import Part, StepRules
 from trackhmm.options import FitOptions, LabelOptions, Options
@@ -133,7 +133,7 @@ class Fleet:
         task = partial(on_part, work=work, loader=self._loader)
         return self._cluster.map(task, self._plans, "Measuring the tracks")
 
-    def fitted_once(self, fit: Callable[[], Fitted]) -> Fitted:
+    def fitted_once(self, fit: Callable[[], StudyModel]) -> StudyModel:
         path = self._workspace.folder / "model.nc"
         if not path.exists():
             storage.save(fit(), path)

@@ -44,7 +44,7 @@ _WEAK_RANKS = (Rank.BARE_ID, Rank.OTHER_ID, Rank.BARE_NAME)
 
 
 @dataclass
-class Tracks:
+class TrackIds:
     codes: NDArray[np.int32]
     names: list[str]
     """Sorted. The empty name stands for rows that have no id."""
@@ -58,9 +58,9 @@ class Tracks:
 
 def read_tracks(
     sheet: Sheet, options: TrackOptions, vendor: Vendor, placed: NDArray[np.bool_], path: OnePath
-) -> Tracks:
+) -> TrackIds:
     """Group rows by the column that best names the individual; with none, all are one track."""
-    whole_file = Tracks(np.zeros(sheet.n_rows, np.int32), [""], within_file=True)
+    whole_file = TrackIds(np.zeros(sheet.n_rows, np.int32), [""], within_file=True)
     if options.track_column == BY_FILE and BY_FILE not in sheet.columns:
         return whole_file
     if options.track_column:
@@ -106,16 +106,16 @@ def _sound_candidates(
     return ranked
 
 
-def group_by(sheet: Sheet, name: str, no_id: Set[str] = _NO_ID) -> Tracks:
+def group_by(sheet: Sheet, name: str, no_id: Set[str] = _NO_ID) -> TrackIds:
     codes, texts = factorize(sheet.columns[name])
     tidied = (_FORMULA_GUARD.sub("", tidy_text(text)) for text in texts)
     return sorted_tracks(codes, ["" if text in no_id else text for text in tidied], name)
 
 
-def sorted_tracks(codes: NDArray[np.int32], names: list[str], column: str | None) -> Tracks:
+def sorted_tracks(codes: NDArray[np.int32], names: list[str], column: str | None) -> TrackIds:
     """Tracks from `names` that may repeat and be in any order."""
     index = {name: place for place, name in enumerate(sorted(set(names)))}
-    return Tracks(np.array([index[name] for name in names], np.int32)[codes], list(index), column)
+    return TrackIds(np.array([index[name] for name in names], np.int32)[codes], list(index), column)
 
 
 def _rank(name: str) -> Rank | None:
@@ -170,7 +170,7 @@ def _is_something_else(sheet: Sheet, name: str, rank: Rank, values: list[str]) -
     return bool(len(sheet.columns[name].unique()) > 0.75 * sheet.n_rows)
 
 
-def _finest(tied: list[Tracks], placed: NDArray[np.bool_]) -> Tracks:
+def _finest(tied: list[TrackIds], placed: NDArray[np.bool_]) -> TrackIds:
     """Of equally well named columns, the one that keeps apart whatever the others do."""
     # A column with a new value every row or two numbers something smaller than a track.
     tied = [one for one in tied if 2 * len(one.names) <= len(one.codes)] or tied
@@ -188,7 +188,7 @@ def _finest(tied: list[Tracks], placed: NDArray[np.bool_]) -> Tracks:
     return best
 
 
-def _fill_unnamed(tracks: Tracks, spare: Tracks, warnings: list[str]) -> Tracks:
+def _fill_unnamed(tracks: TrackIds, spare: TrackIds, warnings: list[str]) -> TrackIds:
     """Let a tag stand in for its animal, unless other rows show that it was on none just then."""
     worn = np.bincount(spare.codes[~tracks.unnamed()], minlength=len(spare.names)) > 0
     filled = tracks.unnamed() & ~worn[spare.codes]
@@ -216,7 +216,7 @@ def lookalike_warnings(names: list[str]) -> list[str]:
 
 def overlapping_sections(
     sheet: Sheet, column: str, trace: Trace, usable: NDArray[np.bool_]
-) -> Tracks | None:
+) -> TrackIds | None:
     """One track per section, if sections were recorded at once and so not by one logger."""
     sections, time = group_by(sheet, column), trace.time
     usable = usable & ~trace.repeats(usable)

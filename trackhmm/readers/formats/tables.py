@@ -200,7 +200,7 @@ def gis_frames(source: Any) -> list[Any]:
     """The layers of a GIS file, or a GeoDataFrame, in WGS 84; none for any other source."""
     frames = [source] if hasattr(source, "geometry") and hasattr(source, "crs") else []
     if isinstance(source, str) and (suffix := Path(source).suffix.lower()) in _GIS_SUFFIXES:
-        driver = "GeoJSON:" * suffix.endswith("json")
+        driver = "GeoJSON:" if suffix.endswith("json") else ""
         try:
             with _gdal() as pyogrio, readable_by_gdal(Path(source).expanduser()) as plain:
                 layers = [name for name, kind in pyogrio.list_layers(f"{driver}{plain}") if kind]

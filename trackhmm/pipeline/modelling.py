@@ -18,8 +18,8 @@ from trackhmm.analysis.summary import Summary
 from trackhmm.atomic import check_destinations, replacing
 from trackhmm.behaviour import storage
 from trackhmm.behaviour.encoding import FEWEST_STEPS, measured_names, observe_for
-from trackhmm.behaviour.fitted import Fitted
 from trackhmm.behaviour.fitting import fit_observations, weigh_observations
+from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.errors import FitError, InputError, warn
 from trackhmm.ingest.observations import AT_TIME, Observations, draw_sample, timed
 from trackhmm.ingest.periods import LOGGED
@@ -70,7 +70,7 @@ def fit(request: Request, settings: FitOptions, output: Path | None = None) -> O
 
 def label(
     request: Request,
-    model: Fitted | FitOptions | None,
+    model: StudyModel | FitOptions | None,
     how: LabelOptions | None = None,
     *,
     output: Path | None = None,
@@ -110,16 +110,16 @@ def label(
     return Outcome(summary, table, study.failures)
 
 
-def check(request: Request, fitted: Fitted) -> Check:
+def check(request: Request, fitted: StudyModel) -> Check:
     """Set a model against tracks, which need not be those that it was fitted to."""
-    from trackhmm.analysis.replicas import beside_replicas
+    from trackhmm.analysis.predictive_checks import beside_simulations
 
     sample = _sample_for(request, fitted)
     return replace(
         fitted.check(sample),
         track=sample.tracks.repeat(sample.lengths),
         time=sample.texts[AT_TIME].to_numpy(zero_copy_only=False),
-        simulated=beside_replicas(fitted, sample),
+        simulated=beside_simulations(fitted, sample),
     )
 
 
@@ -143,7 +143,7 @@ def compare(request: Request, settings: FitOptions) -> "pd.DataFrame":
 
 
 def intervals(
-    request: Request, fitted: Fitted, options: IntervalOptions, output: Path | None = None
+    request: Request, fitted: StudyModel, options: IntervalOptions, output: Path | None = None
 ) -> "pd.DataFrame":
     """The intervals of a model on its tracks; write the table if there is an `output`."""
     from trackhmm.analysis.intervals import interval_table
@@ -168,13 +168,13 @@ def weigh_states(request: Request) -> StateSuggestion:
     return weigh_observations(sample)
 
 
-def renamed(fitted: Fitted, names: Sequence[str]) -> Fitted:
+def renamed(fitted: StudyModel, names: Sequence[str]) -> StudyModel:
     """The model with other names for its states."""
     check_names(names, len(fitted.names))
     return replace(fitted, names=tuple(names))
 
 
-def saved_model(path: Path, settings: FitOptions | None = None) -> Fitted:
+def saved_model(path: Path, settings: FitOptions | None = None) -> StudyModel:
     """A saved model under the names in `settings`, which may hold nothing else of a fit."""
     fitted, settings = storage.load(path), settings or FitOptions()
     fitted = renamed(fitted, settings.names or fitted.names)
@@ -236,7 +236,7 @@ def _open(
 
 
 def _open_for(
-    request: Request, fitted: Fitted | None, output: Path | None, how: LabelOptions
+    request: Request, fitted: StudyModel | None, output: Path | None, how: LabelOptions
 ) -> tuple[Study, StepRules]:
     """Read tracks and settle their rules as a model needs them, if there is one."""
     if fitted is None:
@@ -254,7 +254,7 @@ def _by_column(how: LabelOptions) -> LabelOptions:
     return how if how.labels is None else replace(how, known=LOGGED, labels=None)
 
 
-def _reading_warnings(study: Study, request: Request, fitted: Fitted) -> Iterator[str]:
+def _reading_warnings(study: Study, request: Request, fitted: StudyModel) -> Iterator[str]:
     for keyword in ("home", "deployments"):
         if keyword in fitted.reading and getattr(request.options, keyword) is None:
             yield (
@@ -270,13 +270,13 @@ def _reading_warnings(study: Study, request: Request, fitted: Fitted) -> Iterato
             )
 
 
-def _rules(study: Study, request: Request, fitted: Fitted | None = None) -> StepRules:
+def _rules(study: Study, request: Request, fitted: StudyModel | None = None) -> StepRules:
     """Survey the study and settle its time step, speed limit and projection."""
     survey = reduce(operator.add, study.each(Part.survey))
     return choose_rules(survey, request.options, fitted.rules if fitted else None)
 
 
-def _fit(study: Study, request: Request, settings: FitOptions) -> Fitted:
+def _fit(study: Study, request: Request, settings: FitOptions) -> StudyModel:
     options = request.options
     if settings.preset == "paper" and options.max_speed is None:
         request = replace(request, options=replace(options, max_speed=PAPER_MAX_SPEED))
@@ -284,7 +284,7 @@ def _fit(study: Study, request: Request, settings: FitOptions) -> Fitted:
     known = _by_column(LabelOptions(settings.known, settings.labels)).known
     settings = replace(settings, known=known, labels=None)
 
-    def fit_sample() -> Fitted:
+    def fit_sample() -> StudyModel:
         rules = _rules(study, request)
         sample = _sample(study, rules, settings)
         if options.home is not None and not len(sample):
@@ -316,7 +316,7 @@ def _sample_of_part(
     return draw_sample(observations, steps, share, settings.known)
 
 
-def _sample_for(request: Request, fitted: Fitted) -> Observations:
+def _sample_for(request: Request, fitted: StudyModel) -> Observations:
     """Tracks as a model sees them, with its column of known behaviours if they have it."""
     study, rules = _open_for(request, fitted, None, LabelOptions())
     known = fitted.settings.known if fitted.settings.known in study.columns else None

@@ -52,7 +52,7 @@ class Evidence:
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class StudyModel:
     """A fitted model with states slowest first, and all that is needed to apply it."""
 
     names: tuple[str, ...]

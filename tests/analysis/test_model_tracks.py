@@ -8,7 +8,7 @@ import pytest
 from pyproj import Geod
 
 import trackhmm
-from trackhmm.analysis.replicas import _walk
+from trackhmm.analysis.model_tracks import _walk
 
 pytestmark = pytest.mark.filterwarnings("ignore::trackhmm.TrackHMMWarning")
 

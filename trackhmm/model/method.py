@@ -26,12 +26,12 @@ PRESETS: dict[str, dict[str, Any]] = {
         "calibration": "eachjump",
     }
 }
-MOST_STATES = 20
+MOST_SERIES_STATES = 20
 LARGEST_MOMENT_DIMENSION = 64
 
 
 @dataclass(eq=False)
-class Settings:
+class Method:
     """The constructor arguments of `NonparametricHMM`, which documents them."""
 
     n_states: int
@@ -46,7 +46,7 @@ class Settings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        require_whole("n_states", self.n_states, 1, MOST_STATES)
+        require_whole("n_states", self.n_states, 1, MOST_SERIES_STATES)
         one_of(*SERIES_ESTIMATORS).check("estimator", self.estimator)
         one_of(*BASES).check("basis", self.basis)
         one_of(*SELECTIONS).check("selection", self.selection)
@@ -66,16 +66,16 @@ class Settings:
             )
 
 
-def sizes(settings: Settings, n_observed: int) -> tuple[int, int]:
+def sizes(method: Method, n_observed: int) -> tuple[int, int]:
     """The moment dimension and the largest dimension, with defaults for so much data."""
-    if settings.estimator == "histogram":
-        default = max(round(2 * n_observed ** (1 / 3)), settings.n_states)
-    elif settings.estimator == "least-squares":
+    if method.estimator == "histogram":
+        default = max(round(2 * n_observed ** (1 / 3)), method.n_states)
+    elif method.estimator == "least-squares":
         default = 100  # Each larger model costs hundreds of passes over the data.
     else:
         default = min(max(isqrt(n_observed), 100), 300)
-    largest = int(settings.max_dimension or default)
-    return int(min(settings.moment_dimension or settings.n_states + 3, largest)), largest
+    largest = int(method.max_dimension or default)
+    return int(min(method.moment_dimension or method.n_states + 3, largest)), largest
 
 
 def require_whole(keyword: str, value: object, low: int, high: float = inf) -> None:
