@@ -29,6 +29,11 @@ def to_numpy(array: pa.Array, dtype: DTypeLike, missing: float) -> NDArray[Any]:
     return values
 
 
+def whole_column(column: pa.ChunkedArray, dtype: DTypeLike, missing: float) -> NDArray[Any]:
+    """As `to_numpy`, for a column in chunks."""
+    return to_numpy(column.combine_chunks(), dtype, missing)
+
+
 def to_mask(array: pa.Array) -> NDArray[np.bool_]:
     """A boolean array as numpy, nulls being false."""
     return to_numpy(pc.cast(array, pa.uint8()), np.uint8, 0).view(np.bool_)

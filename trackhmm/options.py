@@ -14,6 +14,7 @@ import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import timedelta
+from enum import Flag, auto
 from numbers import Real
 from typing import Any, Self, TypedDict
 
@@ -44,12 +45,35 @@ _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86
 _SECONDS |= {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "": 1}
 
 
+class Memory(Flag):
+    """What remembers an option, so that it need not be given again."""
+
+    NONE = 0
+    TABLE = auto()
+    """A prepared or labelled table names it, and applies it when it is read again."""
+    ROWS = auto()
+    """Such a table names it, and what it decided about each row stays in that row."""
+    MODEL = auto()
+    """A model applies it to new tracks."""
+    REMINDER = auto()
+    """A model can't assume that it suits new tracks, and warns if they may need it."""
+    NEXT_RUN = auto()
+    """The command that the report offers repeats it."""
+
+
+# A rule for making steps, which holds wherever the fixes or their model go.
+_EVERYWHERE = Memory.TABLE | Memory.MODEL | Memory.NEXT_RUN
+_SETS_ASIDE = Memory.ROWS | Memory.MODEL | Memory.NEXT_RUN
+_OF_A_FILE = Memory.REMINDER | Memory.NEXT_RUN
+
+
 @dataclass(frozen=True)
 class Rule:
     """What an option may be: in words, and as a conversion that raises ValueError otherwise."""
 
     description: str
     convert: Callable[[Any], Any]
+    may_be_file: bool = False
 
     def check(self, keyword: str, value: Any) -> Any:
         """The converted value, or an error that names the option."""
@@ -143,12 +167,12 @@ def _tables(value: Any) -> tuple[Any, ...]:
 
 def _home(value: Any) -> Any:
     if isinstance(value, tuple | list):
-        lon, lat = map(float, value)
-        return f"{lon:.9f},{lat:.9f}"
+        lon, lat = (f"{float(one):.9f}".rstrip("0").rstrip(".") for one in value)
+        return f"{lon},{lat}"
     return _table(value)
 
 
-TABLE = Rule("a file or a DataFrame", _table)
+TABLE = Rule("a file or a DataFrame", _table, may_be_file=True)
 COLUMN = Rule("the name of a column", _text)
 COLUMNS = Rule("the name of a column, or a list of names", _columns)
 NAMES = Rule("a list of names, or one text with commas between them", _names)
@@ -171,6 +195,7 @@ class Option:
     help: str
     heading: str
     repeatable: bool
+    remembered: Memory
 
 
 def option(
@@ -182,10 +207,16 @@ def option(
     flag: str = "",
     heading: str = "",
     repeatable: bool = False,
+    remembered: Memory | None = None,
 ) -> Any:
-    """A field that is an option. Its flag is its name with hyphens, unless one is given."""
+    """A field that is an option. Its flag is its name with hyphens, unless one is given.
+
+    Its `heading`, and what it is `remembered` by, are by default those of its part of the table.
+    """
     row = {"metavar": metavar, "rule": rule, "help": help, "flag": flag, "heading": heading}
-    return field(default=default, metadata=row | {"repeatable": repeatable})
+    return field(
+        default=default, metadata=row | {"repeatable": repeatable, "remembered": remembered}
+    )
 
 
 @dataclass(frozen=True)
@@ -193,6 +224,7 @@ class Options:
     """Base of the parts of the table. None stands for an option that was not given."""
 
     HEADING = "Options"
+    REMEMBERED = Memory.NONE
 
     def __post_init__(self) -> None:
         for row in self.table():
@@ -209,8 +241,15 @@ class Options:
             row = dict(one.metadata)
             row["flag"] = row["flag"] or "--" + one.name.replace("_", "-")
             row["heading"] = row["heading"] or cls.HEADING
+            if row["remembered"] is None:
+                row["remembered"] = cls.REMEMBERED
             rows.append(Option(keyword=one.name, default=one.default, **row))
         return rows
+
+    @classmethod
+    def remembered_by(cls, memory: Memory) -> list[str]:
+        """The keywords that any of some kinds of memory keep."""
+        return [row.keyword for row in cls.table() if row.remembered & memory]
 
     @classmethod
     def among(cls, keywords: Mapping[str, Any]) -> Self:
@@ -226,6 +265,11 @@ class Options:
             if value is not None and (default is None or value != default)
         }
 
+    def files(self) -> dict[str, Any]:
+        """The options given that may be files, or tables in their place."""
+        rules = {row.keyword: row.rule for row in self.table()}
+        return {key: value for key, value in self.given().items() if rules[key].may_be_file}
+
     def or_else(self, fallback: Mapping[str, Any]) -> Self:
         """These options, with those of `fallback` where none was given."""
         return type(self)(**{**fallback, **self.given()})
@@ -236,55 +280,69 @@ class TrackOptions(Options):
     """How to read and clean tracks."""
 
     HEADING = "Reading and cleaning"
+    REMEMBERED = Memory.NEXT_RUN
 
     max_speed: float | None = option(
         "M/S",
         number("a positive speed in m/s", lambda speed: speed > 0),
         "Flag fixes that imply more m/s than this. Default: a cautious limit from the data.",
+        remembered=_EVERYWHERE,
     )
     step: float | None = option(
         "30s",
         DURATION,
         "Put tracks on a regular grid of this interval, such as 30s or 1h. Default: only if they "
         "need one. For a table with no time, the interval between its rows.",
+        remembered=_EVERYWHERE,
     )
     max_gap: float | None = option(
         "2h",
         DURATION,
         "The longest interval that is still a step. Default: 5.5 times the usual one, or up to 6 "
         "hours where the logger hardly moved.",
+        remembered=_EVERYWHERE,
     )
     deployments: Any = option(
         "FILE",
         TABLE,
         "A table of track, start and end, or Movebank's reference data. Other fixes of those "
         "tracks are flagged not_deployed.",
+        remembered=Memory.ROWS | _OF_A_FILE,
         heading=_FIELD,
     )
     home: Any = option(
         "LON,LAT|auto|FILE",
-        Rule("LON,LAT, auto, or a file or a table of points or polygons", _home),
+        Rule("LON,LAT, auto, or a file or a table of points or polygons", _home, may_be_file=True),
         'Colonies, nests or harbours: a point, "auto" for each track\'s own, a table by track, or '
         "a GIS file. Time there is left out of the fit, and trips are numbered.",
+        remembered=_SETS_ASIDE,
         heading=_FIELD,
     )
     home_radius: float | None = option(
         "METRES",
         number("a distance of 0 metres or more", lambda metres: 0 <= metres < math.inf),
         "How near counts as at home. Default: from the data, or 0 around polygons.",
+        remembered=_SETS_ASIDE,
         heading=_FIELD,
     )
     argos_classes: tuple[str, ...] = option(
         "3,2,1",
         Rule("some of the classes 3, 2, 1, 0, A and B, with commas between them", _argos_classes),
         "Use only the Argos positions of these classes, and flag the others marked_invalid.",
+        remembered=_SETS_ASIDE,
         default=(),
     )
     crs: str | None = option(
-        "EPSG:N", CRS, "Coordinate system of x and y input; if in metres, of the output too."
+        "EPSG:N",
+        CRS,
+        "Coordinate system of x and y input; if in metres, of the output too.",
+        remembered=Memory.TABLE | Memory.NEXT_RUN,
     )
     tz: str | None = option(
-        "ZONE", ZONE, "Zone of times that state none. Default: UTC, or that of a fitted model."
+        "ZONE",
+        ZONE,
+        "Zone of times that state none. Default: UTC, or that of a fitted model.",
+        remembered=_EVERYWHERE,
     )
     date_order: str | None = option(
         "dmy|mdy|ymd", one_of(*DATE_ORDERS), "dmy, mdy or ymd, where the file can't tell."
@@ -293,11 +351,16 @@ class TrackOptions(Options):
         "NAME", Rule("the name of a text encoding", _text), "Text encoding, such as cp1251."
     )
     track_column: str | None = option(
-        "COLUMN", COLUMN, 'The individual; "file" for one a file, "trk" for GPX track names.'
+        "COLUMN",
+        COLUMN,
+        'The individual; "file" for one a file, "trk" for GPX track names.',
+        remembered=_OF_A_FILE,
     )
-    time_column: str | None = option("COLUMN", COLUMN, "The time, or DATE,TIME.")
-    lon_column: str | None = option("COLUMN", COLUMN, "The longitude, or x.")
-    lat_column: str | None = option("COLUMN", COLUMN, "The latitude, or y.")
+    time_column: str | None = option(
+        "COLUMN", COLUMN, "The time, or DATE,TIME.", remembered=_OF_A_FILE
+    )
+    lon_column: str | None = option("COLUMN", COLUMN, "The longitude, or x.", remembered=_OF_A_FILE)
+    lat_column: str | None = option("COLUMN", COLUMN, "The latitude, or y.", remembered=_OF_A_FILE)
 
 
 class TrackKeywords(TypedDict, total=False):
@@ -325,6 +388,7 @@ class FitOptions(Options):
     """What model to fit, and how."""
 
     HEADING = "A richer model"
+    REMEMBERED = Memory.MODEL | Memory.NEXT_RUN
 
     n_states: int | None = option(
         "K",
@@ -332,6 +396,7 @@ class FitOptions(Options):
         f"Number of behaviours, from 2 to {MOST_STATES}. Default: suggested by the data.",
         flag="--states",
         heading="Options",
+        remembered=Memory.MODEL,
     )
     names: tuple[str, ...] = option(
         "A,B",
@@ -339,11 +404,15 @@ class FitOptions(Options):
         "Names of the states, slowest first. States may share a name.",
         default=(),
         heading="Options",
+        remembered=Memory.MODEL,
     )
     known: str | None = option(
-        "COLUMN", COLUMN, "Behaviours known on some fixes; states take their names."
+        "COLUMN",
+        COLUMN,
+        "Behaviours known on some fixes; states take their names.",
+        remembered=Memory.MODEL,
     )
-    labels: Any = option("FILE", TABLE, _LABELS)
+    labels: Any = option("FILE", TABLE, _LABELS, remembered=Memory.NONE)
     streams: tuple[str, ...] = option(
         "COLUMN",
         COLUMNS,
@@ -453,6 +522,7 @@ class LabelOptions(Options):
         "Label by the likeliest whole path, not fix by fix.",
         default=False,
         heading="Method",
+        remembered=Memory.NEXT_RUN,
     )
 
 
@@ -468,9 +538,15 @@ class LabelKeywords(TrackKeywords, total=False):
 class MapOptions(Options):
     """What a map shows beside the tracks."""
 
+    REMEMBERED = Memory.NEXT_RUN
+
     overlay: tuple[Any, ...] = option(
         "FILE",
-        Rule("a GIS file, a GeoDataFrame or a table of points, or a list of those", _tables),
+        Rule(
+            "a GIS file, a GeoDataFrame or a table of points, or a list of those",
+            _tables,
+            may_be_file=True,
+        ),
         "A layer of your own for the map, such as a reserve: a GIS file, or a table of points.",
         default=(),
         repeatable=True,

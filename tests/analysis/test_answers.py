@@ -6,7 +6,7 @@ import pytest
 
 import trackhmm
 from trackhmm.analysis.bouts import bout_table
-from trackhmm.analysis.frames import labelled_steps
+from trackhmm.analysis.steps import labelled_steps
 
 
 @pytest.fixture
@@ -21,6 +21,7 @@ def labelled():
             "lat": [0, 0, 0, 0, 0.3, 1, 1.2],
             "segment": [1, 1, 1, 1, 1, 2, 2],
             "speed_ms": [0, 0, 0, 10, np.nan, 5, np.nan],
+            "step_duration_s": [60, 60, 60, 3600, np.nan, 1800, np.nan],
             "behaviour": ["rest"] * 3 + ["fly"] * 4,
         }
     ).sample(frac=1, random_state=0)

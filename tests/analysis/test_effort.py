@@ -30,7 +30,7 @@ def test_a_step_shares_its_time_among_the_cells_that_it_crosses(walk):
 
 def test_cells_agree_with_the_lengths_of_lines_inside_them(birds):
     some = birds.query("track == 'seabird_2' and behaviour.notna()").head(200)
-    cells = trackhmm.effort(some, 700).dissolve(["x", "y"], {"hours": "sum"})
+    cells = trackhmm.effort(some[:-1], 700).dissolve(["x", "y"], {"hours": "sum"})
     points = shapely.get_coordinates(some.to_crs(cells.crs).geometry)
     steps = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
     hours = some["time"].diff().dt.total_seconds().to_numpy()[1:] / 3600

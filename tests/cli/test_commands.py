@@ -21,7 +21,14 @@ def test_label_writes_the_table_of_the_design_and_says_what_it_did(command, bird
     result = command("label", birds, "--names", "resting,foraging,flying", "-o", "-")
     table = pd.read_csv(io.StringIO(result.stdout), dtype={"ring": str})
     expected = "track time lon lat x y segment speed_ms flag state behaviour p_1 p_2 p_3"
-    assert list(table) == [*expected.split(), "depth", "true_behaviour", "ring"]
+    assert list(table) == [
+        *expected.split(),
+        "depth",
+        "true_behaviour",
+        "ring",
+        "step_duration_s",
+        "step_bearing_deg",
+    ]
     assert (table["ring"] == "007").all()
     assert table["time"][0] == "2024-03-04T03:00:00Z"
     assert (table["behaviour"] == table["true_behaviour"]).mean() > 0.97

@@ -6,7 +6,8 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from trackhmm.analysis.frames import WGS84, labelled_steps, require_fixes
+from trackhmm.analysis.frames import WGS84, require_fixes
+from trackhmm.analysis.steps import labelled_steps
 
 
 def bouts(labelled: pd.DataFrame) -> gpd.GeoDataFrame:
@@ -48,9 +49,7 @@ def paths_of(steps: pd.DataFrame, path: NDArray[np.int64], n_paths: int) -> NDAr
     """Lines through some `labelled_steps`, each of which is on a `path`; None for an empty one."""
     if steps.empty:
         return np.full(n_paths, None, object)
-    begins = (np.diff(path, prepend=-1) != 0) | steps["segment"].ne(
-        steps["segment"].shift()
-    ).to_numpy(bool, na_value=True)
+    begins = (np.diff(path, prepend=-1) != 0) | ~steps["follows"].to_numpy(bool)
     points, piece = bout_vertices(steps.assign(bout=begins.cumsum()))
     starts, bout = np.diff(piece, prepend=-1) != 0, path[begins][piece]
     after = np.flatnonzero(~starts & (np.abs(np.diff(points[:, 0], prepend=0)) > 180))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trackhmm.analysis.frames import labelled_steps
+from trackhmm.analysis.steps import labelled_steps
 from trackhmm.arrays import Floats
 from trackhmm.errors import InputError, warn
 from trackhmm.options import USUAL_LEVEL, BudgetOptions
@@ -56,7 +56,7 @@ def budget(
     if options.across is not None:
         return mean_over_individuals(budget_of_each(labelled, options))
     keys = [key for key in options.by if key != "behaviour"]
-    steps = labelled_steps(labelled)
+    steps = labelled_steps(labelled, [key for key in keys if key in labelled])
     if steps.empty:
         raise InputError("The table has no labelled step to add up. Give longer tracks.")
     if set(keys) & set(_CLOCK):

@@ -9,13 +9,16 @@ from trackhmm.analysis.summary import model_text
 from trackhmm.arrays import Floats
 from trackhmm.behaviour.covariates import Covariate, column_of
 from trackhmm.behaviour.study_model import StudyModel
-from trackhmm.decode.chain import stationary_law
+from trackhmm.decode.chain import cyclic_law, stationary_law
 from trackhmm.errors import InputError
+from trackhmm.ingest.observations import HOUR
 from trackhmm.model.jackknife import Uncertainty, between_individuals, scope_sentence, within_tracks
 from trackhmm.model.logit import free_coefficients, transition_matrices
 from trackhmm.options import CONFIDENCE
 from trackhmm.readers.user_columns import apart_from
 
+# The daily cycle is worked out every ten minutes.
+_PHASES = 144
 # The change in a coefficient by which slopes are measured.
 _NUDGE = 1e-4
 # Keeps the log-odds of a chance finite where it rounds to 0 or 1.
@@ -47,8 +50,19 @@ def coefficient_table(fitted: StudyModel, level: float) -> pd.DataFrame:
 
 
 def stationary_table(fitted: StudyModel, name: str, level: float) -> pd.DataFrame:
-    """The long-run share of each state if the covariate `name` were held at each of its values."""
-    covariate, found = _against(fitted, name, level, stationary_law)
+    """The long-run share of each state at each value of the covariate `name`.
+
+    The hour can't be held, and behaviour lags behind it, so its shares are of the daily cycle.
+    """
+    covariate = _covariate(fitted, name)
+    if covariate.name == HOUR:
+        design = _design(fitted, covariate, np.arange(_PHASES) * 24 / _PHASES)
+        shown = np.rint(covariate.grid() / 24 * _PHASES).astype(int) % _PHASES
+        step = fitted.rules.time_step / 86400
+        found = _with_intervals(fitted, design, lambda day: cyclic_law(day, step)[shown], level)
+    else:
+        design = _design(fitted, covariate, covariate.grid())
+        found = _with_intervals(fitted, design, stationary_law, level)
     grid, n_states = covariate.grid(), len(fitted.names)
     index = {
         "value": np.repeat(covariate.levels or grid, n_states),
@@ -60,7 +74,9 @@ def stationary_table(fitted: StudyModel, name: str, level: float) -> pd.DataFram
 
 def transition_table(fitted: StudyModel, name: str, level: float) -> pd.DataFrame:
     """The chance of each move in one step, staying included, at each value of a covariate."""
-    covariate, found = _against(fitted, name, level, lambda matrices: matrices)
+    covariate = _covariate(fitted, name)
+    design = _design(fitted, covariate, covariate.grid())
+    found = _with_intervals(fitted, design, lambda matrices: matrices, level)
     states = range(1, len(fitted.names) + 1)
     column = apart_from(covariate.name, ("state", "next_state", *found))
     index = pd.MultiIndex.from_product(
@@ -70,25 +86,34 @@ def transition_table(fitted: StudyModel, name: str, level: float) -> pd.DataFram
     return found.set_axis(index).reset_index()
 
 
-def _against(
-    fitted: StudyModel, name: str, level: float, chances_of: Callable[[Floats], Floats]
-) -> tuple[Covariate, pd.DataFrame]:
-    """Chances that follow from the transition matrix at each value of a covariate.
+def _covariate(fitted: StudyModel, name: str) -> Covariate:
+    _require_covariates(fitted)
+    covariates, name = {one.name: one for one in fitted.encoding.covariates}, column_of(name)
+    if name not in covariates:
+        raise InputError(f"The model has no covariate '{name}'; it has {', '.join(covariates)}.")
+    return covariates[name]
 
-    Their intervals are by the delta method on the log-odds, so that they stay between 0 and 1.
+
+def _design(fitted: StudyModel, covariate: Covariate, values: Floats) -> Floats:
+    """The terms of the logit at some values of one covariate, with the others at their centre."""
+    terms = [
+        one.terms(values) if one is covariate else np.zeros((len(values), len(one.term_names)))
+        for one in fitted.encoding.covariates
+    ]
+    return np.hstack([np.ones((len(values), 1)), *terms])
+
+
+def _with_intervals(
+    fitted: StudyModel, design: Floats, chances_of: Callable[[Floats], Floats], level: float
+) -> pd.DataFrame:
+    """Chances p that follow from the transition matrices at the rows of a design.
+
+    Their intervals are by the delta method on the log-odds, so that they stay between 0 and 1:
+    Var logit p = gᵀ Σ g, where g is the gradient of logit p in the coefficients.
     """
     from scipy.special import expit, logit
 
-    estimates, name = _coefficients(fitted, level), column_of(name)
-    covariates = {covariate.name: covariate for covariate in fitted.encoding.covariates}
-    if name not in covariates:
-        raise InputError(f"The model has no covariate '{name}'; it has {', '.join(covariates)}.")
-    grid, n_states = covariates[name].grid(), len(fitted.names)
-    terms = [
-        covariate.terms(grid) if other == name else np.zeros((len(grid), len(covariate.term_names)))
-        for other, covariate in covariates.items()
-    ]
-    design = np.hstack([np.ones((len(grid), 1)), *terms])
+    estimates, n_states = _coefficients(fitted, level), len(fitted.names)
 
     def log_odds(coefficients: Floats) -> Floats:
         logits = np.zeros((n_states, n_states, design.shape[1]))
@@ -101,7 +126,7 @@ def _against(
     spread = _uncertainty(fitted, (nudged - centre).T / _NUDGE, level)
     low, estimate, high = (expit(centre + side * spread.margin) for side in (-1, 0, 1))
     table = {"estimate": estimate, "low": low, "high": high, "scope": spread.scope}
-    return covariates[name], pd.DataFrame(table)
+    return pd.DataFrame(table)
 
 
 def describe_in_full(fitted: StudyModel) -> str:
@@ -116,9 +141,10 @@ def describe_in_full(fitted: StudyModel) -> str:
         shares = stationary_table(fitted, covariate.name, level)
         shares["text"] = shares.apply("{0.estimate:.2f} ({0.low:.2f}-{0.high:.2f})".format, axis=1)
         table = shares.pivot(index="value", columns="state", values="text").to_string()
-        parts.append(
-            f"Long-run share of each state by {covariate.name}, with {level:.0%} intervals\n{table}"
+        by = (
+            "through the daily cycle, by hour" if covariate.name == HOUR else f"by {covariate.name}"
         )
+        parts.append(f"Long-run share of each state {by}, with {level:.0%} intervals\n{table}")
     return "\n\n".join([*parts, *(f"Warning: {warning}" for warning in fitted.evidence.warnings)])
 
 
@@ -131,9 +157,14 @@ def intervals_sentence(fitted: StudyModel) -> str:
 
 def _coefficients(fitted: StudyModel, level: float) -> Floats:
     CONFIDENCE.check("level", level)
+    return _require_covariates(fitted)[free_coefficients(len(fitted.names))].ravel()
+
+
+def _require_covariates(fitted: StudyModel) -> Floats:
+    """The model's logits."""
     if fitted.parameters.logits is None:
         raise InputError("The model has no covariates. Fit one with `covariates`.")
-    return fitted.parameters.logits[free_coefficients(len(fitted.names))].ravel()
+    return fitted.parameters.logits
 
 
 def _uncertainty(fitted: StudyModel, contrasts: Floats, level: float) -> Uncertainty:

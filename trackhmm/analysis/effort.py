@@ -6,15 +6,9 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from trackhmm.analysis.frames import (
-    NO_STEPS,
-    WGS84,
-    at_home,
-    behaviour_colours,
-    labelled_steps,
-    require_fixes,
-)
+from trackhmm.analysis.frames import NO_STEPS, WGS84, at_home, behaviour_colours, require_fixes
 from trackhmm.analysis.geography import centre_of, round_up
+from trackhmm.analysis.steps import labelled_steps
 from trackhmm.analysis.table import ATTRS_KEY, HOME
 from trackhmm.arrays import Floats
 from trackhmm.errors import InputError

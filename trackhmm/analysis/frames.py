@@ -1,7 +1,4 @@
-"""Labelled tracks as data frames: to and from Arrow, their steps, and their behaviours' colours.
-
-Bouts, budgets and maps are all added up from `labelled_steps`.
-"""
+"""Labelled tracks as data frames: to and from Arrow, and their behaviours' colours."""
 
 import json
 from collections.abc import Container, Iterable
@@ -9,22 +6,29 @@ from itertools import cycle
 from typing import Any
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from trackhmm.analysis.table import ATTRS_KEY, GRID_SPEED, HOME, HOME_DISTANCE, METADATA_KEY, TRIP
+from trackhmm.analysis.table import ATTRS_KEY, HOME, METADATA_KEY
 from trackhmm.errors import InputError
+from trackhmm.readers.prepared import (
+    DEPLOYMENT,
+    GRID_SPEED,
+    HOME_DISTANCE,
+    STEP_BEARING,
+    STEP_DURATION,
+    TRIP,
+)
 
 WGS84 = "EPSG:4326"
 NO_STEPS = "The table has no labelled step. Give two or more labelled fixes in a row."
-_OWN_COLUMNS = ("track", "time", "lon", "lat", "segment", "speed_ms", "flag", "state", "behaviour")
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#000000", "#f0e442")
 NO_BEHAVIOUR = "#8c8c8c"
 
-_NEEDED = ("track", "time", "lon", "lat", "segment", "speed_ms", "behaviour")
+NEEDED = ("track", "time", "lon", "lat", "segment", "speed_ms", "behaviour")
+_OWN_COLUMNS = (*NEEDED, "flag", "state", STEP_DURATION, STEP_BEARING)
 
 
 def described(table: pa.Table) -> dict[str, Any]:
@@ -35,7 +39,7 @@ def described(table: pa.Table) -> dict[str, Any]:
 def to_frame(table: pa.Table, *, points: bool = True) -> pd.DataFrame:
     """Points in WGS 84. `flag` is "" on a sound fix; `attrs["trackhmm"]` is `described(table)`."""
     frame = table.to_pandas()
-    for name in {"segment", "state", TRIP} & set(frame):
+    for name in {"segment", "state", TRIP, DEPLOYMENT} & set(frame):
         # In a table that is not labelled, `state` may be the user's own text.
         if pa.types.is_integer(table[name].type) and (name != TRIP or HOME_DISTANCE in frame):
             frame[name] = frame[name].astype("Int64")
@@ -129,35 +133,9 @@ def colours_of(names: Iterable[str]) -> dict[str, str]:
     return dict(zip(dict.fromkeys(names), cycle(PALETTE)))
 
 
-def require_labelled(labelled: Container[str], columns: Iterable[str] = _NEEDED) -> None:
+def require_labelled(labelled: Container[str], columns: Iterable[str] = NEEDED) -> None:
     """Refuse a table that lacks some of the columns that labelling adds."""
     if missing := [name for name in columns if name not in labelled]:
         raise InputError(
             f"The table has no column {', '.join(missing)}. Give the result of `model.label`."
         )
-
-
-def labelled_steps(labelled: pd.DataFrame) -> pd.DataFrame:
-    """One row for each labelled step, in order of track and time.
-
-    The columns are track, segment, behaviour, time, lon and lat of the fix that the step leaves,
-    end_time, end_lon, end_lat, seconds, metres, `bout` (from 1), and `row`, its place in the table.
-    """
-    require_labelled(labelled)
-    fixes = pd.DataFrame(labelled[list(_NEEDED)]).assign(row=np.arange(len(labelled)))
-    fixes = fixes[fixes["behaviour"].notna() & fixes["segment"].notna()]
-    fixes = fixes.assign(time=pd.to_datetime(fixes["time"], utc=True, format="ISO8601"))
-    fixes = fixes.sort_values(["track", "time"], ignore_index=True)
-    following = fixes[["track", "segment", "time", "lon", "lat"]].shift(-1)
-    joined = fixes["track"].eq(following["track"]) & fixes["segment"].eq(following["segment"])
-    joined = joined.fillna(False).astype(bool) & fixes["speed_ms"].notna()
-    continues = joined.shift(fill_value=False) & fixes["behaviour"].eq(fixes["behaviour"].shift())
-    steps = fixes.assign(
-        end_time=following["time"],
-        end_lon=following["lon"],
-        end_lat=following["lat"],
-        seconds=(following["time"] - fixes["time"]).dt.total_seconds(),
-        bout=np.cumsum(joined & ~continues),
-    )[joined]
-    steps["metres"] = steps["seconds"] * steps["speed_ms"]
-    return steps.reset_index(drop=True)

@@ -16,6 +16,7 @@ from trackhmm.ingest.observations import HOUR
 from trackhmm.ingest.steps import IMPOSSIBLE_SPEED, StepRules, Steps
 from trackhmm.options import DEFAULT_ESTIMATOR
 from trackhmm.phrases import aligned, counted, format_duration, format_length, listed
+from trackhmm.readers.prepared import GRID_SPEED
 from trackhmm.readers.records import Flag, SourceNote
 
 REASONS = {
@@ -80,6 +81,9 @@ class Tally:
             counts["home seconds"] = float(seconds[~away].sum())
             counts["trips"] = int(steps.trips.number.max(initial=0))
             leaving, seconds = leaving[away], seconds[away]
+            homeless = steps.records.track[steps.row[np.isnan(steps.trips.distance)]]
+            has_home = np.isin(steps.records.track_names, list(steps.trips.radii))
+            counts["unplaced"] = int(has_home[homeless].sum())
         if decoded is not None:
             counts |= _state_totals(steps, decoded, leaving, seconds)
         empty = [name for name in steps.records.track_names if name not in steps.track_intervals]
@@ -170,10 +174,15 @@ class Summary:
         if count("steps"):
             lines += [self._steps(), self._coverage()]
         if radii := self.tally.home_radii:
-            low, high = (format_length(pick(radii.values())) for pick in (min, max))
+            sizes = [radius for radius in radii.values() if math.isfinite(radius)]
+            where = "as the table has it (`home` sets it afresh)"
+            if sizes:
+                low, high = format_length(min(sizes)), format_length(max(sizes))
+                where = (
+                    f"within {low if low == high else f'{low} to {high}'} (`home_radius` sets it)"
+                )
             lines.append(
-                f"Home: within {low if low == high else f'{low} to {high}'} (`home_radius` sets "
-                f"it); {count('home seconds') / 3600:,.1f} h there, "
+                f"Home: {where}; {count('home seconds') / 3600:,.1f} h there, "
                 f"{counted(count('trips'), 'trip')}."
             )
         return lines + (_behaviour_lines(self.model) if self.model else [])
@@ -267,6 +276,10 @@ class Summary:
                 "that the times, positions and tracks were read right. If they were, give "
                 "`max_speed`: under that to flag such steps, or over it to accept them."
             )
+        if not self.rules.step and any(GRID_SPEED in note.own_columns for note in self.notes):
+            found.append(
+                "The table was made on a grid, but no longer says which. Give `step` again."
+            )
         return [*found, *self._interval_warnings(), *self._place_warnings()]
 
     def _place_warnings(self) -> Iterator[str]:
@@ -286,7 +299,13 @@ class Summary:
                     "The tracks keep returning to one place and spend long there, as at a colony "
                     "or a harbour. `home='auto'` leaves that time out of the fit and lists trips."
                 )
-        elif homeless := [name for name in tally.track_intervals if name not in tally.home_radii]:
+            return
+        if tally.count("unplaced"):
+            yield (
+                f"The table doesn't say whether {counted(tally.count('unplaced'), 'record')} were "
+                "at home, so they count as away. Give `home` again."
+            )
+        if homeless := [name for name in tally.track_intervals if name not in tally.home_radii]:
             yield (
                 f"No fix of track {listed(homeless, _MOST_NAMED)} is at home, so each is one "
                 "incomplete trip. Check that `home` gives longitude first, or raise `home_radius`."

@@ -1,7 +1,6 @@
 """The table that users get: one row for each input record, in input order."""
 
 import json
-import re
 from typing import Any
 
 import numpy as np
@@ -9,25 +8,36 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from trackhmm.arrow import factorize, from_numpy, from_strings, to_numpy
+from trackhmm.arrow import from_numpy, from_strings, to_numpy
 from trackhmm.behaviour.study_model import Decoded
-from trackhmm.errors import InputError
+from trackhmm.ingest.cleaning import NANOSECONDS
 from trackhmm.ingest.geometry import project
 from trackhmm.ingest.steps import Steps
-from trackhmm.readers import parse_numbers
-from trackhmm.readers.records import NO_TIME, Flag, Records
-from trackhmm.readers.user_columns import INPUT_SUFFIX, MEASURED
+from trackhmm.readers.prepared import (
+    DEPLOYMENT,
+    FLAGS,
+    GRID_SPEED,
+    HOME_DISTANCE,
+    PREPARED_WITH,
+    STEP_BEARING,
+    STEP_DURATION,
+    TRIP,
+    TRIP_END,
+    TRIP_START,
+)
+from trackhmm.readers.records import NO_TIME, Records
+from trackhmm.readers.user_columns import INPUT_SUFFIX
 from trackhmm.threads import in_threads
 
-GRID_SPEED = "step_speed_ms"
-TRIP, HOME_DISTANCE = "trip", "home_distance_m"
 HOME = "home"
 """The behaviour of a fix at home, which has no state."""
 ATTRS_KEY = "trackhmm"
 """Where a frame's `attrs`, and an Arrow table's metadata, say how a result was made."""
 METADATA_KEY = ATTRS_KEY.encode()
-_FLAGS = [flag.name.lower() for flag in Flag][1:]
+_LAST_COLUMNS = (STEP_DURATION, STEP_BEARING, TRIP_START, TRIP_END, DEPLOYMENT, PREPARED_WITH)
 _ROWS_PER_CHUNK = 2**18
+# They place the end of a step to a millionth of its length.
+_BEARING_DECIMALS = 4
 
 
 def derived_columns(steps: Steps, decoded: Decoded | None = None) -> pa.Table:
@@ -61,6 +71,17 @@ def derived_columns(steps: Steps, decoded: Decoded | None = None) -> pa.Table:
         if steps.trips is not None:
             columns[TRIP] = from_numpy(trip, trip == 0)
             columns[HOME_DISTANCE] = _floats(_pick(steps.trips.distance, fix, np.nan).round(1))
+        has_step = np.isfinite(_pick(steps.speed, fix, np.nan))
+        arrival = _pick(steps.row, np.where(has_step, fix + 1, -1), 0)
+        seconds = (records.time[arrival] - records.time[rows]) / NANOSECONDS
+        columns[STEP_DURATION] = from_numpy(seconds, ~has_step)
+        degrees = np.degrees(_pick(steps.bearing, np.where(has_step, fix, -1), np.nan)) % 360
+        columns[STEP_BEARING] = _floats(degrees.round(_BEARING_DECIMALS))
+        if steps.trips is not None:
+            columns[TRIP_START] = _times(steps.trips.start[trip])
+            columns[TRIP_END] = _times(steps.trips.end[trip])
+        if DEPLOYMENT in records.decided:
+            columns[DEPLOYMENT] = records.decided[DEPLOYMENT][rows].cast(pa.int32())
         return pa.table(columns)
 
     return pa.concat_tables(in_threads(chunk, range(0, len(records), _ROWS_PER_CHUNK)))
@@ -72,14 +93,18 @@ def record_columns(records: Records) -> dict[str, pa.Array]:
         "track": pa.DictionaryArray.from_arrays(
             from_numpy(records.track), from_strings(records.track_names)
         ),
-        "time": from_numpy(records.time, records.time == NO_TIME).view(pa.timestamp("ns", "UTC")),
+        "time": _times(records.time),
         "lon": _floats(records.lon),
         "lat": _floats(records.lat),
     }
 
 
 def result_table(
-    records: Records, derived: pa.Table, crs: str, names: tuple[str, ...] = ()
+    records: Records,
+    derived: pa.Table,
+    crs: str,
+    names: tuple[str, ...] = (),
+    prepared_with: str = "",
 ) -> pa.Table:
     """Join the records to their `derived_columns`. The metadata holds `crs` and `names`."""
     columns = record_columns(records)
@@ -89,16 +114,19 @@ def result_table(
     for name in derived.column_names:
         columns[name] = derived[name]
         if name == "flag":
-            columns[name] = _named(derived[name], _FLAGS)
+            columns[name] = _named(derived[name], FLAGS)
         elif name == "state":
             states = derived[name]
             if has_home:
                 at_home = pc.and_(derived[TRIP].is_null(), derived["segment"].is_valid())
                 states = pc.if_else(at_home, pa.scalar(len(names), pa.int8()), states)
             columns["behaviour"] = _named(states, list(names))
+    if prepared_with:
+        first = from_numpy(np.zeros(len(records), np.int8))
+        columns[PREPARED_WITH] = pa.DictionaryArray.from_arrays(
+            first, from_strings([prepared_with])
+        )
     measured_again = _measured_before(records)
-    if has_home and measured_again and HOME_DISTANCE in records.other_columns:
-        measured_again |= {TRIP, HOME_DISTANCE}
     others = {n: column for n, column in records.other_columns.items() if n not in measured_again}
     # GeoPackage and spreadsheets ignore case, so `State` clashes with `state`.
     ours = {*columns, "geometry", GRID_SPEED}
@@ -107,31 +135,15 @@ def result_table(
         while renamed.lower() in ours or (renamed != name and renamed in {*others, *columns}):
             renamed += INPUT_SUFFIX
         columns[renamed] = column
+    # What only keeps the table's own meaning goes after the user's columns.
+    columns |= {name: columns.pop(name) for name in _LAST_COLUMNS if name in columns}
     return pa.table(columns, metadata={METADATA_KEY: json.dumps({"crs": crs, "names": names})})
 
 
 def _measured_before(records: Records) -> set[str]:
-    """The input's columns that are only our own from an earlier run, and need not be kept.
-
-    They are known by their order in every source, and by holding nothing that we never write.
-    """
-    ours = records.other_columns.keys() & {*MEASURED, GRID_SPEED}
-    for note in records.notes:
-        # GPX has no element for an empty flag.
-        in_order = re.search(r",x,y,segment,speed_ms,(flag|state),", f",{','.join(note.columns)},")
-        if not in_order:
-            ours -= set(note.columns)
-    return {name for name in ours if _could_be_ours(name, records.other_columns[name])}
-
-
-def _could_be_ours(name: str, column: pa.ChunkedArray) -> bool:
-    if name == "flag":
-        return set(factorize(column)[1]) <= {"", *_FLAGS}
-    try:
-        parse_numbers(column)
-    except InputError:
-        return False
-    return True
+    """The input's columns that in every source are only our own from an earlier run."""
+    users = {name for note in records.notes for name in {*note.columns} - {*note.own_columns}}
+    return {name for note in records.notes for name in note.own_columns} - users
 
 
 def _pick(values: NDArray[Any], index: NDArray[np.intp], missing: float) -> NDArray[Any]:
@@ -144,6 +156,10 @@ def _pick(values: NDArray[Any], index: NDArray[np.intp], missing: float) -> NDAr
 def _rounded(values: NDArray[np.float64], index: NDArray[np.intp]) -> pa.Array:
     """`values[index]` to nine decimals: more would only lengthen files and slow their writing."""
     return _floats(_pick(values, index, np.nan).round(9))
+
+
+def _times(values: NDArray[np.int64]) -> pa.Array:
+    return from_numpy(values, values == NO_TIME).view(pa.timestamp("ns", "UTC"))
 
 
 def _floats(values: NDArray[np.float64]) -> pa.Array:

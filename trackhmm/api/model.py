@@ -43,17 +43,6 @@ if TYPE_CHECKING:
 FilePath: TypeAlias = str | os.PathLike[str]
 Source: TypeAlias = FilePath | pd.DataFrame | Sequence[FilePath | pd.DataFrame]
 
-_RECALLED_OPTIONS = (
-    "max_speed",
-    "step",
-    "max_gap",
-    "deployments",
-    "home",
-    "home_radius",
-    "crs",
-    "tz",
-)
-
 
 class BehaviourModel:
     """A fitted model of behaviours, as `fit` and `load` return it.
@@ -263,7 +252,9 @@ class BehaviourModel:
     def stationary(self, covariate: str, level: float = 0.95) -> pd.DataFrame:
         """Give the long-run share of each state at each value of a covariate.
 
-        Other covariates are held at their mean, their first category or the average hour.
+        Against the hour, shares are those of the daily cycle, in which behaviour lags behind the
+        chances of changing it. Other covariates are held at their mean, their first category or
+        the average hour.
 
         Parameters
         ----------
@@ -387,7 +378,7 @@ def frame_of(outcome: modelling.Outcome, request: Request) -> gpd.GeoDataFrame:
     if isinstance(request.source, pd.DataFrame):
         frame.index = request.source.index
     frame.attrs[ATTRS_KEY] |= {
-        "options": request.to_remember(*_RECALLED_OPTIONS),
+        "options": outcome.options,
         "files": [str(path) for path in request.input_files()],
         "summary": "\n".join([*summary.reading(), *summary.choices(), summary.projection()]),
     }

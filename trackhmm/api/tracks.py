@@ -92,7 +92,7 @@ def fit(
     request = Request(source, reading, client)
     fitted = modelling.fit(request, settings).summary.model
     assert fitted is not None
-    return BehaviourModel(fitted, request.input_files(settings.labels))
+    return BehaviourModel(fitted, request.input_files(settings))
 
 
 @with_options(TrackOptions)

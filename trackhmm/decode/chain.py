@@ -17,6 +17,8 @@ from trackhmm.threads import in_threads
 Result = TypeVar("Result")
 
 STEPS_PER_BATCH = 2**16
+# A chain forgets where it began within 2³² steps, which at one a second is over a century.
+_DOUBLINGS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,10 +117,38 @@ class Sequences:
 
 
 def stationary_law(matrices: Floats) -> Floats:
-    """The long-run share of each state, for transition matrices (..., K, K)."""
+    """The long-run share of each state, for transition matrices Γ (..., K, K).
+
+    It is the δ with δΓ = δ and Σδ = 1, which solves δ(I − Γ + U) = 1 for a U of ones.
+    """
     system = np.eye(matrices.shape[-1]) - matrices + 1
     law = np.linalg.solve(np.swapaxes(system, -1, -2), np.ones((*matrices.shape[:-1], 1)))
     return np.asarray(law[..., 0], float)
+
+
+def cyclic_law(matrices: Floats, step: float) -> Floats:
+    """(..., N, K): the long-run share of each state at N evenly spaced phases of a cycle.
+
+    `matrices` (..., N, K, K) are Γ(t) at those phases, and `step` is Δ, the share of the cycle
+    that a move takes. The law is periodically stationary (Koslik and others 2023):
+
+        δ(t + Δ) = δ(t) Γ(t)
+
+    So δ(t) is any row of the product of very many matrices that end at t. Doubling the length of
+    the product, with interpolation between phases, gets there in a few steps for any Δ.
+    """
+    n_phases = matrices.shape[-3]
+
+    def earlier(products: Floats, lag: float) -> Floats:
+        whole, part = divmod(lag * n_phases % n_phases, 1)
+        nearer, further = (np.roll(products, int(whole) + more, axis=-3) for more in (0, 1))
+        return (1 - part) * nearer + part * further
+
+    products = earlier(matrices, step)
+    for doubling in range(_DOUBLINGS):
+        products = earlier(products, step * 2**doubling) @ products
+        products /= products.sum(axis=-1, keepdims=True)
+    return products.mean(axis=-2)
 
 
 def checked_lengths(lengths: ArrayLike | None, total: int) -> Integers:

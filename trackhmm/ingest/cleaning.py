@@ -1,6 +1,7 @@
 """From records to clean fixes: in order of track and time, one for each instant, without spikes."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +9,9 @@ from numpy.typing import NDArray
 
 from trackhmm.compiled import compiled
 from trackhmm.errors import InputError
-from trackhmm.ingest.geometry import distance_between, earth_centred, step_lengths
+from trackhmm.ingest.geometry import bearings, distance_between, earth_centred, step_lengths
 from trackhmm.readers.records import Flag, Records
+from trackhmm.readers.user_columns import content_ranks
 
 NANOSECONDS = 1_000_000_000
 
@@ -29,6 +31,8 @@ class Fixes:
     track: NDArray[np.int32]
     time: NDArray[np.int64]
     points: NDArray[np.float64]
+    spell: NDArray[np.int32]
+    """Changes where no step may cross: between tracks, and over time that is set aside."""
 
     def __len__(self) -> int:
         return len(self.row)
@@ -38,7 +42,12 @@ class Fixes:
         if kept.all():
             return self
         points = np.compress(kept, self.points, axis=0)
-        return Fixes(self.row[kept], self.track[kept], self.time[kept], points)
+        return Fixes(self.row[kept], self.track[kept], self.time[kept], points, self.spell[kept])
+
+    def cut_at(self, steps: NDArray[np.bool_]) -> "Fixes":
+        """The same fixes, without some of the steps between them."""
+        cuts = steps | (self.spell[1:] != self.spell[:-1])
+        return replace(self, spell=np.pad(cuts, (1, 0)).cumsum(dtype=np.int32)[: len(self)])
 
     @cached_property
     def track_bounds(self) -> NDArray[np.intp]:
@@ -48,20 +57,28 @@ class Fixes:
 
     @cached_property
     def seconds(self) -> NDArray[np.float64]:
-        """Duration of each step; NaN from one track to the next."""
+        """Duration of each step; NaN from one spell to the next."""
         # Unsigned, because a clock that was never set can be centuries from the next fix.
         seconds = np.diff(self.time).view(np.uint64) / NANOSECONDS
-        seconds[self.track[1:] != self.track[:-1]] = np.nan
+        seconds[self.spell[1:] != self.spell[:-1]] = np.nan
         return seconds
 
     @cached_property
     def speeds(self) -> NDArray[np.float64]:
-        """Speed of each step in m/s; NaN from one track to the next."""
+        """Speed of each step in m/s; NaN from one spell to the next."""
         return step_lengths(self.points) / self.seconds
 
+    @cached_property
+    def bearings(self) -> NDArray[np.float64]:
+        """From each fix to the next, in radians clockwise from north."""
+        return bearings(self.points)
 
-def sort_fixes(records: Records) -> tuple[Fixes, NDArray[np.intp]]:
-    """The unflagged records in order, and the rows left out because their instant was taken."""
+
+def sort_fixes(records: Records, needed: Sequence[str] = ()) -> tuple[Fixes, NDArray[np.intp]]:
+    """The unflagged records in order, and the rows left out because their instant was taken.
+
+    `needed` are the input's columns that the model looks at.
+    """
     row = np.flatnonzero(records.flag == Flag.NONE)
     track, time = records.track[row], records.time[row]
     if (track[1:] < track[:-1]).any():
@@ -71,13 +88,27 @@ def sort_fixes(records: Records) -> tuple[Fixes, NDArray[np.intp]]:
     if (same_track & (time[1:] < time[:-1])).any():
         order = np.lexsort((time, track))
         row, time = row[order], time[order]
-    fixes = Fixes(row, track, time, earth_centred(records.lon[row], records.lat[row]))
-    _check_clock_runs(fixes, records)
     repeats = same_track & (time[1:] == time[:-1])
+    if repeats.any():
+        row = _most_informative_first(row, repeats, records, needed)
+    fixes = Fixes(row, track, time, earth_centred(records.lon[row], records.lat[row]), track)
+    _check_clock_runs(fixes, records)
     if not repeats.any():
         return fixes, row[:0]
     kept = _best_of_each_instant(fixes.points, track, time)
     return fixes.keeping(kept), row[~kept]
+
+
+def _most_informative_first(
+    row: NDArray[np.intp], repeats: NDArray[np.bool_], records: Records, needed: Sequence[str]
+) -> NDArray[np.intp]:
+    """Order the rows of each instant by what they hold, as when one download has the depths."""
+    tied = np.flatnonzero(np.pad(repeats, (1, 0)) | np.pad(repeats, (0, 1)))
+    instant = np.pad(~repeats, (1, 0)).cumsum()[tied]
+    keys = content_ranks(records, row[tied], needed)
+    ordered = row.copy()
+    ordered[tied] = row[tied][np.lexsort([*reversed(keys), instant])]
+    return ordered
 
 
 def _check_clock_runs(fixes: Fixes, records: Records) -> None:
@@ -101,7 +132,8 @@ def _best_of_each_instant(
 ) -> NDArray[np.bool_]:
     """Of positions that share an instant, keep the one nearest to the fixes on either side.
 
-    Choosing by position and not by row makes the result independent of the order of the rows.
+    Choosing by position and not by row makes the result independent of the order of the rows. Of
+    equal positions, the first is kept.
     """
     kept = np.zeros(len(time), np.bool_)
     previous, start = -1, 0

@@ -105,6 +105,22 @@ def turning_angles(points: NDArray[np.float64]) -> NDArray[np.float64]:
     return angles
 
 
+@compiled
+def bearings(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Radians clockwise from north, from each point to the next; NaN where there is no move."""
+    angles = np.full(len(points), np.nan)
+    for i in range(len(points) - 1):
+        x, y, z = points[i, 0], points[i, 1], points[i, 2] / (1 - ECCENTRICITY_SQUARED)
+        dx, dy = points[i + 1, 0] - x, points[i + 1, 1] - y
+        dz = points[i + 1, 2] - points[i, 2]
+        if dx * dx + dy * dy + dz * dz > ROUNDING_ERROR**2:
+            # (x, y, z) now points straight up. Both components have the same positive factor.
+            east = (x * dy - y * dx) * np.sqrt(x * x + y * y + z * z)
+            north = (x * x + y * y) * dz - z * (x * dx + y * dy)
+            angles[i] = np.arctan2(east, north)
+    return angles
+
+
 def choose_crs(centre: tuple[int, int], requested: str | None, earlier: str | None = None) -> str:
     """The `requested` CRS if in metres, else the `earlier` one if near, else a local one.
 

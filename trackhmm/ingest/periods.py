@@ -9,7 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from trackhmm.arrays import Integers, Mask
+from trackhmm.arrow import from_numpy, whole_column
+from trackhmm.ingest.cleaning import Fixes
 from trackhmm.readers.periods import Periods
+from trackhmm.readers.prepared import DEPLOYMENT
 from trackhmm.readers.records import NO_TIME, Flag, Records
 from trackhmm.readers.user_columns import INPUT_SUFFIX, labels_of
 
@@ -18,12 +21,30 @@ LOGGED = "known_behaviour"
 
 
 def with_deployments(records: Records, deployments: Periods) -> Records:
-    """Flag the fixes that fall in none of their track's deployments, if it has any."""
-    flag = records.flag.copy()
+    """Number each track's deployments, if it has any, and flag the fixes that fall in none."""
+    flag, number = records.flag.copy(), np.full(len(records), np.nan)
     for rows, periods in _by_track(records, deployments):
-        outside = rows[~_covered(records.time[rows], deployments, periods)]
-        flag[outside[flag[outside] == Flag.NONE]] = Flag.NOT_DEPLOYED
-    return replace(records, flag=flag)
+        inside = _covered(records.time[rows], deployments, periods)
+        flag[rows[~inside & (flag[rows] == Flag.NONE)]] = Flag.NOT_DEPLOYED
+        # Rows that overlap are one deployment.
+        start, end = np.sort(deployments.start[periods]), np.sort(deployments.end[periods])
+        later_starts = start[1:][start[1:] > end[:-1]]
+        number[rows[inside]] = 1 + later_starts.searchsorted(records.time[rows[inside]], "right")
+    column = pa.chunked_array([from_numpy(number, np.isnan(number))])
+    return replace(records, flag=flag, decided=records.decided | {DEPLOYMENT: column})
+
+
+def between_deployments(fixes: Fixes, records: Records) -> Mask:
+    """Whether each step would cross time in which the logger was not deployed."""
+    crosses = np.zeros(max(len(fixes) - 1, 0), bool)
+    if DEPLOYMENT in records.decided:
+        number = whole_column(records.decided[DEPLOYMENT], np.float64, np.nan)[fixes.row]
+        crosses |= np.abs(np.diff(number)) > 0
+    if len(aside := np.flatnonzero(records.flag == Flag.NOT_DEPLOYED)):
+        rows = np.concatenate([fixes.row, aside])
+        order = np.lexsort((records.time[rows], records.track[rows]))
+        crosses |= np.diff(np.flatnonzero(order < len(fixes))) > 1
+    return crosses
 
 
 def with_log(records: Records, log: Periods, known: str | None) -> Records:

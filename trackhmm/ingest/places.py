@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trackhmm.arrays import Floats, Integers, Mask
+from trackhmm.arrow import whole_column
 from trackhmm.compiled import compiled
 from trackhmm.ingest.cleaning import NANOSECONDS, Fixes
 from trackhmm.ingest.geometry import (
@@ -16,6 +17,8 @@ from trackhmm.ingest.geometry import (
     step_lengths,
 )
 from trackhmm.readers.homes import Homes
+from trackhmm.readers.prepared import HOME_DISTANCE, TRIP, TRIP_END, TRIP_START
+from trackhmm.readers.records import NO_TIME, Records
 
 _DAY = 86400.0
 # A track's own home is the cube of this side, in metres, in which it spends the most time.
@@ -37,39 +40,107 @@ _FIXES_TO_LEAVE = 3
 
 
 @dataclass(frozen=True)
+class Whereabouts:
+    """How far each fix is from home, and what counts as being there."""
+
+    distance: Floats
+    """Metres from the nearest home; NaN where none is known."""
+    radii: dict[str, float]
+    """By track; NaN where a prepared table says which fixes are at home."""
+
+    def keeping(self, kept: Mask) -> "Whereabouts":
+        """Those of the fixes where `kept` is true."""
+        return Whereabouts(self.distance[kept], self.radii)
+
+
+@dataclass(frozen=True)
 class Trips:
     """For each fix, where it is with respect to home."""
 
     distance: Floats
-    """Metres from the nearest home; NaN for a track that has none."""
     number: Integers
     """Of its trip, from 1 through all the tracks; 0 at home."""
+    start: Integers
+    """By that number, the time of the first fix away; `NO_TIME` if it wasn't seen to leave."""
+    end: Integers
+    """Likewise, that of the first fix back at home."""
     radii: dict[str, float]
-    """The radius of home for each track that was ever there."""
+    """Those of the tracks that were ever at home, or that a prepared table speaks for."""
 
 
-def find_trips(fixes: Fixes, names: list[str], homes: Homes) -> Trips:
-    """Tell the time at home from the trips, for tracks with the given names."""
-    distance, away = np.full(len(fixes), np.nan), np.ones(len(fixes), bool)
+def locate(fixes: Fixes, names: list[str], homes: Homes, records: Records) -> Whereabouts:
+    """Measure the tracks with the given names against home, unless their table has done so."""
+    distance, radii = _decided(records, HOME_DISTANCE, fixes), {}
     to_areas = None if homes.areas is None else _distance_to_areas(fixes.points, homes.areas)
-    radii = {}
     for name, track in zip(names, _tracks(fixes), strict=True):
+        if np.isfinite(distance[track]).any():
+            radii[name] = np.nan if TRIP in records.decided else homes.radius or 0.0
+            continue
         points, seconds = fixes.points[track], fixes.seconds[track.start : track.stop - 1]
         centres = earth_centred(*np.ascontiguousarray(homes.points_of(name).T))
-        centres = _busiest_place(points, seconds)[None] if homes.are_unknown else centres
+        centres = _busiest_place(points, seconds)[None] if homes.is_automatic else centres
         if len(centres):
             distance[track] = _distance_to_nearest(points, centres)
         if to_areas is not None:
             distance[track] = np.fmin(distance[track], to_areas[track])
-        radius = homes.radius
-        if radius is None:
-            radius = _radius(distance[track], points, seconds) if len(centres) else 0.0
-        away[track] = _away(distance[track], radius)
-        if not away[track].all():
+        if homes.radius is not None:
+            radii[name] = homes.radius
+        else:
+            radii[name] = _radius(distance[track], points, seconds) if len(centres) else 0.0
+    return Whereabouts(distance, radii)
+
+
+def find_trips(fixes: Fixes, whereabouts: Whereabouts, records: Records) -> Trips:
+    """Tell the time at home from the trips. A trip ends with its deployment."""
+    distance, radii = whereabouts.distance, {}
+    away = np.isfinite(_decided(records, TRIP, fixes)) | np.isnan(distance)
+    for track in _tracks(fixes):
+        name = records.track_names[fixes.track[track.start]]
+        radius = whereabouts.radii[name]
+        if not np.isnan(radius):
+            away[track] = _away(distance[track], radius)
+        if np.isnan(radius) or not away[track].all():
             radii[name] = radius
-    leaves = away & ~np.roll(away, 1)
-    leaves[fixes.track_bounds[:-1]] = away[fixes.track_bounds[:-1]]
-    return Trips(distance, (leaves.cumsum() * away).astype(np.int32), radii)
+    # Entry i is about the step into fix i, and entry i + 1 about the step out of it.
+    is_step = np.pad(np.isfinite(fixes.seconds), 1)[: len(fixes) + 1]
+    stays_away = is_step & np.r_[False, away] & np.r_[away, False]
+    is_first = away & ~stays_away[:-1]
+    first, last = np.flatnonzero(is_first), np.flatnonzero(away & ~stays_away[1:])
+
+    def times(name: str, own_fix: Integers, fix: Integers, is_seen: Mask) -> Integers:
+        found = np.where(is_seen, fixes.time.take(fix, mode="clip"), NO_TIME)
+        if name in records.decided:
+            stated = whole_column(records.decided[name], np.int64, NO_TIME)[fixes.row[own_fix]]
+            found = np.where(stated == NO_TIME, found, stated)
+        return np.r_[NO_TIME, found]
+
+    number = np.where(away, is_first.cumsum(), 0).astype(np.int32)
+    start = times(TRIP_START, first, first, is_step[first])
+    return Trips(distance, number, start, times(TRIP_END, last, last + 1, is_step[last + 1]), radii)
+
+
+def between_trips(fixes: Fixes, records: Records) -> Mask:
+    """Whether each step would cross time at home whose rows were deleted from a prepared table."""
+    number = _decided(records, TRIP, fixes)
+    differs = number[1:] != number[:-1]
+    # Two runs both count their trips from 1.
+    for name in records.decided.keys() & {TRIP_START, TRIP_END}:
+        time = whole_column(records.decided[name], np.int64, NO_TIME)[fixes.row]
+        differs |= time[1:] != time[:-1]
+    return differs & np.isfinite(number[1:] + number[:-1])
+
+
+def on_trips(fixes: Fixes, trips: Trips) -> Fixes:
+    """The fixes away from home, with the first one back, and no step from one trip to the next."""
+    away = trips.number > 0
+    arrives = np.pad(away[:-1] & np.isfinite(fixes.seconds), (1, 0))[: len(fixes)]
+    return fixes.cut_at(~away[:-1]).keeping(away | arrives)
+
+
+def _decided(records: Records, name: str, fixes: Fixes) -> Floats:
+    if name not in records.decided:
+        return np.full(len(fixes), np.nan)
+    return whole_column(records.decided[name], np.float64, np.nan)[fixes.row]
 
 
 def central_place_votes(fixes: Fixes) -> tuple[int, int]:
@@ -118,9 +189,9 @@ def _tracks(fixes: Fixes) -> list[slice]:
 
 def _time_spent(points: Floats, seconds: Floats) -> Floats:
     """Seconds at each fix. A gap counts, up to a day, only if the next fix is in the same place."""
-    usual = np.median(seconds) if len(seconds) else 1.0
+    usual = np.nanmedian(seconds) if np.isfinite(seconds).any() else 1.0
     longest = np.where(step_lengths(points) < _HOME_CELL, max(_DAY, usual), usual)
-    return np.append(np.minimum(seconds, longest), usual)
+    return np.append(np.minimum(np.nan_to_num(seconds, nan=usual), longest), usual)
 
 
 def _busiest_place(points: Floats, seconds: Floats) -> Floats:

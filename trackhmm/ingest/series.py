@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from trackhmm.ingest.cleaning import NANOSECONDS, Fixes
-from trackhmm.ingest.geometry import step_lengths, turning_angles
+from trackhmm.ingest.geometry import bearings, step_lengths, turning_angles
 
 LATE_INTERVALS = 1.5
 """A step longer than this many intervals has missed a fix."""
@@ -34,6 +34,8 @@ class StepSeries:
     """In m/s; NaN for a missed fix."""
     turn: NDArray[np.float64]
     """Change of heading at the start of the slot, in [0, π]; NaN where there is none."""
+    bearing: NDArray[np.float64]
+    """Radians clockwise from north; NaN where there is no move."""
     lengths: NDArray[np.intp]
     """Number of slots in each segment."""
     slot: NDArray[np.intp]
@@ -49,15 +51,16 @@ def series_of_steps(
     )
     slot = np.concatenate([[0], widths.cumsum()])[: len(fixes)]
     leaves, arrives = _leaves_and_arrives(joined, len(fixes))
-    speed, turn = np.full((2, widths.sum()), np.nan)
+    speed, turn, bearing = np.full((3, widths.sum()), np.nan)
     speed[slot[leaves]] = fixes.speeds[joined]
+    bearing[slot[leaves]] = fixes.bearings[leaves]
     between = leaves & arrives
     turn[slot[between]] = turning_angles(fixes.points)[between]
     last = np.flatnonzero(arrives & ~leaves)
     lengths = np.diff(slot[last], prepend=0)
-    slot[last] -= 1
+    slot[last] = slot[last - 1]
     slot[~leaves & ~arrives] = -1
-    return StepSeries(speed, turn, lengths, slot)
+    return StepSeries(speed, turn, bearing, lengths, slot)
 
 
 def series_on_grid(
@@ -99,11 +102,13 @@ def series_on_grid(
     position = (clock[inside] + ahead - clock[first][owner]) // width
     slot = np.full(len(fixes), -1, np.intp)
     slot[inside] = (lengths.cumsum() - lengths)[owner] + np.minimum(position, lengths[owner] - 1)
+    slot[last] = slot[last - 1]
     kept = ~slowed[before[:-1][within]] | np.isnan(speed)
     kept[slot[inside]] = True
     slot[inside] = kept.cumsum()[slot[inside]] - 1
     lengths = np.add.reduceat(kept, lengths.cumsum() - lengths, dtype=np.intp)
-    return StepSeries(speed[kept], turn[kept], lengths, slot)
+    bearing = bearings(points)[:-1][within]
+    return StepSeries(speed[kept], turn[kept], bearing[kept], lengths, slot)
 
 
 def _positions_at(
@@ -130,12 +135,18 @@ def _leaves_and_arrives(
     return padded[1 : n_fixes + 1], padded[:n_fixes]
 
 
-def track_intervals(fixes: Fixes, study_interval: float) -> NDArray[np.float64]:
-    """The median seconds between fixes of each track; the study's for a very short track."""
+def track_intervals(
+    fixes: Fixes, study_interval: float, counted: NDArray[np.bool_] | None = None
+) -> NDArray[np.float64]:
+    """The median seconds of each track's steps, or its `counted` ones; if few, the study's."""
     bounds = fixes.track_bounds
     intervals = np.full(len(bounds) - 1, study_interval)
+    counted = np.isfinite(fixes.seconds) & (True if counted is None else counted)
     for index in np.flatnonzero(np.diff(bounds) > FEWEST_STEPS_FOR_OWN_INTERVAL):
-        seconds = fixes.seconds[bounds[index] : bounds[index + 1] - 1]
+        steps = slice(bounds[index], bounds[index + 1] - 1)
+        seconds = fixes.seconds[steps][counted[steps]]
+        if len(seconds) < FEWEST_STEPS_FOR_OWN_INTERVAL:
+            continue
         middle = (len(seconds) - 1) // 2
         # Partitioning is very slow when most values are equal, and then that value is the median.
         is_usual = 2 * np.count_nonzero(seconds == seconds[middle]) > len(seconds)
@@ -143,13 +154,18 @@ def track_intervals(fixes: Fixes, study_interval: float) -> NDArray[np.float64]:
     return intervals
 
 
-def due_intervals(fixes: Fixes, intervals: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The seconds that each step was meant to last, given the interval of each track.
+def by_step(fixes: Fixes, of_tracks: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A value for each step, from one for each track."""
+    return np.repeat(of_tracks, np.diff(fixes.track_bounds))[:-1]
+
+
+def due_intervals(fixes: Fixes, usual: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The seconds that each step was meant to last, given the `usual` interval for each.
 
     Loggers slow down by schedule or to save their battery. Where most steps nearby are as long,
     a long step is that slower schedule and not a gap.
     """
-    due = np.repeat(intervals, np.diff(fixes.track_bounds))[:-1]
+    due = usual.copy()
     late = np.flatnonzero(fixes.seconds > LATE_INTERVALS * due)
     if len(late):
         width = 2 * NEIGHBOURS + 1

@@ -1,6 +1,7 @@
 """From sorted fixes to clean steps in segments."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,12 +10,23 @@ from numpy.typing import NDArray
 from trackhmm.errors import InputError
 from trackhmm.ingest.cleaning import Fixes, sort_fixes, sound_fixes
 from trackhmm.ingest.geometry import choose_crs
-from trackhmm.ingest.places import Trips, central_place_votes, final_stays, find_trips
+from trackhmm.ingest.periods import between_deployments
+from trackhmm.ingest.places import (
+    Trips,
+    Whereabouts,
+    between_trips,
+    central_place_votes,
+    final_stays,
+    find_trips,
+    locate,
+    on_trips,
+)
 from trackhmm.ingest.series import (
     GAP_INTERVALS,
     LATE_INTERVALS,
     LONGEST_REST,
     StepSeries,
+    by_step,
     due_intervals,
     series_of_steps,
     series_on_grid,
@@ -71,6 +83,7 @@ class Steps:
     """Counted from 0 through all the tracks."""
     speed: NDArray[np.float64]
     """Of the step that leaves the fix; NaN at the end of a segment."""
+    bearing: NDArray[np.float64]
     series: StepSeries
     track_intervals: dict[str, float]
     n_jumps: int
@@ -78,7 +91,7 @@ class Steps:
     n_rests: int
     """Intervals that would be gaps, but for the logger's staying put."""
     recorded_seconds: float
-    """From the first fix of each track to its last."""
+    """From the first fix of each track to its last, less any time between deployments."""
     trips: Trips | None
     final_stays: dict[str, tuple[int, float]]
     central_place_votes: tuple[int, int]
@@ -94,22 +107,22 @@ def build_steps(
     fixes: Fixes,
     duplicates: NDArray[np.intp],
     rules: StepRules,
-    homes: Homes | None = None,
+    whereabouts: Whereabouts | None = None,
 ) -> Steps:
     """Flag spikes, measure what is left, cut it into segments at gaps, and set home aside."""
-    flag = records.flag.copy()
+    flag, names = records.flag.copy(), _track_names(fixes, records)
     flag[duplicates] = Flag.DUPLICATE
-    intervals = track_intervals(fixes, rules.interval)
-    names = [records.track_names[code] for code in fixes.track[fixes.track_bounds[:-1]]]
-
-    due = due_intervals(fixes, intervals)
-    kept = sound_fixes(
-        fixes, fixes.seconds > GAP_INTERVALS * due, rules.max_speed, rules.jump_speed
-    )
+    trips = None if whereabouts is None else find_trips(fixes, whereabouts, records)
+    intervals, usual = _usual_intervals(fixes, rules, trips)
+    due = due_intervals(fixes, usual)
+    gaps = ~(fixes.seconds <= GAP_INTERVALS * due)
+    kept = sound_fixes(fixes, gaps, rules.max_speed, rules.jump_speed)
     flag[fixes.row[~kept]] = Flag.TOO_FAST
     if not kept.all():
-        fixes = fixes.keeping(kept)
-        due = due_intervals(fixes, intervals)
+        fixes, usual = fixes.keeping(kept), usual[np.flatnonzero(kept)[:-1]]
+        due = due_intervals(fixes, usual)
+        if whereabouts is not None:
+            trips = find_trips(fixes, whereabouts.keeping(kept), records)
     if rules.step:
         due = np.maximum(due, rules.step)
 
@@ -123,10 +136,9 @@ def build_steps(
     timely = fixes.seconds <= (rules.max_gap or GAP_INTERVALS * due)
     joined = timely & (fixes.speeds <= max(rules.max_speed, rules.jump_speed))
 
-    trips = None if homes is None else find_trips(fixes, names, homes)
     modelled = joined if trips is None else joined & (trips.number[:-1] > 0)
     if rules.step and modelled.any():
-        usual = np.maximum(intervals, rules.step).repeat(np.diff(fixes.track_bounds))[:-1]
+        usual = np.maximum(usual, rules.step)
         # Models of format 1 have no rule for rest, and were fitted to every interpolated step.
         slowed = (fixes.seconds > GAP_INTERVALS * usual) & (rules.rest_radius > 0)
         series = series_on_grid(fixes, modelled, due, rules.step, slowed)
@@ -139,6 +151,7 @@ def build_steps(
         fixes.row,
         segment=np.pad(~joined, (1, 0)).cumsum(dtype=np.int32)[: len(fixes)],
         speed=np.append(np.where(joined, fixes.speeds, np.nan), np.nan)[: len(fixes)],
+        bearing=fixes.bearings,
         series=series,
         track_intervals=dict(zip(names, intervals.tolist(), strict=True)),
         n_jumps=int(timely.sum() - joined.sum()),
@@ -150,22 +163,50 @@ def build_steps(
     )
 
 
+def _track_names(fixes: Fixes, records: Records) -> list[str]:
+    return [records.track_names[code] for code in fixes.track[fixes.track_bounds[:-1]]]
+
+
+def _usual_intervals(
+    fixes: Fixes, rules: StepRules, trips: Trips | None
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each track's interval away from home, and each step's: a logger may be slower at home."""
+    away = None if trips is None else trips.number[:-1] > 0
+    intervals = track_intervals(fixes, rules.interval, away)
+    usual = by_step(fixes, intervals)
+    if away is not None:
+        at_home = by_step(fixes, track_intervals(fixes, rules.interval, ~away))
+        usual = np.where(away, usual, np.maximum(usual, at_home))
+    return intervals, usual
+
+
 class Part:
     """The records of some tracks: first surveyed, then cut into steps by the study's rules."""
 
-    def __init__(self, records: Records, homes: Homes | None = None) -> None:
-        self.records, self._homes = records, homes
+    def __init__(
+        self, records: Records, homes: Homes | None = None, needed: Sequence[str] = ()
+    ) -> None:
+        fixes, duplicates = sort_fixes(records, needed)
+        if records.decided or (records.flag == Flag.NOT_DEPLOYED).any():
+            fixes = fixes.cut_at(
+                between_deployments(fixes, records) | between_trips(fixes, records)
+            )
+        self.records, self._sorted = records, [(fixes, duplicates)]
+        names = _track_names(fixes, records)
+        self._whereabouts = None if homes is None else locate(fixes, names, homes, records)
         self._steps: Steps | None = None
-        self._sorted = [sort_fixes(records)]
 
-    def survey(self) -> Survey:
-        """The part's share of the survey that sets the rules."""
-        return Survey.of(self._sorted[0][0], self.records)
+    def survey(self, with_home: bool = False) -> Survey:
+        """The part's share of the survey that sets the rules: of the time away from home."""
+        fixes = self._sorted[0][0]
+        if self._whereabouts and not with_home:
+            fixes = on_trips(fixes, find_trips(fixes, self._whereabouts, self.records))
+        return Survey.of(fixes, self.records)
 
     def steps(self, rules: StepRules) -> Steps:
         """The clean steps. A part is cut only once, and then lets go of its working arrays."""
         if self._steps is None:
-            self._steps = build_steps(self.records, *self._sorted.pop(), rules, self._homes)
+            self._steps = build_steps(self.records, *self._sorted.pop(), rules, self._whereabouts)
         return self._steps
 
 

@@ -61,6 +61,10 @@ class Survey:
                 return float(round(median / unit) * unit)
         return float(f"{median:.3g}")
 
+    def n_steps(self, time_step: float) -> float:
+        """About how many time steps of so many seconds the surveyed fixes make."""
+        return float(self.intervals.sum() * self.interval() / time_step)
+
     def speed_limit(self) -> float:
         """A speed that real movement in this study should not reach, in m/s.
 

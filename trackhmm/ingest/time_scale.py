@@ -17,6 +17,7 @@ from trackhmm.ingest.series import (
     GAP_INTERVALS,
     LATE_INTERVALS,
     LONGEST_REST,
+    by_step,
     due_intervals,
     track_intervals,
 )
@@ -58,12 +59,12 @@ class Sampling:
     def of(cls, fixes: Fixes) -> "Sampling":
         """Measure some tracks."""
         seconds = fixes.seconds
-        due = due_intervals(fixes, track_intervals(fixes, np.inf))
+        due = due_intervals(fixes, by_step(fixes, track_intervals(fixes, np.inf)))
         gap = seconds > GAP_INTERVALS * due
         rest = (seconds <= LONGEST_REST) & (fixes.speeds * seconds < GPS_ERROR)
         ratios = seconds[1:] / seconds[:-1]
         alike = np.count_nonzero((ratios < LATE_INTERVALS) & (ratios > 1 / LATE_INTERVALS))
-        moves = _displacements(fixes.points, fixes.time, fixes.track_bounds, due)
+        moves = _displacements(fixes.points, fixes.time, fixes.track_bounds, fixes.spell, due)
         return cls(
             log_histogram(seconds[~gap]),
             log_histogram(seconds[gap], 10 * BINS_PER_DECADE),
@@ -126,7 +127,11 @@ def _rounded(seconds: float) -> float:
 
 @compiled
 def _displacements(
-    points: Floats, time: NDArray[np.int64], bounds: NDArray[np.int64], due: Floats
+    points: Floats,
+    time: NDArray[np.int64],
+    bounds: NDArray[np.int64],
+    spell: NDArray[np.int32],
+    due: Floats,
 ) -> Floats:
     """(lags, n): metres from some fixes to those 1, 2, 4… later; zero where a fix was late."""
     size = 0
@@ -141,6 +146,7 @@ def _displacements(
                 later = fix + 2**power
                 if (
                     later < end
+                    and spell[later] == spell[fix]
                     and (time[later] - time[fix]) / NANOSECONDS
                     < LATE_INTERVALS * 2**power * due[fix]
                 ):

@@ -6,7 +6,7 @@ Each function refuses what it can before any work is done, and passes every warn
 
 import operator
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,11 +26,20 @@ from trackhmm.ingest.periods import LOGGED
 from trackhmm.ingest.steps import Part, StepRules, choose_rules
 from trackhmm.model.checks import Check
 from trackhmm.model.state_count import StateSuggestion
-from trackhmm.options import FitOptions, IntervalOptions, LabelOptions, MapOptions, check_names
+from trackhmm.options import (
+    FitOptions,
+    IntervalOptions,
+    LabelOptions,
+    MapOptions,
+    Memory,
+    TrackOptions,
+    check_names,
+)
 from trackhmm.pipeline.fleet import Fleet, check_folder
 from trackhmm.pipeline.study import InMemory, Labeller, Request, Study
 from trackhmm.progress import stage
 from trackhmm.readers.overlays import read_overlay
+from trackhmm.readers.prepared import DEPLOYMENT, HOME_DISTANCE, TRIP
 from trackhmm.readers.user_columns import labels_of, shadowed_warning
 from trackhmm.writers import REPORT_FORMATS, TABLE_FORMATS, check_format, write_fixes, write_table
 
@@ -41,7 +50,6 @@ if TYPE_CHECKING:
 
 PAPER_MAX_SPEED = 150.0
 """In m/s: the limit above which Lehéricy (2018) takes a step for an error."""
-_COLUMN_OPTIONS = ("track_column", "time_column", "lon_column", "lat_column")
 
 
 @dataclass(frozen=True)
@@ -51,15 +59,17 @@ class Outcome:
     summary: Summary
     table: pa.Table | None = None
     failures: Sequence[str] = ()
+    options: dict[str, Any] = field(default_factory=dict)
+    """Those that the table remembers, with the paths of their files."""
 
 
 def fit(request: Request, settings: FitOptions, output: Path | None = None) -> Outcome:
     """Fit a model, and save it if there is an `output`."""
     if output is not None:
         storage.check_name(output)
-        check_destinations([output], request.input_files(settings.labels))
+        check_destinations([output], request.input_files(settings))
     study = _open(request, settings, LabelOptions(settings.known, settings.labels), output)
-    fitted = _fit(study, request, settings)
+    fitted = _fit(study, settings)
     summary = _summary(study, Labeller(fitted, LabelOptions(fitted.settings.known)), fitted.rules)
     if output is not None:
         storage.save(fitted, output)
@@ -86,9 +96,10 @@ def label(
     overlays = list(map(read_overlay, shown.overlay))
     if isinstance(model, FitOptions):
         study = _open(request, model, how, output)
-        labeller = Labeller(fitted := _fit(study, request, model), _by_column(how))
+        labeller = Labeller(fitted := _fit(study, model), _by_column(how))
         rules, fit_warnings = fitted.rules, fitted.evidence.warnings
     else:
+        request = request.for_model(model) if model else request
         study, rules = _open_for(request, model, output, how)
         labeller, fit_warnings = Labeller(model, _by_column(how)), ()
     with stage("Labelling"):
@@ -98,7 +109,9 @@ def label(
         from trackhmm.pipeline.next_run import next_run
         from trackhmm.report.workbench import Workbench
 
-        again = next_run(request, labeller.fitted, how, shown, output, report)
+        again = next_run(
+            request.for_model(labeller.fitted), labeller.fitted, how, shown, output, report
+        )
         bench = Workbench(again, *_behind_the_labels(study, labeller, rules), overlays)
     study.close()
     summary = Summary(study.notes, rules, tally, labeller.fitted, how.viterbi)
@@ -107,7 +120,7 @@ def label(
         _write_with_report(table, summary, bench, output, report)
     elif table is not None and output is not None:
         write_fixes(table, output)
-    return Outcome(summary, table, study.failures)
+    return Outcome(summary, table, study.failures, study.to_remember(Memory.TABLE | Memory.ROWS))
 
 
 def check(request: Request, fitted: StudyModel) -> Check:
@@ -134,7 +147,7 @@ def compare(request: Request, settings: FitOptions) -> "pd.DataFrame":
             "An individual that is left out has no parameters of its own. Leave out `by`."
         )
     study = _open(request, settings, LabelOptions(settings.known, settings.labels))
-    fitted = _fit(study, request, replace(settings, covariates=()))
+    fitted = _fit(study, replace(settings, covariates=()))
     warn(*_summary(study, Labeller(), fitted.rules).warnings(), *fitted.evidence.warnings)
     settings = replace(fitted.settings, covariates=settings.covariates)
     sample = _sample(study, fitted.rules, settings)
@@ -161,7 +174,7 @@ def weigh_states(request: Request) -> StateSuggestion:
     """The evidence for each number of states."""
     settings = FitOptions()
     study = _open(request, settings, LabelOptions())
-    rules = _rules(study, request)
+    rules = choose_rules(study.survey, study.options)
     warn(*_summary(study, Labeller(), rules).warnings())
     sample = _sample(study, rules, settings)
     study.close()
@@ -181,7 +194,7 @@ def saved_model(path: Path, settings: FitOptions | None = None) -> StudyModel:
     given = settings.given()
     if given.get("n_states") == len(fitted.names):
         del given["n_states"]
-    if unusable := given.keys() - {"names", "known", "labels"}:
+    if unusable := given.keys() - {"names", *(row.keyword for row in LabelOptions.table())}:
         raise InputError(
             f"`{min(unusable)}` is for fitting, but `trackhmm.load` applies a model that is "
             "already fitted. Leave out one of them."
@@ -207,7 +220,7 @@ def _check_outputs(
     if report is not None:
         check_format(report, REPORT_FORMATS)
     if output or report:
-        check_destinations([output, report], request.input_files(how.labels, *shown.overlay))
+        check_destinations([output, report], request.input_files(how, shown))
 
 
 def _open(
@@ -218,17 +231,17 @@ def _open(
     model: str = "",
 ) -> Study:
     """Read the tracks and what goes with them. `model` is the fingerprint of a saved one."""
-    if request.options.home is None and request.options.home_radius is not None:
-        raise InputError("`home_radius` is the radius of `home`. Give that too, or leave it out.")
+    settings = replace(settings, known=how.known)
     with stage("Reading"):
         study: Study = (
-            InMemory(request, how)
+            InMemory(request, settings, how)
             if request.client is None
-            else Fleet(request, replace(settings, known=how.known), how, output, model)
+            else Fleet(request, settings, how, output, model)
         )
     warn(*(warning for note in study.notes for warning in note.warnings))
     warn(*(f"Left out {failure}" for failure in study.failures))
     warn(*(shadowed_warning(name) for name in measured_names(settings) if name in study.columns))
+    warn(*_table_warnings(study))
     side = study.side_inputs
     counts = study.each(side.fixes_by_row) if side.tables else []
     warn(*side.warnings([np.sum(table, axis=0) for table in zip(*counts, strict=True)]))
@@ -242,11 +255,10 @@ def _open_for(
     if fitted is None:
         study = _open(request, FitOptions(), how)
     else:
-        request = request.for_model(fitted)
         identity = storage.fingerprint(fitted) if request.client else ""
         study = _open(request, fitted.settings_with(_by_column(how).known), how, output, identity)
-        warn(*_reading_warnings(study, request, fitted))
-    return study, _rules(study, request, fitted)
+        warn(*_reminders(study, fitted))
+    return study, choose_rules(study.survey, study.options, fitted.rules if fitted else None)
 
 
 def _by_column(how: LabelOptions) -> LabelOptions:
@@ -254,40 +266,52 @@ def _by_column(how: LabelOptions) -> LabelOptions:
     return how if how.labels is None else replace(how, known=LOGGED, labels=None)
 
 
-def _reading_warnings(study: Study, request: Request, fitted: StudyModel) -> Iterator[str]:
-    for keyword in ("home", "deployments"):
-        if keyword in fitted.reading and getattr(request.options, keyword) is None:
+def _table_warnings(study: Study) -> Iterator[str]:
+    """What a prepared table can no longer tell of how it was made."""
+    for keyword in study.unsettled:
+        yield (
+            f"The rows were not all prepared with the same `{keyword}`, so that of none was used. "
+            f"Give `{keyword}` for all of them."
+        )
+    kept = study.to_remember(Memory.ROWS)
+    if "home" in kept and study.options.home is None and TRIP not in study.own_columns:
+        yield (
+            f"The table was prepared with `home`, but has lost its column '{TRIP}' or "
+            f"'{HOME_DISTANCE}', which say when that was. Give `home` again."
+        )
+
+
+def _reminders(study: Study, fitted: StudyModel) -> Iterator[str]:
+    """What a model was fitted with, that these tracks may need and don't have."""
+    in_force = study.to_remember(Memory.ROWS | Memory.REMINDER).keys()
+    of_rows = {"home": HOME_DISTANCE, "deployments": DEPLOYMENT}
+    for keyword, value in fitted.reading.items():
+        if keyword in in_force or of_rows.get(keyword) in study.own_columns:
+            continue
+        if keyword in of_rows:
             yield (
                 f"The model was fitted with `{keyword}`, but here every fix is labelled. Give "
                 f"`{keyword}` again if these tracks need it."
             )
-    for keyword in _COLUMN_OPTIONS:
-        column = fitted.reading.get(keyword)
-        if column in study.columns and getattr(request.options, keyword) is None:
+        elif keyword in TrackOptions.remembered_by(Memory.REMINDER) and value in study.columns:
             yield (
-                f"The model's own tracks were read with `{keyword}={column!r}`. These have such a "
+                f"The model's own tracks were read with `{keyword}={value!r}`. These have such a "
                 "column too, which was not used. Give that option again to use it."
             )
 
 
-def _rules(study: Study, request: Request, fitted: StudyModel | None = None) -> StepRules:
-    """Survey the study and settle its time step, speed limit and projection."""
-    survey = reduce(operator.add, study.each(Part.survey))
-    return choose_rules(survey, request.options, fitted.rules if fitted else None)
-
-
-def _fit(study: Study, request: Request, settings: FitOptions) -> StudyModel:
-    options = request.options
-    if settings.preset == "paper" and options.max_speed is None:
-        request = replace(request, options=replace(options, max_speed=PAPER_MAX_SPEED))
-    reading = request.to_remember("tz", "home", "home_radius", "deployments", *_COLUMN_OPTIONS)
+def _fit(study: Study, settings: FitOptions) -> StudyModel:
+    options = study.options
+    if settings.preset == "paper":
+        options = options.or_else({"max_speed": PAPER_MAX_SPEED})
+    reading = study.to_remember(Memory.MODEL | Memory.REMINDER)
     known = _by_column(LabelOptions(settings.known, settings.labels)).known
     settings = replace(settings, known=known, labels=None)
 
     def fit_sample() -> StudyModel:
-        rules = _rules(study, request)
+        rules = choose_rules(study.survey, options)
         sample = _sample(study, rules, settings)
-        if options.home is not None and not len(sample):
+        if study.side_inputs.homes and not len(sample):
             raise FitError("No step is away from `home`. Give a smaller `home_radius`, or no home.")
         fitted = fit_observations(sample, rules, settings, study.columns)
         return replace(fitted, reading=reading)
@@ -300,8 +324,8 @@ def _sample(
     study: Study, rules: StepRules, settings: FitOptions, streams: Sequence[str] = ()
 ) -> Observations:
     """All the study's observations, or about `fit_steps` of them if it has more."""
-    n_steps = study.n_records * (rules.interval / rules.time_step if rules.interval > 0 else 1)
-    share = settings.fit_steps / n_steps
+    n_steps = study.survey.n_steps(rules.time_step)
+    share = settings.fit_steps / n_steps if n_steps > 0 else 1
     work = partial(_sample_of_part, rules=rules, settings=settings, streams=streams, share=share)
     return Observations.joined(study.each(work))
 
@@ -318,7 +342,7 @@ def _sample_of_part(
 
 def _sample_for(request: Request, fitted: StudyModel) -> Observations:
     """Tracks as a model sees them, with its column of known behaviours if they have it."""
-    study, rules = _open_for(request, fitted, None, LabelOptions())
+    study, rules = _open_for(request.for_model(fitted), fitted, None, LabelOptions())
     known = fitted.settings.known if fitted.settings.known in study.columns else None
     warn(*_summary(study, Labeller(fitted, LabelOptions(known)), rules).warnings())
     sample = _sample(study, rules, fitted.settings_with(known), list(fitted.encoding.scales))

@@ -8,14 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from trackhmm.behaviour.study_model import StudyModel
-from trackhmm.options import LabelOptions, MapOptions, Options, rows_by_keyword
+from trackhmm.options import LabelOptions, MapOptions, Memory, Options, rows_by_keyword
 from trackhmm.pipeline.study import Request
 from trackhmm.readers.files import printable, stem_of
 from trackhmm.report.workbench import NextRun
-
-_FILE_OPTIONS = ("deployments", "home", "overlay")
-# The report fills these in.
-_LABELLING = ("n_states", "names", "known", "labels")
 
 
 def next_run(
@@ -31,7 +27,10 @@ def next_run(
     paths = [Path(one) for one in sources if isinstance(one, str | os.PathLike)]
     files = _Files(paths)
     names = [files.short(path) for path in paths]
-    reading, fitting = files.given(request.for_model(fitted).options), files.given(fitted.settings)
+    reading, fitting = (
+        files.given(request.options.or_else(request.remembered)),
+        files.given(fitted.settings),
+    )
     applying = reading | files.given(how) | files.given(shown)
     if output is None:
         listed = names[0] if len(names) == 1 else names
@@ -80,10 +79,11 @@ class _Files:
 
     def given(self, options: Options) -> dict[str, Any]:
         """The options that the next run repeats, with the short names of their files."""
+        repeated, files = options.remembered_by(Memory.NEXT_RUN), options.files()
         return {
-            keyword: self._of_option(keyword, value) if keyword in _FILE_OPTIONS else value
+            keyword: self._of_option(keyword, value) if keyword in files else value
             for keyword, value in options.given().items()
-            if keyword not in _LABELLING
+            if keyword in repeated
         }
 
     def _of_option(self, keyword: str, value: Any) -> Any:

@@ -1,13 +1,14 @@
 """Read labelled tracks back, and write tables of fixes and the answers drawn from them."""
 
-import re
 from collections.abc import Sequence
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from trackhmm.analysis.bouts import bouts
 from trackhmm.analysis.budgets import budget
@@ -15,7 +16,7 @@ from trackhmm.analysis.effort import effort
 from trackhmm.analysis.frames import require_fixes, require_labelled, to_frame, to_table
 from trackhmm.analysis.model_tracks import simulated_tracks
 from trackhmm.analysis.simulation import simulate
-from trackhmm.analysis.table import ATTRS_KEY, GRID_SPEED, HOME_DISTANCE, TRIP, record_columns
+from trackhmm.analysis.table import ATTRS_KEY, record_columns
 from trackhmm.analysis.trips import trips
 from trackhmm.arrow import as_text, empty_as_null
 from trackhmm.atomic import check_destinations
@@ -23,8 +24,9 @@ from trackhmm.behaviour import storage
 from trackhmm.errors import InputError, warn
 from trackhmm.options import BudgetOptions, EffortOptions, SimulationOptions, TrackOptions
 from trackhmm.pipeline.study import files_behind
-from trackhmm.readers import parse_numbers, read_records
-from trackhmm.readers.user_columns import unguarded
+from trackhmm.readers import read_records
+from trackhmm.readers.prepared import DEPLOYMENT, HOME_DISTANCE, OF_STEPS, OF_TRIPS, TRIP, typed
+from trackhmm.readers.user_columns import as_labels, unguarded
 from trackhmm.writers import (
     BOUT_FORMATS,
     EFFORT_FORMATS,
@@ -45,26 +47,25 @@ def read_labelled(source: Any, *, points: bool = True) -> pd.DataFrame:
     warn(*(warning for note in records.notes for warning in note.warnings))
     columns, others = record_columns(records), records.other_columns
     require_labelled(others, _LABELLED_COLUMNS)
-    # The probabilities are the first run of p_1, p_2…; a later p_9 is one of the user's columns.
-    chances = re.match(r"(p_\d+ )*", " ".join(others).partition("behaviour ")[2] + " ")
-    numeric = {
-        "x",
-        "y",
-        "speed_ms",
-        GRID_SPEED,
-        HOME_DISTANCE,
-        *(chances[0].split() if chances else ()),
-    }
+    # The probabilities are p_1, p_2… with none missing; a later p_9 is one of the user's columns.
+    chances = takewhile(others.__contains__, (f"p_{state}" for state in count(1)))
+    ours = {"x", "y", "segment", "speed_ms", "state", *OF_STEPS, DEPLOYMENT, *chances}
+    if HOME_DISTANCE in others:
+        ours |= {HOME_DISTANCE, *OF_TRIPS}
     for name, column in others.items():
-        if name in ("segment", "state") or (name == TRIP and HOME_DISTANCE in others):
-            columns[name] = pa.array(parse_numbers(column), from_pandas=True).cast(pa.int64())
-        elif name in numeric:
-            columns[name] = pa.array(parse_numbers(column), from_pandas=True)
+        if name in ("segment", "state", TRIP, DEPLOYMENT) and name in ours:
+            columns[name] = typed(name, column).cast(pa.int64())
+        elif name in ours:
+            columns[name] = typed(name, column)
+        elif name in ("flag", "behaviour"):
+            columns[name] = as_labels(column)
         elif name not in columns:
-            text = name in ("flag", "behaviour") or pa.types.is_string(column.type)
-            columns[name] = (
-                empty_as_null(unguarded(as_text(column)).combine_chunks()) if text else column
-            )
+            is_text = pa.types.is_string(column.type)
+            columns[name] = empty_as_null(unguarded(column).combine_chunks()) if is_text else column
+    if "state" in columns:
+        # R writes no value as NA, but a state may be called that too.
+        named = empty_as_null(unguarded(as_text(others["behaviour"])).combine_chunks())
+        columns["behaviour"] = pc.if_else(columns["state"].is_valid(), named, columns["behaviour"])
     frame = to_frame(pa.table(columns), points=points)
     frame.attrs[ATTRS_KEY]["files"] = [str(path) for path in files_behind(source)]
     return frame

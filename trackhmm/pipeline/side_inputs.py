@@ -27,12 +27,12 @@ class SideInputs:
 
     @classmethod
     def read(
-        cls, options: TrackOptions, how: LabelOptions, track_names: Sequence[str]
+        cls, options: TrackOptions, how: LabelOptions, track_names: Sequence[str], has_home: bool
     ) -> "SideInputs":
         deployments, log = options.deployments, how.labels
         return cls(
             None if deployments is None else read_deployments(deployments, options, track_names),
-            None if options.home is None else read_homes(options, track_names),
+            read_homes(options, track_names) if has_home else None,
             None if log is None else read_log(log, options, track_names),
             how.known,
         )
@@ -40,10 +40,10 @@ class SideInputs:
     def with_log(self, records: Records) -> Records:
         return records if self.log is None else with_log(records, self.log, self.known)
 
-    def part(self, records: Records) -> Part:
+    def part(self, records: Records, needed: Sequence[str]) -> Part:
         if self.deployments is not None:
             records = with_deployments(records, self.deployments)
-        return Part(self.with_log(records), self.homes)
+        return Part(self.with_log(records), self.homes, needed)
 
     @property
     def tables(self) -> list[Periods]:

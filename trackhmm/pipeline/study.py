@@ -1,28 +1,34 @@
 """A study: the tracks that a user names, in parts that the pipeline can work on one at a time."""
 
+import operator
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial, reduce
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import pyarrow as pa
 
 from trackhmm.analysis.summary import Tally
 from trackhmm.analysis.table import ATTRS_KEY, derived_columns, result_table
+from trackhmm.behaviour.encoding import input_columns
 from trackhmm.behaviour.study_model import Decoded, StudyModel
 from trackhmm.errors import InputError
 from trackhmm.ingest.steps import Part, StepRules, Steps
-from trackhmm.options import LabelOptions, TrackOptions
+from trackhmm.ingest.survey import Survey
+from trackhmm.options import FitOptions, LabelOptions, Memory, Options, TrackOptions
 from trackhmm.pipeline.side_inputs import SideInputs
 from trackhmm.readers import list_files, read_records
+from trackhmm.readers.prepared import HOME_DISTANCE, options_as_text, options_of
 from trackhmm.readers.records import SourceNote
-from trackhmm.readers.user_columns import declared_levels
+from trackhmm.readers.user_columns import Levels, declared_levels
 
 Result = TypeVar("Result")
 
-IN_MEMORY = "(a table)"
-"""What is remembered of an option that was given as a table."""
+NOT_KEPT = "(a table)"
+"""What is remembered of an option that was given as a table, or as a file that isn't named."""
 
 
 @dataclass(frozen=True)
@@ -32,53 +38,52 @@ class Request:
     source: Any
     """A path or a table in memory, or a list of those."""
     options: TrackOptions
+    """As the user gave them for this run."""
     client: Any = None
     """A Dask client, for a study that is not to be held in this process."""
     model_file: Path | None = None
     """Where the model came from: one more input that no output may replace."""
-
-    def __post_init__(self) -> None:
-        # A table that trackhmm made recalls how its steps were built.
-        recalled = dict(_recalled(self.source).get("options", {}))
-        for keyword in ("home", "deployments"):
-            if recalled.get(keyword) == IN_MEMORY and keyword not in self.options.given():
-                raise InputError(
-                    f"This table was made with `{keyword}` given as a table, which it can't "
-                    f"remember. Give `{keyword}` again."
-                )
-        object.__setattr__(self, "options", self.options.or_else(recalled))
+    remembered: dict[str, Any] = field(default_factory=dict)
+    """The options that the model applies, where neither the user nor the table gives another."""
 
     def for_model(self, fitted: StudyModel) -> "Request":
-        """The request, with the model's own time zone and home where it gives none."""
-        remembered = {key: fitted.reading.get(key) for key in ("tz", "home", "home_radius")}
-        if self.options.home is not None or not is_usable_again(remembered["home"]):
-            del remembered["home"], remembered["home_radius"]
-        return replace(self, options=self.options.or_else(remembered))
+        """The request, with the options that a model remembers."""
+        keywords = TrackOptions.remembered_by(Memory.MODEL)
+        remembered = {key: value for key, value in fitted.reading.items() if key in keywords}
+        if self.options.home is not None or not _is_usable_again(remembered.get("home")):
+            remembered = _without_home(remembered)
+        return replace(self, remembered=remembered)
 
-    def input_files(self, *others: Any) -> list[Path]:
-        """The files that no output may replace, with any `others`, such as known labels."""
+    @property
+    def for_reading(self) -> TrackOptions:
+        """The options of the readers.
+
+        A model's home doesn't undo that of a prepared table, nor does its step time the rows of a
+        table whose times can't be read.
+        """
+        return self.options.or_else(_without_home(self.remembered) | {"step": None})
+
+    def input_files(self, *others: Options) -> list[Path]:
+        """The files that no output may replace, with those that some `others` name."""
         return files_behind(self.source) + self.side_files(*others)
 
-    def side_files(self, *others: Any) -> list[Path]:
+    def side_files(self, *others: Options) -> list[Path]:
         """Those of them that are not tracks."""
-        named = (self.model_file, self.options.deployments, self.options.home, *others)
+        named = [self.model_file]
+        for part in (self.options.or_else(self.remembered), *others):
+            for value in part.files().values():
+                named += value if isinstance(value, tuple) else [value]
         paths = [Path(one).expanduser() for one in named if isinstance(one, str | Path)]
         return [path.resolve() for path in paths if os.path.isfile(path)]  # noqa: PTH113 (never raises)
 
-    def to_remember(self, *keywords: str) -> dict[str, Any]:
-        """Those of some options that were given, in a form that a model or a table can keep."""
-        kept = {key: value for key, value in self.options.given().items() if key in keywords}
-        for key in kept.keys() & {"home", "deployments"}:
-            if not isinstance(kept[key], str):
-                kept[key] = IN_MEMORY
-            elif os.path.isfile(kept[key]):  # noqa: PTH113
-                kept[key] = str(Path(kept[key]).resolve())
-        return kept
+
+def _without_home(options: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if key not in ("home", "home_radius")}
 
 
-def is_usable_again(home: str | None) -> bool:
+def _is_usable_again(home: str | None) -> bool:
     """Whether a remembered home is a point, "auto", or a file that is still there."""
-    return home not in (None, IN_MEMORY) and (
+    return home not in (None, NOT_KEPT) and (
         not Path(home or "").is_absolute() or Path(home or "").exists()
     )
 
@@ -121,52 +126,104 @@ class Labeller:
         return self.fitted.decode(steps, self.options) if self.fitted else None
 
 
-class Study(Protocol):
+class Study(ABC):
     """Tracks in parts, each of whole tracks, in order of name."""
 
     notes: list[SourceNote]
-    columns: dict[str, tuple[str, ...] | None]
+    columns: Levels
     """The input's own columns, with the levels of those that are declared categorical."""
-    n_records: int
-    side_inputs: SideInputs
-    failures: Sequence[str]
+    failures: Sequence[str] = ()
     """Why each file that could not be read was left out."""
 
+    def _settle(self, request: Request, how: LabelOptions, track_names: Sequence[str]) -> None:
+        """Once the tracks are read: the options that hold, and the tables that go with them."""
+        self._request = request
+        self._of_tables, differing = options_of(self.notes)
+        applied_again = TrackOptions.remembered_by(Memory.TABLE)
+        recalled = {key: one for key, one in self._of_tables.items() if key in applied_again}
+        self.options = request.options.or_else(request.remembered | recalled)
+        self.unsettled = [
+            key for key in differing if key in applied_again and key not in self.options.given()
+        ]
+        """The options with which only some of the rows were prepared."""
+        self.own_columns = {name for note in self.notes for name in note.own_columns}
+        has_home = self.options.home is not None or HOME_DISTANCE in self.own_columns
+        if self.options.home_radius is not None and not has_home:
+            raise InputError(
+                "`home_radius` is the radius of `home`. Give that too, or leave it out."
+            )
+        self.side_inputs = SideInputs.read(self.options, how, track_names, has_home)
+
+    def to_remember(self, memory: Memory) -> dict[str, Any]:
+        """The options that made the steps, in this run or an earlier one, that a memory keeps."""
+        # A frame may still know the files that its column of options leaves unnamed.
+        with_paths = _recalled(self._request.source).get("options", {})
+        earlier = {
+            key: with_paths.get(key, one) if one == NOT_KEPT else one
+            for key, one in self._of_tables.items()
+        }
+        if self._request.options.home is not None:
+            earlier = _without_home(earlier)
+        options = self._request.options.or_else(self._request.remembered | earlier)
+        kept = options.given()
+        for key, value in options.files().items():
+            if not isinstance(value, str):
+                kept[key] = NOT_KEPT
+            elif os.path.isfile(path := Path(value).expanduser()):  # noqa: PTH113
+                kept[key] = str(path.resolve())
+        return {key: kept[key] for key in options.remembered_by(memory) if key in kept}
+
+    @property
+    def prepared_with(self) -> str:
+        """The text of that column. Tables are passed around, so it names no file."""
+        kept = self.to_remember(Memory.TABLE | Memory.ROWS)
+        paths = (
+            key for key, one in TrackOptions(**kept).files().items() if Path(one).is_absolute()
+        )
+        return options_as_text(kept | dict.fromkeys(paths, NOT_KEPT))
+
+    @cached_property
+    def survey(self) -> Survey:
+        """Of the time away from home; of all the time, if none of it is away."""
+        survey = reduce(operator.add, self.each(Part.survey))
+        if self.side_inputs.homes and not survey.intervals.any():
+            return reduce(operator.add, self.each(partial(Part.survey, with_home=True)))
+        return survey
+
+    @abstractmethod
     def each(self, work: Callable[[Part], Result]) -> list[Result]:
         """The result of `work` on each part, in order."""
 
     def fitted_once(self, fit: Callable[[], StudyModel]) -> StudyModel:
         """The result of `fit`, or that of an interrupted run which is being resumed."""
+        return fit()
 
+    @abstractmethod
     def label(self, labeller: Labeller, rules: StepRules) -> tuple[pa.Table | None, Tally]:
         """The result and its tally. A study too large to hold writes its result and gives None."""
 
+    @abstractmethod
     def close(self) -> None:
         """Let go of what was kept for the run, once it has succeeded."""
 
 
-class InMemory:
+class InMemory(Study):
     """A `Study` of a single part."""
 
-    failures: Sequence[str] = ()
-
-    def __init__(self, request: Request, how: LabelOptions) -> None:
-        records = read_records(request.source, request.options)
-        self.notes, self.n_records = records.notes, len(records)
-        self.columns = declared_levels(records)
-        self.side_inputs = SideInputs.read(request.options, how, records.track_names)
-        self._parts = [self.side_inputs.part(records)]
+    def __init__(self, request: Request, settings: FitOptions, how: LabelOptions) -> None:
+        records = read_records(request.source, request.for_reading)
+        self.notes, self.columns = records.notes, declared_levels(records)
+        self._settle(request, how, records.track_names)
+        self._parts = [self.side_inputs.part(records, input_columns(settings))]
 
     def each(self, work: Callable[[Part], Result]) -> list[Result]:
         return [work(part) for part in self._parts]
 
-    def fitted_once(self, fit: Callable[[], StudyModel]) -> StudyModel:
-        return fit()
-
     def label(self, labeller: Labeller, rules: StepRules) -> tuple[pa.Table, Tally]:
         [part] = self._parts
         derived, tally = labeller.label(part.steps(rules))
-        return result_table(part.records, derived, rules.crs, labeller.names), tally
+        table = result_table(part.records, derived, rules.crs, labeller.names, self.prepared_with)
+        return table, tally
 
     def close(self) -> None:
         self._parts.clear()

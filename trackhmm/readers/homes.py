@@ -24,7 +24,7 @@ _POINT = re.compile(r"\s*([-+]?[\d.]+)\s*,\s*([-+]?[\d.]+)\s*")
 
 @dataclass(frozen=True, eq=False)
 class Homes:
-    """The places that count as home. With none at all, each track finds its own."""
+    """The places that count as home."""
 
     radius: float | None = None
     """In metres, if the user gave it."""
@@ -34,10 +34,8 @@ class Homes:
     """The track that each point is the home of; None if all are everyone's."""
     areas: Any = None
     """Everyone's polygons in WGS 84, as one shapely geometry."""
-
-    @property
-    def are_unknown(self) -> bool:
-        return self.areas is None and not len(self.points)
+    is_automatic: bool = False
+    """Whether each track finds its own."""
 
     def points_of(self, track: str) -> Floats:
         if self.owners is None:
@@ -49,6 +47,8 @@ def read_homes(options: TrackOptions, track_names: Sequence[str]) -> Homes:
     """The homes that the options give."""
     given, radius = options.home, options.home_radius
     if isinstance(given, str) and given == AUTO:
+        return Homes(radius, is_automatic=True)
+    if given is None:
         return Homes(radius)
     if isinstance(given, str) and (point := _POINT.fullmatch(given)):
         return Homes(radius, _checked_point(*point.groups()))

@@ -29,6 +29,7 @@ from trackhmm.readers.columns.vendors import (
     recognise,
     unwanted_argos_classes,
 )
+from trackhmm.readers.prepared import agreed_options, read_prepared
 from trackhmm.readers.records import NO_TIME, Flag, NamingNote, Records
 from trackhmm.readers.sheet import NoFixesError, Sheet, count_rows
 
@@ -56,19 +57,22 @@ def interpret(sheet: Sheet, origin: Origin, options: TrackOptions) -> Records:
     tracks = read_tracks(sheet, options, vendor, placed, OnePath(sheet, options, vendor, positions))
     times = read_times(sheet, options, vendor, placed, tracks.codes)
 
+    consumed = {*positions.consumed, *times.consumed, None if tracks.within_file else tracks.column}
+    others = {name: column for name, column in sheet.columns.items() if name not in consumed}
+    earlier = read_prepared(others, options)
+
     flag = np.zeros(sheet.n_rows, np.uint8)
     flag[marked_invalid(sheet, positions.columns)] = Flag.MARKED_INVALID
-    flag[unwanted_argos_classes(sheet, positions.columns, options.argos_classes)] = (
-        Flag.MARKED_INVALID
-    )
+    classes = options.argos_classes or agreed_options(earlier.prepared_with)[0].get("argos_classes")
+    flag[unwanted_argos_classes(sheet, positions.columns, classes or ())] = Flag.MARKED_INVALID
     flag[_damaged(sheet, [*positions.columns, *times.columns], placed)] = Flag.MARKED_INVALID
     flag[_ownerless(sheet, tracks, placed)] = Flag.MARKED_INVALID
     flag[~placed] = Flag.NO_POSITION
     flag[times.time == NO_TIME] = Flag.NO_TIME
     usable, trace = _usable(flag), Trace(times.time, positions.lon, positions.lat)
+    for reason, rows in earlier.flags.items():
+        flag[rows & (flag == Flag.NONE)] = reason
 
-    consumed = {*positions.consumed, *times.consumed, None if tracks.within_file else tracks.column}
-    others = {name: column for name, column in sheet.columns.items() if name not in consumed}
     if sheet.section_column and not tracks.column and not options.track_column:
         tracks = overlapping_sections(sheet, sheet.section_column, trace, usable) or tracks
     elif vendor.track is None and not options.track_column:
@@ -91,11 +95,15 @@ def interpret(sheet: Sheet, origin: Origin, options: TrackOptions) -> Records:
         warnings=tuple(f"{origin.name}: {text}" for text in (*sheet.warnings, *warnings)),
         timed=bool(times.columns),
         columns=tuple(others),
+        own_columns=earlier.own_columns,
+        prepared_with=earlier.prepared_with,
         folder=origin.folder,
         own_names=own_names,
     )
     lon, lat = positions.lon, positions.lat
-    return Records(named.codes, named.names, times.time, lon, lat, flag, others, [note])
+    return Records(
+        named.codes, named.names, times.time, lon, lat, flag, others, [note], earlier.decided
+    )
 
 
 def _for_standard_format(options: TrackOptions, sheet: Sheet) -> TrackOptions:

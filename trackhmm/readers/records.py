@@ -1,7 +1,7 @@
 """What reading hands on: one entry per input record, in input order, over all the sources."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
@@ -40,6 +40,10 @@ class SourceNote:
     """False where times were counted from 1970-01-01 in steps of `step`."""
     columns: tuple[str, ...] = ()
     """The names of its other columns, in order."""
+    own_columns: tuple[str, ...] = ()
+    """Those of them that an earlier run of trackhmm wrote."""
+    prepared_with: tuple[str, ...] = ()
+    """The options of that run, or of each such run, as text."""
 
 
 @dataclass
@@ -60,6 +64,8 @@ class Records:
     other_columns: dict[str, pa.ChunkedArray]
     """The input's other columns under their own names: text as written, typed input as typed."""
     notes: list[SourceNote]
+    decided: dict[str, pa.ChunkedArray] = field(default_factory=dict)
+    """What is settled about each record's deployment and trip, by the name of our own column."""
 
     def __len__(self) -> int:
         return len(self.time)
@@ -95,7 +101,7 @@ def join_records(parts: list[Records]) -> Records:
         np.array([index[name] for name in names], np.int32)[part.track]
         for part, names in zip(parts, names_by_part, strict=True)
     ]
-    columns = dict.fromkeys(name for part in parts for name in part.other_columns)
+    sizes = [len(part) for part in parts]
     return Records(
         track=np.concatenate(tracks),
         track_names=list(index),
@@ -103,8 +109,9 @@ def join_records(parts: list[Records]) -> Records:
         lon=np.concatenate([part.lon for part in parts]),
         lat=np.concatenate([part.lat for part in parts]),
         flag=np.concatenate([part.flag for part in parts]),
-        other_columns={name: _join_column(name, parts) for name in columns},
+        other_columns=_join_columns([part.other_columns for part in parts], sizes),
         notes=notes,
+        decided=_join_columns([part.decided for part in parts], sizes),
     )
 
 
@@ -130,14 +137,20 @@ def namesakes_apart(notes: list[SourceNote]) -> list[dict[str, str]]:
     return renamings
 
 
-def _join_column(name: str, parts: list[Records]) -> pa.ChunkedArray:
+def _join_columns(
+    parts: list[dict[str, pa.ChunkedArray]], sizes: list[int]
+) -> dict[str, pa.ChunkedArray]:
+    names = dict.fromkeys(name for part in parts for name in part)
+    return {name: _join_column([part.get(name) for part in parts], sizes) for name in names}
+
+
+def _join_column(columns: list[pa.ChunkedArray | None], sizes: list[int]) -> pa.ChunkedArray:
     """One column over all parts: null where a part lacks it, text where types disagree."""
-    columns = [part.other_columns.get(name) for part in parts]
     common = _common_type({column.type for column in columns if column is not None})
     chunks = []
-    for part, column in zip(parts, columns, strict=True):
+    for size, column in zip(sizes, columns, strict=True):
         if column is None:
-            chunks.append(pa.nulls(len(part), common))
+            chunks.append(pa.nulls(size, common))
         elif common == pa.string():
             chunks += as_text(column).chunks
         else:

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from trackhmm.arrays import Floats
-from trackhmm.arrow import as_text
+from trackhmm.arrow import as_text, factorize, from_numpy
 from trackhmm.errors import InputError
 from trackhmm.readers.records import Records
 from trackhmm.readers.values.numbers import parse_numbers
@@ -102,6 +102,21 @@ def unknown_levels(labels: pa.Array, levels: Sequence[str]) -> list[str]:
     """The categories among some labels that are none of `levels`."""
     keys = set(map(level_key, levels))
     return [label for label in distinct_levels(labels) if level_key(label) not in keys]
+
+
+def content_ranks(
+    records: Records, rows: NDArray[np.intp], needed: Sequence[str]
+) -> list[NDArray[np.int32]]:
+    """Keys that sort some rows by their cells: a value before none, and the `needed` ones first."""
+    columns = records.other_columns
+    first = [found for name in needed if (found := find_column(name, columns))]
+    ours = {name for note in records.notes for name in note.own_columns}
+    keys = []
+    for name in [*first, *sorted(columns.keys() - {*first, *ours})]:
+        codes, texts = factorize(columns[name].take(from_numpy(rows)))
+        order = sorted(range(len(texts)), key=lambda code: (texts[code] in NO_TEXT, texts[code]))
+        keys.append(np.argsort(order).astype(np.int32)[codes])
+    return keys
 
 
 def declared_levels(records: Records) -> Levels:

@@ -17,10 +17,10 @@ import shapely
 
 from trackhmm.analysis.frames import at_home
 from trackhmm.analysis.geography import around
-from trackhmm.analysis.table import HOME_DISTANCE
 from trackhmm.arrays import Floats
 from trackhmm.errors import warn
 from trackhmm.readers.overlays import Overlay
+from trackhmm.readers.prepared import HOME_DISTANCE
 
 SEA, LAND, SHORE, RIVER, BORDER = "#e3eef6", "#f5f2ea", "#a9b4bb", "#bcd5e6", "#c9c2b6"
 OVERLAY = "#5b3a8c"

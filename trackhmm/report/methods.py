@@ -64,10 +64,11 @@ def _preparation(summary: Summary) -> Iterator[str]:
     if rules.step:
         yield f"Positions were interpolated every {format_duration(rules.step)}."
     if radii := summary.tally.home_radii:
+        radius, near = float(np.median(list(radii.values()))), "at home"
+        if math.isfinite(radius):
+            near = f"within {format_length(radius)} of home (the median over the tracks)"
         yield (
-            f"Fixes within {format_length(float(np.median(list(radii.values()))))} of home (the "
-            "median over the tracks) were left out of the model, leaving "
-            f"{counted(count('trips'), 'trip')}."
+            f"Fixes {near} were left out of the model, leaving {counted(count('trips'), 'trip')}."
         )
 
 

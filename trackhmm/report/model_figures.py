@@ -10,13 +10,13 @@ from matplotlib.ticker import MaxNLocator
 
 from trackhmm.analysis.effects import stationary_table, transition_table
 from trackhmm.analysis.frames import at_home, require_labelled
-from trackhmm.analysis.table import GRID_SPEED
 from trackhmm.arrays import Floats
 from trackhmm.behaviour.covariates import column_of
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.errors import InputError
 from trackhmm.ingest.observations import HOUR, MEASUREMENTS, SPEED, TURN
 from trackhmm.phrases import format_duration
+from trackhmm.readers.prepared import GRID_SPEED
 from trackhmm.readers.user_columns import find_column
 from trackhmm.report import style
 from trackhmm.report.style import GREY, PALE_GREY, finish, legend_above, state_styles

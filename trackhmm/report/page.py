@@ -12,11 +12,11 @@ from markupsafe import Markup, escape
 
 from trackhmm.analysis.frames import colours_of, own_columns
 from trackhmm.analysis.summary import REASONS, Summary, model_lines, state_rows
-from trackhmm.analysis.table import GRID_SPEED, HOME_DISTANCE, TRIP
 from trackhmm.behaviour.encoding import column_streams
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.ingest.observations import SPEED
 from trackhmm.options import as_flags
+from trackhmm.readers.prepared import GRID_SPEED, HOME_DISTANCE, TRIP
 from trackhmm.readers.user_columns import find_column
 from trackhmm.report import model_figures, panels
 from trackhmm.report.methods import methods_paragraph

@@ -13,7 +13,7 @@ from trackhmm.analysis.effects import intervals_sentence
 from trackhmm.analysis.summary import Summary
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.errors import ignoring_warnings
-from trackhmm.ingest.observations import SPEED, SPEED_CHANGE, TURN
+from trackhmm.ingest.observations import HOUR, SPEED, SPEED_CHANGE, TURN
 from trackhmm.phrases import format_duration
 from trackhmm.report import model_figures, track_figures
 
@@ -124,12 +124,14 @@ def _densities(fitted: StudyModel, labelled: pd.DataFrame, stream: str) -> Panel
 
 
 def _effects(fitted: StudyModel, name: str) -> list[Panel]:
+    share = f"The share of time that each state would take if {name} stayed at one value"
+    if name == HOUR:
+        share = "The share of time in each state at each hour of the model's daily cycle"
     return [
         Panel(
             f"Effect of {name}",
             picture(model_figures.stationary, fitted, name, 0.95),
-            f"The share of time that each state would take if {name} stayed at one value, with "
-            "95% intervals. Trust it only over values that the tracks cover.",
+            f"{share}, with 95% intervals. Trust it only over values that the tracks cover.",
         ),
         Panel(
             f"Changes of behaviour by {name}",

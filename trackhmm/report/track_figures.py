@@ -25,15 +25,9 @@ from numpy.typing import NDArray
 
 from trackhmm.analysis import budgets
 from trackhmm.analysis.bouts import bout_vertices
-from trackhmm.analysis.frames import (
-    NO_STEPS,
-    WGS84,
-    behaviour_colours,
-    colours_of,
-    labelled_steps,
-    speeds_to_draw,
-)
+from trackhmm.analysis.frames import NO_STEPS, WGS84, behaviour_colours, colours_of, speeds_to_draw
 from trackhmm.analysis.geography import around, centre_of, round_up
+from trackhmm.analysis.steps import labelled_steps
 from trackhmm.errors import InputError
 from trackhmm.options import BudgetOptions
 from trackhmm.phrases import format_length
@@ -245,7 +239,7 @@ def population(ax: Axes, labelled: pd.DataFrame, options: BudgetOptions) -> Axes
     groups = means.iloc[:, 0].drop_duplicates() if is_grouped else pd.Series(list(colours))
     width = 0.8 / len(colours) if is_grouped else 0.6
     for number, (name, colour) in enumerate(colours.items()):
-        shift = width * (number - (len(colours) - 1) / 2) if is_grouped else 0
+        shift = width * (number - (len(colours) - 1) / 2) if is_grouped else 0.0
         dots, mean = (one[one["behaviour"].astype(str) == name] for one in (each, means))
         at_dots = pd.Index(groups).get_indexer(pd.Index(dots.iloc[:, 1])) + shift
         at_mean = pd.Index(groups).get_indexer(pd.Index(mean.iloc[:, 0])) + shift + 0.15 * width

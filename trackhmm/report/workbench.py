@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from trackhmm.analysis.frames import PALETTE, at_home, colours_of, labelled_steps, speeds_to_draw
+from trackhmm.analysis.frames import PALETTE, at_home, colours_of, speeds_to_draw
 from trackhmm.analysis.geography import around, centre_of
-from trackhmm.analysis.table import HOME, TRIP
+from trackhmm.analysis.steps import labelled_steps
+from trackhmm.analysis.table import HOME
 from trackhmm.arrays import Floats, Integers
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.options import MOST_STATES
 from trackhmm.readers.overlays import Overlay
+from trackhmm.readers.prepared import TRIP
 from trackhmm.readers.user_columns import NO_TEXT
 from trackhmm.report import background
 from trackhmm.report.stretches import stretches_to_label

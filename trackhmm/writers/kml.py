@@ -10,6 +10,7 @@ import shapely
 
 from trackhmm.analysis.bouts import bouts
 from trackhmm.analysis.frames import NO_BEHAVIOUR, behaviour_colours, own_columns, to_table
+from trackhmm.readers.prepared import STEP_DURATION
 from trackhmm.writers import markup
 from trackhmm.writers.columns import is_labelled
 
@@ -34,7 +35,11 @@ def write_kml(table: pa.Table, path: Path) -> None:
 def _segments(fixes: pd.DataFrame) -> pd.DataFrame:
     """Lines of unlabelled fixes: bouts of a single behaviour. Unprepared tracks are left whole."""
     sound = fixes.dropna(subset=["time", "lon", "lat"])
-    lines = bouts(sound.assign(behaviour="", speed_ms=0.0, segment=sound.get("segment", 1)))
+    if not {"segment", "speed_ms"} <= set(sound):
+        sound = sound.drop_duplicates(["track", "time"]).sort_values(["track", "time"])
+        seconds = -sound.groupby("track", observed=True)["time"].diff(-1).dt.total_seconds()
+        sound = sound.assign(segment=1, speed_ms=0 * seconds, **{STEP_DURATION: seconds})
+    lines = bouts(sound.assign(behaviour=""))
     return lines[["track", "segment", "start", "end", "geometry"]]
 
 

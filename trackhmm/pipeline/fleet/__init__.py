@@ -9,7 +9,7 @@ work folder (`cluster`), so a lost worker costs one task and an interrupted run 
 import operator
 import os
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
@@ -34,10 +34,8 @@ from trackhmm.pipeline.fleet.parts import (
     spill_file,
     with_study_names,
 )
-from trackhmm.pipeline.side_inputs import SideInputs
-from trackhmm.pipeline.study import Labeller, Request
+from trackhmm.pipeline.study import Labeller, Request, Study
 from trackhmm.readers import list_files
-from trackhmm.readers.records import SourceNote
 from trackhmm.readers.user_columns import find_column, merged_levels, missing_column
 from trackhmm.writers import check_format
 
@@ -66,7 +64,7 @@ def check_folder(output: Path | None, request: Request) -> None:
     output.mkdir(exist_ok=True)
 
 
-class Fleet:
+class Fleet(Study):
     """A `Study` whose parts are loaded by the workers as they are needed.
 
     Its work folder is inside or beside `output`, or else in the current folder. It resumes a run
@@ -86,21 +84,22 @@ class Fleet:
         files = list(dict.fromkeys(path.absolute() for path in listing))
         self._cluster, self._options, self._output = (
             Cluster(request.client),
-            request.options,
+            request.for_reading,
             output,
         )
         choices = _described(request.options, settings, how) + model
-        stamped = files + request.side_files(how.labels)
+        stamped = files + request.side_files(how)
         self._workspace = Workspace.open(_work_folder(output), stamped, choices)
         self._needed = input_columns(settings)
         work = partial(
-            spill_file, workspace=self._workspace, options=request.options, columns=self._needed
+            spill_file, workspace=self._workspace, options=self._options, columns=self._needed
         )
         try:
             self._take_stock(self._cluster.map(work, list(enumerate(files)), "Reading files"))
             names = sorted({name for spill in self._spills for name in spill.tracks})
-            self.side_inputs = SideInputs.read(request.options, how, names)
-            self._loader = PartLoader(self._workspace, self._needed, self.side_inputs)
+            self._settle(request, how, names)
+            decided = sorted({name for spill in self._spills for name in spill.decided})
+            self._loader = PartLoader(self._workspace, self._needed, decided, self.side_inputs)
         except InputError:
             if output is None or not self._workspace.note("read-0"):
                 self.close()
@@ -121,9 +120,8 @@ class Fleet:
             if find_column(name, self.columns) is None:
                 raise missing_column(name, self.columns)
         self._plans = plan_parts(self._spills)
-        self.n_records = sum(plan.n_records for plan in self._plans)
-        self.notes: list[SourceNote] = [note for spill in self._spills for note in spill.notes]
-        self.failures: Sequence[str] = [str(one) for one in errors if not holds_no_track(one)]
+        self.notes = [note for spill in self._spills for note in spill.notes]
+        self.failures = [str(one) for one in errors if not holds_no_track(one)]
         self._remark(*(f"Left out {error}" for error in errors if holds_no_track(error)))
 
     def _remark(self, *warnings: str) -> None:
@@ -145,7 +143,12 @@ class Fleet:
         tallies = self._cluster.map(work, self._plans, "Labelling")
         deliveries = plan_deliveries(self._spills, self._plans, tallies, self._output.resolve())
         write = partial(
-            deliver, loader=self._loader, options=self._options, crs=rules.crs, names=labeller.names
+            deliver,
+            loader=self._loader,
+            options=self._options,
+            crs=rules.crs,
+            names=labeller.names,
+            prepared_with=self.prepared_with,
         )
         for warnings in self._cluster.map(write, deliveries, "Writing"):
             warn(*warnings)

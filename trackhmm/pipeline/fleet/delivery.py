@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from trackhmm.analysis.summary import Tally
-from trackhmm.analysis.table import TRIP, result_table
+from trackhmm.analysis.table import result_table
 from trackhmm.errors import gathering_warnings
 from trackhmm.ingest.steps import StepRules
 from trackhmm.options import TrackOptions
@@ -18,6 +18,7 @@ from trackhmm.pipeline.fleet.cluster import Workspace
 from trackhmm.pipeline.fleet.parts import PartLoader, PartPlan, Piece, Spill
 from trackhmm.pipeline.study import Labeller
 from trackhmm.readers import read_records
+from trackhmm.readers.prepared import TRIP
 from trackhmm.readers.user_columns import find_column
 from trackhmm.writers import write_fixes
 
@@ -88,6 +89,7 @@ def deliver(
     options: TrackOptions,
     crs: str,
     names: tuple[str, ...],
+    prepared_with: str,
 ) -> list[str]:
     """Write one output, unless that is done already, and return the writer's warnings.
 
@@ -105,7 +107,8 @@ def deliver(
     has_column = known is None or find_column(known, records.other_columns) is not None
     records = replace(loader.side_inputs, known=known if has_column else None).with_log(records)
     with gathering_warnings() as warnings:
-        write_fixes(result_table(records, derived.take(place_of_row), crs, names), delivery.output)
+        table = result_table(records, derived.take(place_of_row), crs, names, prepared_with)
+        write_fixes(table, delivery.output)
     workspace.finish(task, [f"{delivery.output.name}: {warning}" for warning in warnings])
     return workspace.note(task)
 

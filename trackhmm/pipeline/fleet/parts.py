@@ -38,6 +38,7 @@ class Spill:
     tracks: list[str]
     sizes: list[int]
     columns: dict[str, tuple[str, ...] | None]
+    decided: list[str]
     notes: list[NamingNote]
 
     @property
@@ -61,10 +62,12 @@ def spill_file(
         for name in columns:
             if found := find_column(name, records.other_columns):
                 table[OTHER + name] = as_text(records.other_columns[found]).take(order)
+        table |= {name: column.take(order) for name, column in records.decided.items()}
         held = {
             "tracks": records.track_names,
             "sizes": np.bincount(records.track, minlength=len(records.track_names)).tolist(),
             "columns": declared_levels(records),
+            "decided": list(records.decided),
             "notes": [asdict(note) for note in records.notes],
         }
         workspace.finish(task, held, pa.table(table))
@@ -119,7 +122,7 @@ class PartPlan:
     pieces: list[Piece] = field(default_factory=list)
     n_records: int = 0
 
-    def records(self, workspace: Workspace, columns: list[str]) -> Records:
+    def records(self, workspace: Workspace, columns: list[str], decided: list[str]) -> Records:
         """The records, in the order of the files and then of their rows within each track."""
         slices = [workspace.table(p.spill).slice(p.spill_start, len(p)) for p in self.pieces]
         table = pa.concat_tables(slices, promote_options="default")
@@ -133,6 +136,9 @@ class PartPlan:
                 for name in columns
             },
             notes=[],
+            decided={
+                name: table[name] if name in table.column_names else absent for name in decided
+            },
         )
 
 
@@ -181,10 +187,12 @@ class PartLoader:
 
     workspace: Workspace
     columns: list[str]
+    decided: list[str]
     side_inputs: SideInputs
 
     def load(self, plan: PartPlan) -> Part:
-        return self.side_inputs.part(plan.records(self.workspace, self.columns))
+        records = plan.records(self.workspace, self.columns, self.decided)
+        return self.side_inputs.part(records, self.columns)
 
 
 def on_part(plan: PartPlan, work: Callable[[Part], Result], loader: PartLoader) -> Result:

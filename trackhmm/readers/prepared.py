@@ -1,0 +1,136 @@
+"""Our own columns, and what they say when a table that trackhmm wrote is read again.
+
+People filter, join, concatenate and save such tables in other programs. So all that was decided
+about a row is in that row: whether it was deployed, which trip it is on, how long its step lasts,
+and the options that made the steps.
+"""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import parse_qsl, urlencode
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from trackhmm.arrow import factorize, from_numpy
+from trackhmm.errors import InputError
+from trackhmm.options import Memory, TrackOptions
+from trackhmm.readers.columns.times import read_times
+from trackhmm.readers.columns.vendors import Vendor
+from trackhmm.readers.records import NO_TIME, Flag, SourceNote
+from trackhmm.readers.sheet import Sheet
+from trackhmm.readers.user_columns import MEASURED, NO_TEXT
+from trackhmm.readers.values.numbers import parse_numbers
+
+GRID_SPEED, STEP_DURATION, STEP_BEARING = "step_speed_ms", "step_duration_s", "step_bearing_deg"
+TRIP, HOME_DISTANCE, TRIP_START, TRIP_END = "trip", "home_distance_m", "trip_start", "trip_end"
+DEPLOYMENT, PREPARED_WITH = "deployment_number", "prepared_with"
+OF_STEPS = (GRID_SPEED, STEP_DURATION, STEP_BEARING)
+OF_TRIPS = (TRIP, TRIP_START, TRIP_END)
+FLAGS = [flag.name.lower() for flag in Flag][1:]
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """What an earlier run left in one source. Empty for a source that no run wrote."""
+
+    own_columns: tuple[str, ...] = ()
+    """Those that a new run writes again, and need not keep."""
+    decided: dict[str, pa.ChunkedArray] = field(default_factory=dict)
+    """The columns of deployments and home, as numbers and times."""
+    flags: dict[Flag, NDArray[np.bool_]] = field(default_factory=dict)
+    """The rows that were set aside for a reason that the fixes alone don't show."""
+    prepared_with: tuple[str, ...] = ()
+    """Each different text in that column."""
+
+
+def read_prepared(columns: Mapping[str, pa.ChunkedArray], options: TrackOptions) -> Prepared:
+    """What still stands of an earlier run. An option that is given again decides afresh."""
+    # Tables from before there was a column of durations are known by their order. GPX has no
+    # element for an empty flag.
+    in_order = re.search(r",x,y,segment,speed_ms,(flag|state),", f",{','.join(columns)},")
+    if not (in_order or {"speed_ms", STEP_DURATION} <= columns.keys()):
+        return Prepared()
+    names = [*MEASURED, *OF_STEPS, DEPLOYMENT, PREPARED_WITH]
+    if HOME_DISTANCE in columns:
+        names += [HOME_DISTANCE, *OF_TRIPS]
+    own = tuple(name for name in names if name in columns and _could_be_ours(name, columns[name]))
+
+    standing, reasons = [], []
+    if options.deployments is None:
+        standing.append(DEPLOYMENT)
+        reasons.append(Flag.NOT_DEPLOYED)
+    if not options.argos_classes:
+        reasons.append(Flag.MARKED_INVALID)
+    if options.home is None:
+        standing += [HOME_DISTANCE, *(OF_TRIPS if options.home_radius is None else ())]
+    flags = {}
+    if "flag" in columns:
+        codes, texts = factorize(columns["flag"])
+        flags = {flag: np.equal(texts, flag.name.lower())[codes] for flag in reasons}
+    decided = {name: typed(name, columns[name]) for name in standing if name in own}
+    made_with = factorize(columns[PREPARED_WITH])[1] if PREPARED_WITH in own else []
+    return Prepared(own, decided, flags, tuple(sorted(made_with)))
+
+
+def typed(name: str, column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """One of our columns of numbers or times, however a program has saved it."""
+    if name not in (TRIP_START, TRIP_END):
+        numbers = parse_numbers(column)
+        return pa.chunked_array([from_numpy(numbers, np.isnan(numbers))])
+    codes, texts = factorize(column)
+    filled = ~np.isin(texts, [*NO_TEXT, "NaT"])
+    times = np.full(len(texts), NO_TIME)
+    if filled.any():
+        sheet = Sheet({"time": pa.chunked_array([pa.array(texts, mask=~filled)])}, len(texts))
+        times = read_times(sheet, TrackOptions(), Vendor(), filled, np.zeros_like(times)).time
+    times = times[codes]
+    return pa.chunked_array([from_numpy(times, times == NO_TIME).view(pa.timestamp("ns", "UTC"))])
+
+
+def options_as_text(options: Mapping[str, Any]) -> str:
+    """What the column `PREPARED_WITH` holds.
+
+    >>> options_as_text({"step": 300.0, "tz": "America/Lima", "argos_classes": ("3", "2")})
+    'argos_classes=3,2&step=300&tz=America/Lima'
+    """
+
+    def text(value: Any) -> str:
+        if isinstance(value, float):
+            return repr(value).removesuffix(".0")
+        return ",".join(value) if isinstance(value, tuple) else str(value)
+
+    return urlencode([(key, text(options[key])) for key in sorted(options)], safe=",:/()")
+
+
+def agreed_options(texts: Iterable[str]) -> tuple[dict[str, Any], list[str]]:
+    """The options that all of some texts give alike, and the keywords on which they differ."""
+    each = [dict(parse_qsl(text)) for text in texts]
+    keywords = TrackOptions.remembered_by(Memory.TABLE | Memory.ROWS)
+    values = {keyword: {one.get(keyword) for one in each} for keyword in keywords}
+    differing = [keyword for keyword, found in values.items() if len(found) > 1]
+    agreed = {keyword: found.pop() for keyword, found in values.items() if len(found) == 1}
+    try:
+        return TrackOptions(**agreed).given(), differing  # type: ignore[arg-type]
+    except InputError as error:
+        raise InputError(f"The column '{PREPARED_WITH}' is damaged: {error} Delete it.") from None
+
+
+def options_of(notes: Iterable[SourceNote]) -> tuple[dict[str, Any], list[str]]:
+    """The `agreed_options` of all the sources of a study."""
+    return agreed_options({text for note in notes for text in note.prepared_with or ("",)})
+
+
+def _could_be_ours(name: str, column: pa.ChunkedArray) -> bool:
+    """Whether it holds nothing that we never write."""
+    if name == "flag":
+        return set(factorize(column)[1]) <= {*NO_TEXT, *FLAGS}
+    try:
+        if name != PREPARED_WITH:
+            typed(name, column)
+    except InputError:
+        return False
+    return True
