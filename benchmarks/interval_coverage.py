@@ -5,6 +5,9 @@ Usage: python benchmarks/interval_coverage.py [STUDIES]
 Individuals differ in how long they stay in each behaviour, how they answer to the wind, how fast
 they move and how long they are tracked. Speeds persist and carry GPS noise, so the model is not
 exactly right, as on real tracks. The truth is counted on the true behaviours of a large population.
+
+Where the behaviours overlap so much that labels are often wrong, the model's states are not the
+behaviours. An interval should then hold what the estimator finds: its median over the studies.
 """
 
 import sys
@@ -20,7 +23,9 @@ from scipy.signal import lfilter
 import trackhmm
 from trackhmm.model.logit import constant_logits, fit_logits, transition_matrices
 
-SPEEDS, SPREADS, WANDERS = np.array([[0.15, 2.5, 12.0], [0.6, 0.6, 0.22], [0.9, 1.1, 0.15]])
+# For each behaviour: its median speed, the spread of its log speed, and that of its turns.
+DISTINCT = np.array([[0.15, 2.5, 12.0], [0.6, 0.6, 0.22], [0.9, 1.1, 0.15]])
+OVERLAPPING = np.array([[0.75, 1.4, 2.6], [0.55, 0.55, 0.55], [0.7, 0.6, 0.5]])
 LEAVING = np.log(0.5 / np.array([60, 30, 30]))[:, None]
 WINDS = np.linspace(-1.5, 1.5, 7)
 # For each unit of wind, on the log-odds of taking off. Sex has no effect.
@@ -41,7 +46,8 @@ def walk(cumulative, wind, uniforms):
     return states
 
 
-def individual(random, apart):
+def individual(random, apart, behaviours=DISTINCT):
+    speeds, spreads, wanders = behaviours
     size, warming = int(FIXES * random.lognormal(0, apart["length"])), 500
     logits = np.dstack(
         [random.normal(LEAVING, apart["moves"], (3, 3)), random.normal(WIND_EFFECT, apart["wind"])]
@@ -53,8 +59,8 @@ def individual(random, apart):
         warming:
     ]
     drift = lfilter([np.sqrt(0.75)], [1, -0.5], random.normal(size=size))
-    speed = SPEEDS[states] * np.exp(SPREADS[states] * drift + random.normal(0, apart["speed"]))
-    moves = 60 * speed * np.exp(1j * np.cumsum(WANDERS[states] * random.normal(size=size)))
+    speed = speeds[states] * np.exp(spreads[states] * drift + random.normal(0, apart["speed"]))
+    moves = 60 * speed * np.exp(1j * np.cumsum(wanders[states] * random.normal(size=size)))
     place = (
         moves.cumsum() - moves + 2.5 * (random.normal(size=size) + 1j * random.normal(size=size))
     )
@@ -126,14 +132,38 @@ def study(seed, n, apart, truth):
     return covered.groupby(table["quantity"].array).mean()
 
 
+def overlapping_study(seed, n, apart):
+    warnings.simplefilter("ignore", trackhmm.TrackHMMWarning)
+    random = np.random.default_rng([n, seed])
+    birds = pd.concat(
+        individual(random, apart, OVERLAPPING).assign(track=f"b{one}") for one in range(n)
+    ).reset_index(drop=True)
+    model = trackhmm.fit(birds, 3)
+    right = (model.label(birds)["state"] == birds["true_state"] + 1).mean()
+    table = model.intervals(birds, replicates=40).query("quantity != 'density'")
+    return table.assign(right=right)
+
+
+def coverage_of_the_median(tables):
+    median = np.median([table["estimate"] for table in tables], axis=0)
+    covered = [(one["low"] <= median) & (median <= one["high"]) for one in tables]
+    found = pd.DataFrame([held.groupby(tables[0]["quantity"]).mean() for held in covered])
+    return found.assign(**{"labels right": [table["right"].iloc[0] for table in tables]})
+
+
+def summarised(found):
+    return pd.Series({one: f"{found[one].mean():.3f} ± {found[one].sem():.3f}" for one in found})
+
+
 if __name__ == "__main__":
     seeds, columns = range(int((sys.argv[1:] or [200])[0])), {}
     truths = {kind: population(apart) for kind, apart in KINDS.items()}
     with ProcessPoolExecutor() as pool:
         for n, kind in DESIGNS:
             work = partial(study, n=n, apart=KINDS[kind], truth=truths[kind])
-            found = pd.DataFrame(pool.map(work, seeds))
-            columns[f"{n} {kind}"] = [
-                f"{found[one].mean():.3f} ± {found[one].sem():.3f}" for one in found
-            ]
-    print(pd.DataFrame(columns, found.columns).to_string())
+            columns[f"{n} {kind}"] = summarised(pd.DataFrame(pool.map(work, seeds)))
+        print(pd.DataFrame(columns).to_string())
+        for n, kind in DESIGNS:
+            tables = list(pool.map(partial(overlapping_study, n=n, apart=KINDS[kind]), seeds))
+            columns[f"{n} {kind}"] = summarised(coverage_of_the_median(tables))
+    print("\nOverlapping behaviours", pd.DataFrame(columns).to_string(), sep="\n")

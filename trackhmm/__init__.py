@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from trackhmm.analysis.effort import effort
     from trackhmm.analysis.scores import score
     from trackhmm.analysis.simulation import simulate
+    from trackhmm.analysis.spot_checks import spot_checks
     from trackhmm.analysis.trips import trips
     from trackhmm.api.model import BehaviourModel, load
     from trackhmm.api.tracks import compare, export, fit, read, read_labelled, weigh_states
@@ -49,6 +50,7 @@ __all__ = [
     "score",
     "select_dimensions",
     "simulate",
+    "spot_checks",
     "suggest_states",
     "trips",
     "weigh_states",
@@ -61,6 +63,7 @@ _HOMES = {
     "analysis.effort": ("effort",),
     "analysis.scores": ("score",),
     "analysis.simulation": ("simulate",),
+    "analysis.spot_checks": ("spot_checks",),
     "analysis.trips": ("trips",),
     "api.model": ("BehaviourModel", "load"),
     "api.tracks": ("compare", "export", "fit", "read", "read_labelled", "weigh_states"),

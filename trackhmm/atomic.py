@@ -7,6 +7,7 @@ import sys
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain, count
 from pathlib import Path
 from typing import BinaryIO
 
@@ -73,6 +74,12 @@ def remove_drafts(folder: Path) -> None:
 
 def _followed(path: Path) -> Path:
     return Path(os.path.realpath(path)) if path.is_symlink() else path
+
+
+def unused_name(path: Path) -> Path:
+    """The path if nothing has it, or else the first of NAME-2, NAME-3… that is free."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
+    return next(one for one in chain([path], numbered) if not one.exists())
 
 
 def check_destinations(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:

@@ -486,9 +486,6 @@ class FitOptions(Options):
             object.__setattr__(self, "n_states", self.n_states or len(self.names))
             check_names(self.names, self.n_states or 0)
             whole(2, MOST_STATES).check("n_states", self.n_states)
-        if self.names and (self.known or self.labels is not None):
-            keyword = "known" if self.known else "labels"
-            raise InputError(f"`{keyword}` gives the states their names, so leave out `names`.")
 
 
 class FitKeywords(TrackKeywords, total=False):
@@ -589,6 +586,29 @@ class BudgetOptions(Options):
     across: str | None = option(
         "track", COLUMN, "The mean over individuals, each counting once, with its 95% interval."
     )
+    checks: Any = option(
+        "FILE", TABLE, "Answered spot checks. Adds each behaviour's true share, with an interval."
+    )
+    truth: str | None = option(
+        "COLUMN", COLUMN, "The same, from individuals or trips whose behaviour is known throughout."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = [keyword for keyword in ("across", "checks", "truth") if keyword in self.given()]
+        if len(given) > 1:
+            raise InputError(
+                f"`{given[0]}` and `{given[1]}` give intervals of different things, so give one at "
+                "a time. For each individual's corrected share, give `by='track'`."
+            )
+
+
+@dataclass(frozen=True)
+class SpotCheckOptions(Options):
+    """How many moments to draw."""
+
+    n: int = option("N", whole(1, 100_000), "Number of moments.", default=100, flag="-n")
+    seed: int = option("N", whole(0), "The same seed gives the same moments.", default=0)
 
 
 @dataclass(frozen=True)
@@ -656,6 +676,7 @@ _COMMANDS = {
     "trackhmm.read": "`trackhmm prepare`",
     "trackhmm.fit": "`trackhmm fit`",
     "trackhmm.load": "--model",
+    "trackhmm.spot_checks": "`trackhmm spot-checks`",
     "model.label": "`trackhmm label`",
 }
 

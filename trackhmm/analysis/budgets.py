@@ -6,13 +6,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from trackhmm.analysis.corrections import from_checks, from_observed
+from trackhmm.analysis.frames import at_home
 from trackhmm.analysis.steps import labelled_steps
+from trackhmm.analysis.table import HOME
 from trackhmm.arrays import Floats
 from trackhmm.errors import InputError, warn
 from trackhmm.options import USUAL_LEVEL, BudgetOptions
-from trackhmm.readers.user_columns import INPUT_SUFFIX, apart_from, missing_column, shadowed_warning
+from trackhmm.readers.user_columns import (
+    INPUT_SUFFIX,
+    apart_from,
+    level_key,
+    missing_column,
+    shadowed_warning,
+)
 from trackhmm.readers.values.zones import parse_zone
 
+LABELS_AS_TRUE = (
+    "The intervals take the labels as true. To allow for wrong labels, correct the budget with "
+    "`trackhmm.spot_checks`."
+)
+CHECKS_METHOD = (
+    "Shares of time were corrected from spot checks: moments drawn at random, stratified by state, "
+    "and named by an observer. Their 95% intervals cover the shares that the observer would have "
+    "found by answering at every step of these tracks."
+)
 _LEAST_SHARE = 1e-12
 _CLOCK = ("day", "hour")
 _SECONDS_PER_DEGREE = 86400 / 360
@@ -24,6 +42,8 @@ def budget(
     *,
     tz: str | None = None,
     across: str | None = None,
+    checks: Any = None,
+    truth: str | None = None,
 ) -> pd.DataFrame:
     """Hours, share of time and kilometres in each behaviour.
 
@@ -33,7 +53,7 @@ def budget(
     Parameters
     ----------
     labelled
-        The result of `BehaviourModel.label`.
+        The result of `BehaviourModel.label`, or some of its rows.
     by
         Any of "track", "day", "hour" and the table's own columns. A column that is itself
         called day or hour is "day_input" or "hour_input".
@@ -43,6 +63,11 @@ def budget(
     across
         "track", or a column that names the individual, for the population's mean. Each individual
         then counts once, however long its track.
+    checks
+        The table of `spot_checks` with your answers, or its file, to correct the shares by.
+    truth
+        A column of true behaviours to correct them by, which is filled in throughout some
+        individuals or trips that are a fair sample of the rest.
 
     Returns
     -------
@@ -50,9 +75,13 @@ def budget(
         The columns in `by`, then behaviour, hours, share (within each group) and distance_km.
         A behaviour that a group never shows has a row of zeros. With `across`, these are means
         over the `n` individuals of each group, and `low` and `high` are the 95% interval of the
-        share: Student's, on the log-odds.
+        share: Student's, on the log-odds. That interval takes the labels as true.
+
+        With `checks` or `truth`, `corrected` is the true share of each behaviour that they name,
+        and `corrected_low` and `corrected_high` its 95% interval. It is about these tracks, and
+        about the answers that you would have given at every step.
     """
-    options = BudgetOptions(by, tz, across)  # type: ignore[arg-type]
+    options = BudgetOptions(by, tz, across, checks, truth)  # type: ignore[arg-type]
     if options.across is not None:
         return mean_over_individuals(budget_of_each(labelled, options))
     keys = [key for key in options.by if key != "behaviour"]
@@ -74,9 +103,67 @@ def budget(
         "share": table["seconds"] / whole,
         "distance_km": table["metres"] / 1000,
     }
-    names = [apart_from(key, answer) for key in keys]
-    result = pd.DataFrame(answer).droplevel(0)
-    return result.rename_axis([*names, "behaviour"]).reset_index()
+    result = pd.DataFrame(answer)
+    if options.checks is not None or options.truth is not None:
+        result = _corrected(result, steps, groups, labelled, options)
+    names = [apart_from(key, result) for key in keys]
+    return result.droplevel(0).rename_axis([*names, "behaviour"]).reset_index()
+
+
+def _corrected(
+    table: pd.DataFrame,
+    steps: pd.DataFrame,
+    groups: list["pd.Series[Any]"],
+    labelled: pd.DataFrame,
+    options: BudgetOptions,
+) -> pd.DataFrame:
+    """With the true shares, and a row of zeros for a behaviour that only the answers name.
+
+    Time at home is known from the positions, so only the rest is corrected.
+    """
+    steps = steps.assign(group=steps.groupby(groups, observed=True, dropna=False).ngroup())
+    away = steps[~at_home(labelled).to_numpy()[steps["row"]]]
+    if away.empty:
+        raise InputError("All the table's steps are at home, so there is nothing to correct.")
+    if options.truth is None:
+        found = from_checks(away, options.checks)
+    else:
+        found = from_observed(away, labelled, options.truth)
+    whole = steps.groupby("group")["seconds"].sum()
+    share_away = away.groupby("group")["seconds"].sum().reindex(whole.index, fill_value=0) / whole
+
+    present = [str(name) for name in table.index.unique("behaviour")]
+    spelled = {level_key(name): name for name in present}
+    found = found.rename(lambda name: spelled.get(level_key(name), name), level="behaviour")
+    answered = found.index.unique("behaviour")
+    every = pd.MultiIndex.from_product([whole.index, list(dict.fromkeys([*present, *answered]))])
+    group, name = every.get_level_values(0), every.get_level_values(1)
+    found, scale = found.reindex(every), share_away[group].to_numpy()[:, None]
+    found[name.isin(answered) & (scale[:, 0] == 0)] = 0
+    found *= scale
+    if len(away) < len(steps):
+        said_home = found[name == HOME] if HOME in answered else 0
+        found[name == HOME] = np.asarray(said_home) + 1 - scale[name == HOME].repeat(3, axis=1)
+
+    # The groups are in the same order in both.
+    place = np.arange(len(table)) // len(present), table.index.get_level_values(-1).astype(str)
+    result = table.set_axis(pd.MultiIndex.from_arrays(place)).reindex(every, fill_value=0.0)
+    keys = table.index[:: len(present)].to_frame(index=False).iloc[group, :-1]
+    index = pd.MultiIndex.from_frame(keys.assign(behaviour=pd.Categorical(name, name.unique())))
+    return result.join(found).set_axis(index)
+
+
+def describe_budget(options: BudgetOptions) -> str:
+    """What the intervals of a budget cover, in words that suit a methods paragraph."""
+    if options.checks is not None:
+        return CHECKS_METHOD
+    if options.truth is not None:
+        return (
+            "Shares were corrected from the individuals or trips that were observed throughout, "
+            "taken as a random sample. Their 95% intervals cover the shares that would have been "
+            "found had all these tracks been observed in the same way."
+        )
+    return LABELS_AS_TRUE if options.across else ""
 
 
 def budget_of_each(labelled: pd.DataFrame, options: BudgetOptions) -> pd.DataFrame:

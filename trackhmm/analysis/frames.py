@@ -19,6 +19,7 @@ from trackhmm.readers.prepared import (
     STEP_DURATION,
     TRIP,
 )
+from trackhmm.readers.user_columns import INPUT_SUFFIX, MEASURED, as_labels, missing_column
 
 WGS84 = "EPSG:4326"
 NO_STEPS = "The table has no labelled step. Give two or more labelled fixes in a row."
@@ -65,6 +66,15 @@ def speeds_to_draw(labelled: pd.DataFrame) -> "pd.Series[float]":
     if GRID_SPEED not in labelled:
         return labelled["speed_ms"]
     return labelled[GRID_SPEED].astype(float).mask(at_home(labelled), labelled["speed_ms"])
+
+
+def known_column(labelled: pd.DataFrame, name: str) -> pa.Array:
+    """The user's column of true behaviours, as labels."""
+    if name in ("state", "behaviour", *MEASURED) and name + INPUT_SUFFIX in labelled:
+        name += INPUT_SUFFIX
+    if name not in labelled:
+        raise missing_column(name, map(str, labelled.columns))
+    return as_labels(pa.array(labelled[name].astype("string")))
 
 
 def own_columns(table: pa.Table, *also: str) -> pd.DataFrame:

@@ -3,13 +3,14 @@
 They are by a jackknife over the individuals, or where those are too few, by a block bootstrap.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from trackhmm.analysis.budgets import LABELS_AS_TRUE
 from trackhmm.arrays import Floats, Integers
 from trackhmm.behaviour.fitting import refitter
 from trackhmm.behaviour.study_model import StudyModel
@@ -49,28 +50,26 @@ def interval_table(
         return np.concatenate([shares, transitions.ravel(), *masses])
 
     table, estimate = _index(len(fitted.names), edges), quantities(fitted.parameters)
-    centre, refit = refitter(fitted, data)
+    refit = refitter(fitted, len(data))
 
     def estimate_from(sample: Series) -> Floats:
         return quantities(refit(sample))
 
+    # Refits are compared with the same refit of all the data, not with the model.
+    centre = estimate_from(data)
     cluster = jackknife_clusters(observations.individuals())
     if can_speak_for_population(cluster):
         steps = _steps_behind(table, fitted, data, cluster)
-        low, high, scope = _jackknife(
-            estimate_from,
-            data,
-            cluster,
-            steps,
-            quantities(centre),
-            options.level,
-        )
+        low, high, scope = _jackknife(estimate_from, data, cluster, steps, centre, options.level)
     else:
         length = block_length(fitted.parameters, len(data))
-        draws = _bootstrap(estimate_from, data, length, options)
-        low, high = _bounds(quantities(centre), draws, options.level, len(data) / length)
+        samples = resamples(data, length, options.replicates, options.seed)
+        draws = _refits(estimate_from, samples, options.replicates, "Resampling")[0]
+        low, high = _bounds(centre, draws, options.level, len(data) / length)
         scope = [THESE_TRACKS] * len(table)
-    low, high = np.minimum(low, estimate), np.maximum(high, estimate)
+    # Other data could as well have chosen a start that was all but as good.
+    rival = quantities(refitter(fitted, len(data), runner_up=True)(data))
+    low, high = np.min([low, estimate, rival], axis=0), np.max([high, estimate, rival], axis=0)
     table = table.assign(estimate=estimate, low=low, high=high, scope=scope)
     table.insert(2, "behaviour", np.array(fitted.names)[table["state"] - 1])
     return table
@@ -78,7 +77,7 @@ def interval_table(
 
 def describe_intervals(table: pd.DataFrame) -> str:
     """How the intervals of `interval_table` were found, and what they cover."""
-    return scope_sentence(table["scope"].tolist())
+    return f"{scope_sentence(table['scope'].tolist())} {LABELS_AS_TRUE}"
 
 
 def _steps_behind(
@@ -102,8 +101,11 @@ def _jackknife(
     """Leave out each cluster in turn, and work on the log-odds of each proportion."""
     from scipy.special import expit, logit
 
-    clusters = progress(range(len(steps)), "Leaving out each individual", len(steps))
-    found = np.array([centre, *(estimate_from(data.subset(cluster != one)) for one in clusters)])
+    without_each = (data.subset(cluster != one) for one in range(len(steps)))
+    refits, succeeded = _refits(
+        estimate_from, without_each, len(steps), "Leaving out each individual"
+    )
+    found, steps = np.vstack([centre, refits]), steps[succeeded]
     # Half a step each way keeps the log-odds finite for what is never seen.
     total = steps.sum(axis=0)
     found = (found.clip(0, 1) * total + 0.5) / (total + 1)
@@ -116,26 +118,22 @@ def _jackknife(
     return expit(odds[0] - margin), expit(odds[0] + margin), [one.scope[0] for one in spreads]
 
 
-def _bootstrap(
-    estimate_from: Callable[[Series], Floats], data: Series, length: int, options: IntervalOptions
-) -> Floats:
-    draws, replicates = [], options.replicates
-    for sample in progress(
-        resamples(data, length, replicates, options.seed), "Resampling", replicates
-    ):
+def _refits(
+    estimate_from: Callable[[Series], Floats], samples: Iterable[Series], n: int, doing: str
+) -> tuple[Floats, list[int]]:
+    """The estimates from those of n samples that can be fitted, and which they are."""
+    found = {}
+    for number, sample in enumerate(progress(samples, doing, n)):
         with suppress(FitError):
-            draws.append(estimate_from(sample))
-    if len(draws) < replicates / 2:
+            found[number] = estimate_from(sample)
+    failure = f"The model's estimator fails on {n - len(found)} of {n} resamples"
+    if len(found) <= n / 2:
         raise FitError(
-            f"The model's estimator fails on {replicates - len(draws)} of {replicates} resamples, "
-            "so it has no intervals to speak of. Fit the default model instead."
+            f"{failure}, so it has no intervals to speak of. Fit the default model instead."
         )
-    if len(draws) < replicates:
-        warn(
-            f"The model's estimator fails on {replicates - len(draws)} of {replicates} resamples. "
-            "The intervals come from the rest, and may be too narrow."
-        )
-    return np.array(draws)
+    if len(found) < n:
+        warn(f"{failure}. The intervals come from the rest, and may be too narrow.")
+    return np.array(list(found.values())), list(found)
 
 
 def _bounds(estimate: Floats, draws: Floats, level: float, blocks: float) -> tuple[Floats, Floats]:

@@ -9,13 +9,18 @@ import pyarrow as pa
 from trackhmm.analysis.simulation import START, joined_tracks
 from trackhmm.arrays import Floats
 from trackhmm.behaviour.covariates import design_of
+from trackhmm.behaviour.features import Movement
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.compiled import compiled
+from trackhmm.errors import warn
 from trackhmm.ingest.geometry import MEAN_RADIUS
-from trackhmm.ingest.observations import HOUR, MEASUREMENTS, SPEED, TURN, Observations
+from trackhmm.ingest.observations import HOUR, MEASUREMENTS, SPEED, SPEED_CHANGE, TURN, Observations
 from trackhmm.model.series import Series
 from trackhmm.model.simulation import draw_like
 from trackhmm.options import SimulationOptions
+
+# With less of its own simulation labelled as it was drawn, a learner sees something that is not.
+_RECOGNISED = 0.9
 
 
 def simulated_tracks(fitted: StudyModel, options: SimulationOptions) -> pd.DataFrame:
@@ -25,12 +30,22 @@ def simulated_tracks(fitted: StudyModel, options: SimulationOptions) -> pd.DataF
         _track(fitted, start, options.fixes, np.random.default_rng([options.seed, number]))
         for number in range(options.tracks)
     ]
-    return joined_tracks(made, "simulated")
+    tracks, recognised = zip(*made, strict=True)
+    unlike = "Simulated tracks have each behaviour's speeds, turns and bouts, but not"
+    if SPEED_CHANGE in fitted.encoding.scales:
+        warn(f"{unlike} its change of speed, by which this model also tells behaviours apart.")
+    elif np.mean(recognised) < _RECOGNISED:
+        warn(
+            f"{unlike} all that it was learnt from, such as the change of speed from step to step. "
+            f"The model recognises only {np.mean(recognised):.0%} of these steps."
+        )
+    return joined_tracks(list(tracks), "simulated")
 
 
 def _track(
     fitted: StudyModel, start: tuple[float, float], fixes: int, random: np.random.Generator
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, float]:
+    """A track, and the share of its steps that a learner, if there is one, labels as drawn."""
     encoding, model, step = fitted.encoding, fitted.parameters, fitted.rules.time_step
     time = START + pd.to_timedelta(step * np.arange(fixes), "s")
     blank = Series(
@@ -59,8 +74,15 @@ def _track(
     table = pd.DataFrame({"time": time, "lon": lon, "lat": lat})
     for name in (one for one in values if one not in MEASUREMENTS):
         table[name] = values[name]
-    names = np.array(fitted.names)[model.state_of[substates]]
-    return table.assign(true_behaviour=pd.Categorical(names, list(dict.fromkeys(fitted.names))))
+    names, recognised = np.array(fitted.names)[model.state_of[substates]], 1.0
+    if fitted.learner:
+        evidence = fitted.learner.evidence(
+            Movement(series, values[SPEED], abs(turns), turns.cumsum())
+        )
+        states = fitted.learner.probabilities(evidence, series.lengths, None).argmax(axis=1)
+        recognised = float(np.mean(np.array(fitted.names)[states] == names))
+    table["true_behaviour"] = pd.Categorical(names, list(dict.fromkeys(fitted.names)))
+    return table, recognised
 
 
 def _centre(crs: str) -> tuple[float, float]:

@@ -4,16 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from trackhmm.analysis.frames import at_home, require_labelled
+from trackhmm.analysis.frames import at_home, known_column, require_labelled
 from trackhmm.errors import InputError
 from trackhmm.readers.user_columns import (
-    INPUT_SUFFIX,
-    MEASURED,
-    as_labels,
     level_key,
-    missing_column,
 )
 
 _UNLABELLED = "(no state)"
@@ -84,11 +79,7 @@ def score(labelled: pd.DataFrame, truth: str) -> Score:
         Prints as a summary, and has `confusion`, `balanced_accuracy`, `calibration` and more.
     """
     require_labelled(labelled, ["state", "behaviour", "flag", "p_1"])
-    if truth in ("state", "behaviour", *MEASURED) and truth + INPUT_SUFFIX in labelled:
-        truth += INPUT_SUFFIX
-    if truth not in labelled:
-        raise missing_column(truth, map(str, labelled.columns))
-    actual = as_labels(pa.array(labelled[truth].astype("string"))).to_pandas().to_numpy()
+    actual = known_column(labelled, truth).to_pandas().to_numpy()
     scored = pd.notna(actual) & (labelled["flag"].isna() | labelled["flag"].eq("")).to_numpy(bool)
     scored &= ~at_home(labelled).to_numpy()
     fixes = labelled[scored].reset_index(drop=True)

@@ -116,7 +116,7 @@ def _state_totals(
     steps: Steps, decoded: Decoded, leaving: Integers, seconds: Floats
 ) -> dict[str, float]:
     """Seconds, metres and bouts of each state, numbered from 1, over the steps from some fixes."""
-    states = decoded.states[steps.series.slot[leaving]]
+    states = decoded.states[decoded.of_fix[leaving]]
     starts = (np.diff(states, prepend=-1) != 0) | (np.diff(leaving, prepend=-2) != 1)
     weights = {"seconds": seconds, "metres": seconds * steps.speed[leaving], "bouts": starts}
     return {
@@ -392,7 +392,12 @@ def method_lines(fitted: StudyModel) -> list[str]:
         estimator += " start, then EM" if len(fitted.encoding.scales) > 1 else " estimator"
     how = f"{estimator}, {method['selection']} selection"
     lines = [f"Model: {states} from {streams}; {how}; {evidence.n_steps:,} steps."]
-    if held_out := evidence.held_out:
+    if fitted.learner:
+        lines.append(
+            "  Behaviours were learnt from the known labels. Shares, transitions and densities "
+            "are those of all the steps as they were then labelled."
+        )
+    elif held_out := evidence.held_out:
         used = "Behaviours were learnt from" if held_out.learnt else "States were named by"
         lines.append(f"  {used} the known labels.")
     if evidence.suggestion:

@@ -62,10 +62,11 @@ def derived_columns(steps: Steps, decoded: Decoded | None = None) -> pa.Table:
             "flag": from_numpy(steps.flag[rows]),
         }
         if decoded is not None:
-            states = _pick(decoded.states, slot, 0).astype(np.int8) + 1
-            columns["state"] = from_numpy(states, slot < 0)
+            entry = _pick(decoded.of_fix, fix, -1)
+            states = _pick(decoded.states, entry, 0).astype(np.int8) + 1
+            columns["state"] = from_numpy(states, entry < 0)
             for state, chances in enumerate(decoded.probabilities.T, 1):
-                columns[f"p_{state}"] = _rounded(chances, slot)
+                columns[f"p_{state}"] = _rounded(chances, entry)
         if steps.rules.step:
             columns[GRID_SPEED] = _rounded(steps.series.speed, slot)
         if steps.trips is not None:

@@ -13,13 +13,15 @@ from trackhmm.behaviour.scale import Scale
 from trackhmm.errors import FitError, InputError
 from trackhmm.ingest.observations import (
     HOUR,
+    KNOWN,
     MEASUREMENTS,
     SPEED,
-    SPEED_CHANGE,
     TURN,
     Observations,
     observe,
+    with_known,
 )
+from trackhmm.ingest.periods import LOGGED
 from trackhmm.ingest.steps import Steps
 from trackhmm.model.basis import cell_of
 from trackhmm.model.series import Series
@@ -65,7 +67,7 @@ class Encoding:
             observations.lengths,
             self.n_cells,
             group=level_codes(texts[settings.by], self.groups) if settings.by else None,
-            known=self._known(texts[settings.known]) if settings.known else None,
+            known=self._known(texts[KNOWN]) if KNOWN in texts else None,
             design=design,
             design_index=index,
         )
@@ -96,9 +98,9 @@ class Encoding:
 def observe_for(steps: Steps, settings: FitOptions, streams: Iterable[str] = ()) -> Observations:
     """What a model with these settings may look at, and the `streams` of one that is fitted."""
     wanted = {SPEED, TURN, *measured_names(settings), *streams}
-    wanted |= {SPEED_CHANGE} if settings.known else set()
     measured = [name for name in MEASUREMENTS if name in wanted]
-    return observe(steps, measured, column_streams(settings), _text_columns(settings))
+    observations = observe(steps, measured, column_streams(settings), _text_columns(settings))
+    return with_known(observations, steps, settings.known) if settings.known else observations
 
 
 def measured_names(settings: FitOptions) -> list[str]:
@@ -118,12 +120,15 @@ def column_streams(settings: FitOptions) -> list[str]:
 
 def input_columns(settings: FitOptions) -> list[str]:
     """All the columns of the input that the settings name."""
-    return column_streams(settings) + [name for name in _text_columns(settings) if name != "track"]
+    texts = [
+        name for name in (*_text_columns(settings), settings.known) if name and name != "track"
+    ]
+    return list(dict.fromkeys(column_streams(settings) + texts))
 
 
 def _text_columns(settings: FitOptions) -> list[str]:
     covariates = [name for name in map(column_of, settings.covariates) if name != HOUR]
-    return list(dict.fromkeys(name for name in (*covariates, settings.known, settings.by) if name))
+    return list(dict.fromkeys(name for name in (*covariates, settings.by) if name))
 
 
 def measurements(
@@ -179,8 +184,13 @@ def known_labels(observations: Observations, settings: FitOptions) -> tuple[str,
     """The behaviours that the user has seen for themselves."""
     if settings.known is None:
         return ()
-    labels = distinct_levels(observations.texts[settings.known])
+    labels = distinct_levels(observations.texts[KNOWN])
     if not labels:
+        if settings.known == LOGGED:
+            raise InputError(
+                "No step has a known behaviour. Fill in the column 'behaviour' of `labels`, and "
+                "check that its tracks and times are those of the fixes."
+            )
         raise InputError(f"Column '{settings.known}' is empty on every step; leave out `known`.")
     return labels
 

@@ -15,22 +15,26 @@ from trackhmm.behaviour.encoding import (
     require_varied_speeds,
     scale_of,
 )
-from trackhmm.behaviour.known import with_known_labels
+from trackhmm.behaviour.features import Movement
+from trackhmm.behaviour.known import state_names, teach
+from trackhmm.behaviour.lessons import Lessons
 from trackhmm.behaviour.recipe import (
     COMPARED_STEPS,
     RECIPE,
     FitProblem,
+    describe_labelled,
     fit_behaviours,
     with_selected_dimensions,
 )
 from trackhmm.behaviour.state_count import suggest_behaviours
 from trackhmm.behaviour.study_model import Evidence, StudyModel, median_speeds
 from trackhmm.errors import FitError, InputError
-from trackhmm.ingest.observations import SPEED, SPEED_CHANGE, TURN, Observations
+from trackhmm.ingest.observations import SPEED, TURN, Observations
+from trackhmm.ingest.samples import STANDS_FOR
 from trackhmm.ingest.steps import StepRules
 from trackhmm.model.basis import Basis
 from trackhmm.model.bootstrap import unsmoothed
-from trackhmm.model.checks import diagnose, persistence, require_computable
+from trackhmm.model.checks import diagnose, persistence, rare_state_warnings, require_computable
 from trackhmm.model.covariate_effects import (
     logit_covariance,
     logit_shares,
@@ -55,37 +59,55 @@ _MAX_DIMENSION = 50
 _FEWEST_CELLS, _CELLS_PER_DIMENSION = 256, 4
 _RESIDUAL_BINS = 20
 _STATES_WEIGHED = 6
-# From the fitted model, a resample's own estimate is a few rounds of EM away.
+# Where labels hold the states in place, a resample's own estimate is a few rounds of EM away.
 _REFIT_ROUNDS = 5
 
 
 def fit_observations(
-    observations: Observations, rules: StepRules, settings: FitOptions, declared: Levels
+    observations: Observations,
+    rules: StepRules,
+    settings: FitOptions,
+    declared: Levels,
+    labelled: Observations | None = None,
 ) -> StudyModel:
-    """Fit a model, or raise FitError where it can't be computed."""
+    """Fit a model to a fair sample of a study, or raise FitError where it can't be computed.
+
+    With known labels, `labelled` is the study's `draw_labelled`.
+    """
     method = _method(settings)
     encoding = _encoding(observations, settings, method, declared)
+    if labelled is not None:
+        encoding = replace(encoding, labels=known_labels(labelled, settings))
     series = encoding.encode(observations, settings)
-    pooled = replace(series, group=None, design=None, design_index=None)
+    pooled = series.only(*series.streams)
     problem = FitProblem(pooled, encoding.scales[SPEED], _smoother(method, series.n_cells), RECIPE)
     spectrum = measure_spectrum(series.only(SPEED))
     n_states, reason = _number_of_states(settings, encoding.labels, problem, spectrum)
     method["moment_dimension"] = method["moment_dimension"] or n_states
 
-    fit, held_out = _estimate(problem, n_states, settings, method), None
-    if encoding.labels:
-        fit, held_out = with_known_labels(fit, problem, _is_default(method))
-    encoding = replace(encoding, scales={one: encoding.scales[one] for one in fit.model.densities})
+    fit, taught = _estimate(problem, n_states, settings, method), None
+    if labelled is not None:
+        movement = Movement.of(labelled, encoding.encode(labelled, settings))
+        lessons = Lessons(movement, labelled.numbers[STANDS_FOR])
+        untaught = _by_group(fit.model, series, problem, encoding)
+        taught = teach(
+            untaught, Movement.of(observations, series), lessons, encoding.labels, settings.names
+        )
+        series = replace(series, known=taught.states + 1)
+        described = replace(problem, series=replace(pooled, known=series.known))
+        fit = replace(describe_labelled(described, n_states, taught.labelled), start=fit.start)
     if encoding.covariates:
         driven, converged = with_covariates(fit.model, replace(series, group=None))
         fit = replace(fit, model=driven, converged=fit.converged if converged else False)
-    if encoding.groups:
-        fit = replace(
-            fit, model=with_groups(fit.model, series, problem.smoother, len(encoding.groups))
-        )
-    fit = fit.reordered(_slowest_first(fit.model, encoding))
+    fit = replace(fit, model=_by_group(fit.model, series, problem, encoding))
+    order = _slowest_first(fit.model, encoding)
+    fit, learner = fit.reordered(order), taught.learner.reordered(order) if taught else None
 
-    diagnosis = diagnose(fit.model, series, spectrum, fit.converged)
+    diagnosis = diagnose(fit.model, replace(series, known=None), spectrum, fit.converged)
+    # A learner doesn't label by the densities, so doubts about them are none about its labels.
+    warnings = diagnosis.warnings
+    if taught:
+        warnings = (*taught.warnings, *rare_state_warnings(fit.model, series))
     sample = series.thinned(COMPARED_STEPS)
     evidence = Evidence(
         n_steps=len(series),
@@ -95,14 +117,27 @@ def fit_observations(
         persistence=persistence(sample, fit.model.probabilities(sample)),
         suggestion=reason,
         noise_level=spectrum.noise_level,
-        warnings=diagnosis.warnings,
+        warnings=warnings,
         arrays=_diagnostic_arrays(fit, series, problem.smoother, diagnosis.residuals)
         | _uncertainty_of_effects(fit.model, series, observations)
         | {"spectrum": spectrum.values, "residual_autocorrelation": diagnosis.autocorrelation},
-        held_out=held_out,
+        held_out=taught.held_out if taught else None,
     )
-    names = settings.names or _names(fit.model, encoding.labels)
-    return StudyModel(names, settings, method, rules, encoding, fit.model, evidence)
+    model, names = fit.model, settings.names or default_names(n_states)
+    if learner:
+        model = replace(model, labels=np.arange(n_states) + 1)
+        names = state_names(
+            learner.labels, encoding.labels, settings.names, default_names(n_states)
+        )
+    return StudyModel(names, settings, method, rules, encoding, model, evidence, learner=learner)
+
+
+def _by_group(
+    model: Parameters, series: Series, problem: FitProblem, encoding: Encoding
+) -> Parameters:
+    if not encoding.groups:
+        return model
+    return with_groups(model, series, problem.smoother, len(encoding.groups))
 
 
 def weigh_observations(observations: Observations) -> StateSuggestion:
@@ -120,28 +155,30 @@ def weigh_observations(observations: Observations) -> StateSuggestion:
 
 
 def refitter(
-    fitted: StudyModel, series: Series
-) -> tuple[Parameters, Callable[[Series], Parameters]]:
-    """What a bootstrap of `series` is centred on, and what fits a resample as the model was.
+    fitted: StudyModel, n_steps: int, runner_up: bool = False
+) -> Callable[[Series], Parameters]:
+    """What fits part of `n_steps`, or a resample of them, as the model was fitted.
 
-    The results have their states in the model's order, and are for reading off, not for decoding.
+    EM is slow where states overlap, so a few rounds from the model itself would hardly leave it,
+    and would hide how uncertain it is. The results have their states in the model's order, and are
+    for reading off, not for decoding. See `FitProblem` for `runner_up`.
     """
     encoding, model = fitted.encoding, replace(fitted.parameters, logits=None)
-    if len(model.densities) == 1 and not (encoding.covariates or encoding.groups):
+    smoother = _smoother(fitted.method, encoding.n_cells)
 
-        def by_own_estimator(sample: Series) -> Parameters:
-            settings = Method(model.n_states, **fitted.method)
-            found = fit_series(sample.only(SPEED), settings).model
-            return found.reordered(_slowest_first(found, encoding))
-
-        return model, by_own_estimator
-    # Nothing fits the weighted streams of format 1 any more, so their densities are held.
-    smoother = None if model.weights else _smoother(fitted.method, encoding.n_cells)
+    def afresh(sample: Series) -> Parameters:
+        problem = FitProblem(sample.only(*model.densities), encoding.scales[SPEED], smoother)
+        problem = replace(problem.as_part(len(sample) / n_steps), runner_up=runner_up)
+        found = _estimate(problem, model.n_states, fitted.settings, fitted.method).model
+        found = found.reordered(_slowest_first(found, encoding))
+        return unsmoothed(found, problem.series) if len(model.densities) > 1 else found
 
     def by_em(sample: Series) -> Parameters:
-        return unsmoothed(run_em(model, sample, smoother, _REFIT_ROUNDS).model, sample)
+        # Nothing fits the weighted streams of format 1 any more, so their densities are held.
+        found = run_em(model, sample, None if model.weights else smoother, _REFIT_ROUNDS).model
+        return unsmoothed(found, sample)
 
-    return unsmoothed(model, series), by_em
+    return afresh if model.labels is None and fitted.format_1 is None else by_em
 
 
 def _method(settings: FitOptions) -> dict[str, Any]:
@@ -186,7 +223,7 @@ def _encoding(
     require_varied_speeds(observations, settings)
     streams = [SPEED, *settings.streams]
     if _is_default(method):
-        streams[1:1] = [TURN, SPEED_CHANGE] if settings.known else [TURN]
+        streams[1:1] = [TURN]
         n_cells = max(_FEWEST_CELLS, _CELLS_PER_DIMENSION * method["max_dimension"])
     else:
         n_observed = int(np.isfinite(observations.numbers[SPEED]).sum())
@@ -196,7 +233,7 @@ def _encoding(
     return Encoding(
         {name: scale_of(observations, name, settings) for name in streams},
         n_cells,
-        known_labels(observations, settings),
+        (),
         groups_of(observations, settings),
         tuple(Covariate.of(name, observations, declared) for name in settings.covariates),
     )
@@ -231,14 +268,10 @@ def _estimate(
     problem: FitProblem, n_states: int, settings: FitOptions, method: dict[str, Any]
 ) -> Estimate:
     """The pooled fit without known labels."""
-    # Without labels, the change of speed would sort steps by how noisy they are.
-    streams = [
-        name for name in problem.series.streams if name != SPEED_CHANGE or name in settings.streams
-    ]
-    series = problem.series.only(*streams)
+    series = problem.series
     require_computable(series.only(SPEED, *settings.streams), n_states)
     if _is_default(method):
-        return fit_behaviours(replace(problem, series=series), n_states, settings.streams)
+        return fit_behaviours(problem, n_states, settings.streams)
     speeds = series.only(SPEED)
     fit = fit_series(speeds, Method(n_states, **method))
     if not settings.streams:
@@ -281,17 +314,6 @@ def _uncertainty_of_effects(
 
 def _slowest_first(model: Parameters, encoding: Encoding) -> Integers:
     return np.lexsort((model.state_means(), median_speeds(model, encoding)))
-
-
-def _names(model: Parameters, labels: tuple[str, ...]) -> tuple[str, ...]:
-    """Known labels where states have them, else names by speed that are not among the labels."""
-    spare = [f"other_{name}" if name in labels else name for name in default_names(model.n_states)]
-    if model.labels is None:
-        return tuple(spare)
-    return tuple(
-        labels[label - 1] if label else name
-        for label, name in zip(model.labels, spare, strict=True)
-    )
 
 
 def default_names(n_states: int) -> tuple[str, ...]:

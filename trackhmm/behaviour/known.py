@@ -1,41 +1,38 @@
-"""Learn behaviours from known labels, and calibrate the probabilities on labels left out.
+"""Learn from known labels: a few moments, some stretches, or whole observed trips.
 
-Two models compete. One is fitted without the labels, which only say what its sub-states mean. The
-other is learnt from the labelled steps, and can tell apart two behaviours at one speed. With few
-labels it is kept only if it is clearly better on stretches that it was not shown.
+The labels say what the states mean. They are seldom a fair sample, so no share, transition or
+density is taken from them: those come from all the steps, once the learner has labelled them.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trackhmm.arrays import Floats, Integers, Mask
-from trackhmm.behaviour.recipe import (
-    COMPARED_STEPS,
-    FitProblem,
-    temper_for,
-    with_selected_dimensions,
-)
+from trackhmm.arrays import Floats, Integers
+from trackhmm.behaviour.features import WIDTHS, Movement, Viewpoint, running_means
+from trackhmm.behaviour.learner import Judge, Learner
+from trackhmm.behaviour.lessons import Examples, Lessons, examples_of, spliced_edges
+from trackhmm.behaviour.recipe import COMPARED_STEPS
+from trackhmm.errors import InputError
 from trackhmm.model.checks import persistence
-from trackhmm.model.em import Counts, expect, run_em
-from trackhmm.model.fitting import Estimate
+from trackhmm.model.classifier import Classifier
+from trackhmm.model.em import Counts
 from trackhmm.model.parameters import Parameters
-from trackhmm.model.series import Series, spread_out
-from trackhmm.model.starts import split_by_level
+from trackhmm.model.series import spread_out
 
-# Labelled stretches are gathered into so many blocks, which are left out in so many turns.
-_BLOCKS, _FOLDS = 12, 4
-# Steps on either side of a labelled one that are decoded with it: a behaviour shows in its context.
-_CONTEXT = 10
-# A bout counts as at least this many steps in the calibration's prior: short ones say little.
-_SHORTEST_BOUT = 15
-# A behaviour with fewer labelled steps can't be learnt, nor its learning be tested.
-_FEWEST_TO_LEARN = 20
-# Enough for the calibration's own EM to settle to within 0.001.
-_CALIBRATION_ROUNDS = 30
+# The model without labels counts for as much as so many labelled bouts.
+_MODEL_BOUTS = 5.0
+# In examples: the weight of a state's name, and of that for each of its sub-states.
+_STATE_PRIOR, _SUBSTATE_PRIOR = 3.0, 4.0
+# Enough for the EM of a mixture to settle to within 0.001.
+_MIXTURE_ROUNDS = 30
 # A spare state is a behaviour that nobody labelled, if labels fall in it at under this share of
 # the rate that its share of time would give.
 _SELDOM = 0.25
+# Where speed has the autocorrelation ρ, 2ρ/(1 − ρ) neighbours repeat each step's evidence. A change
+# of state costs so much in log-odds for each of them, up to a limit that a sure step can still pay.
+_COST_PER_REPEAT, _HIGHEST_COST = 0.15, 8.0
 
 
 @dataclass(frozen=True)
@@ -45,180 +42,207 @@ class HeldOut:
     steps: int
     accuracy: float
     balanced_accuracy: float
-    learnt: bool
-    """Whether the behaviours were learnt from the labels, rather than only named by them."""
+    learnt: bool = True
+    """False where a model of format 2 only had its states named by the labels."""
 
 
-def with_known_labels(
-    unsupervised: Estimate, problem: FitProblem, may_learn: bool
-) -> tuple[Estimate, HeldOut]:
-    """The better of the two models, with a label for each state that has one.
+@dataclass(frozen=True, eq=False)
+class Taught:
+    """A learner, and what it made of the study."""
 
-    Behaviours can be learnt only where each state has a label of its own.
+    learner: Learner
+    states: Integers
+    """Of each step of the sample, from 0."""
+    labelled: Counts
+    """The labelled steps, by state."""
+    held_out: HeldOut | None
+    """None where the labels can't test it, as when they are all of one behaviour."""
+    warnings: tuple[str, ...]
+
+
+def teach(
+    model: Parameters,
+    sample: Movement,
+    lessons: Lessons,
+    labels: tuple[str, ...],
+    names: tuple[str, ...] = (),
+) -> Taught:
+    """Teach a `model` that was fitted without labels, and label a fair `sample` of the study.
+
+    `names` are those of all the states, if the user gave them.
     """
-    whole = problem.series
-    assert whole.known is not None
-    n_labels = int(whole.known.max())
-    series = _around_labels(whole)
+    learner, examples = _learn(model, sample, lessons, len(labels), _spare_labels(names, labels))
+    evidence, series = learner.evidence(sample), lessons.movement.series
+    states = learner.probabilities(evidence, sample.series.lengths, sample.series.known).argmax(1)
     assert series.known is not None
-    known, block = series.known[series.known > 0], _blocks(series)
-    bouts = 1 + np.count_nonzero(np.diff(known) | np.diff(block))
-    weight = problem.recipe.calibration_bouts * max(len(known) / bouts, _SHORTEST_BOUT)
-
-    fit = _named(unsupervised, whole, n_labels)
-    posterior = fit.model.substate_probabilities(replace(series, known=None))[series.known > 0]
-    right, learnt = _held_out_hits(fit.model, posterior, known, block, weight), False
-    enough = np.bincount(known)[1:].min() >= _FEWEST_TO_LEARN
-    if may_learn and enough and n_labels == fit.model.n_states:
-        rival = _learn(problem, series, select=True)
-        left_out = _left_out_posteriors(problem, series, block, rival.model.temper)
-        rival_right = _held_out_hits(rival.model, left_out, known, block, weight)
-        gain, error = _gain_and_error(rival_right, right, known, block)
-        # Only the model without labels has seen every step. That is worth two standard errors
-        # where few are labelled; from a fifth on, it must itself be better by one.
-        share = np.count_nonzero(whole.known) / len(whole)
-        if gain > error * max(2 - 15 * share, -1):
-            fit, posterior, right, learnt = rival, left_out, rival_right, True
-    model = calibrated(fit.model, posterior, known, weight)
-    if learnt:
-        # The labelled steps are no fair sample of the time that each behaviour takes.
-        time = expect(model, whole.thinned(COMPARED_STEPS)).main.sum(axis=0) + 1
-        model = replace(model, initial=time[None] / time.sum())
-    balanced = float(right @ _balancing_weights(known))
-    return replace(fit, model=model), HeldOut(len(known), float(right.mean()), balanced, learnt)
+    in_state = (series.known[:, None] == learner.labels) & (learner.labels > 0)
+    return Taught(
+        learner,
+        states,
+        # A faint share of every step gives a density to a state with no label and no step.
+        Counts.of_guess(in_state + 1e-6, series),
+        _held_out(model, examples, len(labels)),
+        tuple(_reach_warnings(sample, learner.labels[states], lessons, labels)),
+    )
 
 
-def calibrated(model: Parameters, posterior: Floats, known: Integers, weight: float) -> Parameters:
-    """Estimate each sub-state's probabilities of the states, from labels that it had not seen.
-
-    This is the MAP estimate of a mixture, under a prior of `weight` steps that agree with the
-    model. Where some state has no label, the labels are no evidence against it, and it is skipped.
-    """
-    assert model.labels is not None
-    if not model.labels.all():
-        return model
-    centre = model.parts if model.membership is None else model.membership
-    allowed = (known[:, None] == model.labels).astype(float)
-    membership = (centre + 1 / model.n_states) / 2
-    for _ in range(_CALIBRATION_ROUNDS):
-        predicted = (np.einsum("ts,sk->tk", posterior, membership) * allowed).sum(axis=1)
-        counts = membership * np.einsum("ts,tk->sk", posterior, allowed / predicted[:, None])
-        counts += weight * centre + 1e-6
-        membership = counts / counts.sum(axis=1, keepdims=True)
-    state_of = membership.argmax(axis=1)
-    if len(np.unique(state_of)) < model.n_states:
-        state_of = model.state_of
-    return replace(model, membership=membership, state_of=state_of)
+def state_names(
+    of_states: Integers, labels: tuple[str, ...], given: tuple[str, ...], by_speed: tuple[str, ...]
+) -> tuple[str, ...]:
+    """Known labels where states have them; else the other names `given`, or those `by_speed`."""
+    others = (name for name in given if name not in labels)
+    return tuple(
+        labels[label - 1] if label else next(others, f"other_{name}" if name in labels else name)
+        for label, name in zip(of_states, by_speed, strict=True)
+    )
 
 
-def _around_labels(series: Series) -> Series:
-    """The labelled steps with their context; of very many, an even sample."""
-    assert series.known is not None
-    near = np.convolve(series.known > 0, np.ones(2 * _CONTEXT + 1))[_CONTEXT:-_CONTEXT]
-    close = np.flatnonzero(near)
-    steps = close[spread_out(len(close), COMPARED_STEPS, 100)]
-    # Thinning must not lose a rare label.
-    for label in np.setdiff1d(series.known[close], [0, *np.unique(series.known[steps])]):
-        steps = np.union1d(steps, np.flatnonzero(series.known == label))
-    return series.excerpt(steps)
+def _spare_labels(names: tuple[str, ...], labels: tuple[str, ...]) -> list[int]:
+    """Of the `names` beyond one for each label, the label that each is, from 1; or 0."""
+    spare = list(names)
+    for label in labels if names else ():
+        if label not in spare:
+            raise InputError(
+                f"The known behaviour '{label}' is none of the `names` ({', '.join(names)}). Add "
+                "it, or leave out `names`."
+            )
+        spare.remove(label)
+    return [labels.index(name) + 1 if name in labels else 0 for name in spare]
 
 
-def _blocks(series: Series) -> Integers:
-    """The block of each labelled step. A stretch is cut only where it would fill more than one."""
-    assert series.known is not None
-    steps = np.flatnonzero(series.known)
-    place = np.arange(len(steps))
-    starts_stretch = np.diff(steps, prepend=-2 * _CONTEXT) > _CONTEXT
-    starts_stretch |= np.diff(series.starts.cumsum()[steps], prepend=-1) > 0
-    first = np.maximum.accumulate(place * starts_stretch)
-    size = max(len(steps) // _BLOCKS, 1)
-    return np.unique((place - (place - first) % size) // size, return_inverse=True)[1]
+def _learn(
+    model: Parameters, sample: Movement, lessons: Lessons, n_labels: int, spare: Sequence[int]
+) -> tuple[Learner, Examples]:
+    thinned = sample.excerpt(spread_out(len(sample.series), COMPARED_STEPS, 50))
+    viewpoint = Viewpoint.of(model, thinned)
+    examples = examples_of(viewpoint, lessons)
+    by_model = model.probabilities(thinned.series)
+    labels = _state_labels(model, examples, by_model.mean(axis=0), n_labels, spare)
+    rho = min(persistence(thinned.series, by_model), 1 - 1e-9)
+    cost = min(_COST_PER_REPEAT * 2 * rho / (1 - rho), _HIGHEST_COST)
+    judge = _judge(model, examples, n_labels)
+    learner = Learner(viewpoint, judge, labels, np.arange(model.n_states), cost)
+    if (edges := spliced_edges(lessons, _rate_of_change(learner, thinned))) is not None:
+        more = examples + examples_of(viewpoint, edges)
+        learner = replace(
+            learner, judge=replace(_judge(model, more, n_labels), reliance=judge.reliance)
+        )
+    return replace(learner, sharpness=_sharpness(learner, thinned)), examples
 
 
-def _named(fit: Estimate, series: Series, n_labels: int) -> Estimate:
-    """Give each state the label that suits it.
+def _rate_of_change(learner: Learner, sample: Movement) -> float:
+    """The share of the steps at which the learner's label changes."""
+    chances = learner.probabilities(learner.evidence(sample), sample.series.lengths, None)
+    changes = np.diff(learner.labels[chances.argmax(axis=1)]) != 0
+    return float(changes[~sample.series.starts[1:]].mean())
 
-    Every label gets a state. A spare state shares the label that it meets most, unless labelled
-    steps seldom fall in it: it is then a behaviour that nobody labelled.
+
+def _recall(model: Parameters, examples: Examples, n_labels: int) -> Floats:
+    """(L, K): the share of each label's examples that falls in each of the model's states."""
+    in_state = model.of_states(examples.substates) * examples.weight[:, None]
+    overlap = np.einsum("tl,tk->lk", np.eye(n_labels)[examples.label], in_state)
+    return overlap / (overlap.sum(axis=1, keepdims=True) + 1e-9)
+
+
+def _state_labels(
+    model: Parameters, examples: Examples, shares: Floats, n_labels: int, spare: Sequence[int]
+) -> Integers:
+    """Give every label the state that suits it best.
+
+    A spare state shares the label that it meets most, unless labelled steps seldom fall in it.
     """
     from scipy.optimize import linear_sum_assignment
 
-    assert series.known is not None
-    probabilities = fit.model.probabilities(replace(series, known=None))
-    overlap = np.array([np.bincount(series.known, one, n_labels + 1) for one in probabilities.T]).T
-    known = overlap[1:]
-    seen = known.sum(axis=0) / known.sum() > _SELDOM * overlap.sum(axis=0) / overlap.sum()
-    recall = known / (known.sum(axis=1, keepdims=True) + 1e-9)
-    labels = np.where(seen, recall.argmax(axis=0) + 1, 0)
+    recall = _recall(model, examples, n_labels)
+    is_met = model.of_states(examples.substates).mean(axis=0) > _SELDOM * shares
+    labels = np.where(is_met, recall.argmax(axis=0) + 1, 0)
     label, state = linear_sum_assignment(recall, maximize=True)
     labels[state] = label + 1
-    return replace(fit, model=replace(fit.model, labels=labels))
+    if spare:
+        by_speed = np.argsort(model.state_means(), kind="stable")
+        labels[by_speed[~np.isin(by_speed, state)]] = spare
+    return labels
 
 
-def _learn(problem: FitProblem, series: Series, select: bool, n_labels: int = 0) -> Estimate:
-    """Split each label's steps into sub-states, and run EM with those steps held to their label."""
-    assert series.known is not None
-    recipe, smoother = problem.recipe, problem.smoother
-    n_labels = n_labels or int(series.known.max())
-    labelled = (series.known[:, None] == np.arange(1, n_labels + 1)).astype(float)
-    guess = split_by_level(labelled, problem.levels(series), recipe.known_substates)
-    state_of = np.arange(n_labels).repeat(recipe.known_substates)
-    by_label = Counts.of_guess(labelled, series)
-    # One move of each kind, as no stretch may happen to show a change of behaviour.
-    by_label = replace(by_label, moves=by_label.moves + 1)
-    prior = by_label.as_prior(recipe.state_steps, 1, state_of)
-    counts = Counts.of_guess(guess, series)
-    model = problem.coarse_model(counts, state_of, prior)
-    model = replace(model, labels=np.arange(1, n_labels + 1))
-    run = run_em(model, series, smoother, recipe.rounds // (1 + select), prior=prior)
-    fit = Estimate(run.model, rounds=run.rounds)
-    if select:
-        fit = with_selected_dimensions(run.model, series, smoother, recipe.rounds // 2, prior)
-    model = replace(fit.model, temper=temper_for(persistence(series, labelled), recipe))
-    return replace(fit, model=model, start="known labels", rounds=recipe.rounds)
+def _judge(model: Parameters, examples: Examples, n_labels: int) -> Judge:
+    """The model's part is each state as the labels name it, refined sub-state by sub-state."""
+    names = 0.9 * np.eye(n_labels)[_recall(model, examples, n_labels).argmax(axis=0)]
+    states = model.of_states(examples.substates)
+    of_states = _mixture(states, examples, names + 0.1 / n_labels, _STATE_PRIOR)
+    meaning = _mixture(examples.substates, examples, of_states[model.state_of], _SUBSTATE_PRIOR)
+    classifier = Classifier.trained(examples.features, examples.label, n_labels, examples.weight)
+    return Judge(classifier, meaning, _MODEL_BOUTS / (_MODEL_BOUTS + float(examples.bouts.sum())))
 
 
-def _left_out_posteriors(
-    problem: FitProblem, series: Series, block: Integers, temper: float
-) -> Floats:
-    """The sub-states of each labelled step, by a model learnt without that step's block."""
-    assert series.known is not None
-    steps, n_labels = np.flatnonzero(series.known), int(series.known.max())
-    posterior = np.empty((len(steps), n_labels * problem.recipe.known_substates))
-    for fold in np.unique(block % _FOLDS):
-        hidden, known = block % _FOLDS == fold, series.known.copy()
-        known[steps[hidden]] = 0
-        model = _learn(problem, replace(series, known=known), False, n_labels).model
-        found = replace(model, temper=temper).substate_probabilities(replace(series, known=None))
-        posterior[hidden] = found[steps[hidden]]
-    return posterior
+def _mixture(posterior: Floats, examples: Examples, centre: Floats, prior: float) -> Floats:
+    """The M (S, L) that maximises Σᵢ wᵢ log Σₛ posteriorᵢₛ M[s, yᵢ] + prior × Σ centre log M."""
+    is_label, meaning = np.eye(centre.shape[1])[examples.label], centre
+    for _ in range(_MIXTURE_ROUNDS):
+        predicted = (np.einsum("ts,sl->tl", posterior, meaning) * is_label).sum(axis=1)
+        surprise = is_label * (examples.weight / predicted)[:, None]
+        counts = meaning * np.einsum("ts,tl->sl", posterior, surprise) + prior * centre
+        meaning = counts / counts.sum(axis=1, keepdims=True)
+    return meaning
 
 
-def _held_out_hits(
-    model: Parameters, posterior: Floats, known: Integers, block: Integers, weight: float
-) -> Mask:
-    """Whether each labelled step is predicted rightly, its block left out of calibration."""
-    assert model.labels is not None
-    right = np.empty(len(known), bool)
-    for fold in np.unique(block % _FOLDS):
-        hidden = block % _FOLDS == fold
-        trained = calibrated(model, posterior[~hidden], known[~hidden], weight)
-        membership = trained.parts if trained.membership is None else trained.membership
-        states = np.einsum("ts,sk->tk", posterior[hidden], membership).argmax(axis=1)
-        right[hidden] = model.labels[states] == known[hidden]
-    return right
+def _sharpness(learner: Learner, sample: Movement) -> float:
+    """The power that leaves the chain's posteriors as sure as the evidence, by cross-entropy."""
+    from scipy.optimize import minimize_scalar
+    from scipy.special import log_softmax
+
+    evidence = learner.evidence(sample)
+    logs = np.log(learner.probabilities(evidence, sample.series.lengths, None))
+
+    def cross_entropy(power: float) -> float:
+        return -(evidence * log_softmax(power * logs, axis=1)).sum()
+
+    return round(float(minimize_scalar(cross_entropy, bounds=(0.01, 1), method="bounded").x), 3)
 
 
-def _gain_and_error(
-    first: Mask, second: Mask, known: Integers, block: Integers
-) -> tuple[float, float]:
-    """By how much `first` has the higher balanced accuracy, and the standard error over blocks."""
-    gains = np.bincount(block, (first.astype(float) - second) * _balancing_weights(known))
-    error = np.sqrt(len(gains)) * gains.std(ddof=1) if len(gains) > 1 else np.inf
-    return float(gains.sum()), float(error)
+def _held_out(model: Parameters, examples: Examples, n_labels: int) -> HeldOut | None:
+    folds = np.unique(examples.fold)
+    if min(len(folds), n_labels) < 2:
+        return None
+    right = np.empty(len(examples.label), bool)
+    for fold in folds:
+        hidden, shown = (np.flatnonzero((examples.fold == fold) == side) for side in (True, False))
+        judge, left_out = _judge(model, examples[shown], n_labels), examples[hidden]
+        said = judge.probabilities(left_out.features, left_out.substates).argmax(axis=1)
+        right[hidden] = said == left_out.label
+    recalls = np.bincount(examples.label, right) / np.bincount(examples.label)
+    return HeldOut(len(right), float(right.mean()), float(recalls.mean()))
 
 
-def _balancing_weights(known: Integers) -> Floats:
-    """Weights that add up to one, and to the same for each label."""
-    weights = 1 / np.bincount(known)[known]
-    return weights / weights.sum()
+def _reach_warnings(
+    sample: Movement, given: Integers, lessons: Lessons, names: Sequence[str]
+) -> Iterator[str]:
+    """Name each label that was `given` (from 1) to many steps unlike any that the user labelled."""
+
+    def speeds(movement: Movement) -> Floats:
+        return (
+            running_means(np.sqrt(movement.speed)[None], movement.series.starts, WIDTHS[1])[0] ** 2
+        )
+
+    of_sample, of_lessons = speeds(sample), speeds(lessons.movement)
+    for label, name in enumerate(names, 1):
+        seen = of_lessons[(lessons.movement.series.known == label) & np.isfinite(of_lessons)]
+        own = of_sample[given == label]
+        if not (len(seen) and len(own)):
+            continue
+        beyond = np.mean((own < seen.min()) | (own > seen.max()))
+        if beyond > _most_beyond(len(seen)):
+            yield (
+                f"Your labels of {name} are at {seen.min():.2g} to {seen.max():.2g} m/s, but "
+                f"{beyond:.0%} of the steps that were called {name} are slower or faster. If "
+                "those are something else, label some of them, as `trackhmm.spot_checks` would "
+                "have you do, or give a higher `n_states`."
+            )
+
+
+def _most_beyond(n_labelled: int) -> float:
+    """The share of a behaviour that may lie outside the range of its labels without a warning.
+
+    For n labels drawn at random it averages 2/(n + 1). Twice that is allowed, and a fifth more for
+    labels that come in stretches; but never most of the behaviour.
+    """
+    return min(0.2 + 4 / (n_labelled + 1), 0.5)

@@ -60,11 +60,6 @@ class Recipe:
     softening: float = 0.5
     """In decoding, a sub-state is shared with the behaviours that it resembles, by this times ρ.
     Up to a half, its own behaviour always keeps the larger share."""
-    known_substates: int = 6
-    """For each behaviour that is learnt from known labels, which can support more."""
-    calibration_bouts: float = 3.0
-    """The weight of a sub-state's own behaviour against labels that say otherwise. It is counted in
-    labelled bouts, as the steps of one bout mostly err together."""
 
 
 RECIPE = Recipe()
@@ -86,6 +81,17 @@ class FitProblem:
     speed_scale: Scale
     smoother: SeriesSmoother
     recipe: Recipe = RECIPE
+    runner_up: bool = False
+    """Whether to take the second best start, where only noise parts it from the best."""
+
+    def as_part(self, share: float) -> "FitProblem":
+        """For a series that is a `share` of a study, to be fitted as the whole was.
+
+        Otherwise its estimate would differ by its size alone, as the priors would count for more.
+        """
+        start, state = share * self.recipe.start_steps, share * self.recipe.state_steps
+        recipe = replace(self.recipe, start_steps=start, state_steps=state)
+        return replace(self, recipe=recipe, smoother=replace(self.smoother, weight=1 / share))
 
     def sizes(self, series: Series) -> Floats:
         """Each step's speed, on the scale that it is clustered on; NaN where it is missing.
@@ -115,14 +121,42 @@ def fit_behaviours(problem: FitProblem, n_states: int, named: Sequence[str] = ()
     sample = series.thinned(COMPARED_STEPS)
     start, plain = best_plain_model(problem, sample, n_states, named)
     probabilities = plain.model.probabilities(sample)
-    guess = split_by_level(probabilities, problem.levels(sample), recipe.substates)
-    state_of = np.arange(n_states).repeat(recipe.substates)
-    prior = plain.counts.as_prior(recipe.state_steps, recipe.state_steps, state_of)
-    model = problem.coarse_model(Counts.of_guess(guess, sample), state_of, prior)
-    early = run_em(model, sample, problem.smoother, recipe.rounds // 2, prior=prior)
-    fit = with_selected_dimensions(early.model, series, problem.smoother, recipe.rounds // 2, prior)
+    fit = _with_substates(problem, sample, probabilities, plain.counts)
     model = for_decoding(fit.model, sample, persistence(sample, probabilities), recipe)
-    return replace(fit, model=model, start=start, rounds=plain.rounds + early.rounds + fit.rounds)
+    return replace(fit, model=model, start=start, rounds=plain.rounds + fit.rounds)
+
+
+def describe_labelled(problem: FitProblem, n_states: int, examples: Counts) -> Estimate:
+    """The model of steps that all have a known state: its shares and transitions are theirs.
+
+    `examples` are counts by state from elsewhere, for the densities of one that they seldom show.
+    """
+    sample = problem.series.thinned(COMPARED_STEPS)
+    assert sample.known is not None
+    states = np.eye(n_states)[sample.known - 1]
+    counts = Counts.of_guess(states, sample)
+    cells = {name: one + examples.cells[name] for name, one in counts.cells.items()}
+    # A state that is never left has one move of each kind.
+    moves = np.where(counts.moves.sum(axis=-1, keepdims=True) > 0, counts.moves, 1)
+    return _with_substates(problem, sample, states, Counts(cells, moves), np.arange(n_states) + 1)
+
+
+def _with_substates(
+    problem: FitProblem,
+    sample: Series,
+    states: Floats,
+    by_state: Counts,
+    labels: Integers | None = None,
+) -> Estimate:
+    """Split the `states` (n, K) of a sample by speed, and go on with EM on all the steps."""
+    recipe, smoother = problem.recipe, problem.smoother
+    guess = split_by_level(states, problem.levels(sample), recipe.substates)
+    state_of = np.arange(states.shape[1]).repeat(recipe.substates)
+    prior = by_state.as_prior(recipe.state_steps, recipe.state_steps, state_of)
+    model = problem.coarse_model(Counts.of_guess(guess, sample), state_of, prior)
+    early = run_em(replace(model, labels=labels), sample, smoother, recipe.rounds // 2, prior=prior)
+    fit = with_selected_dimensions(early.model, problem.series, smoother, recipe.rounds // 2, prior)
+    return replace(fit, rounds=early.rounds + fit.rounds)
 
 
 def best_plain_model(
@@ -139,8 +173,10 @@ def best_plain_model(
         guesses["stream clusters"] = joint_clusters(together, n_states, _JOINT_SMOOTHING)
     runs = {name: plain_model_from(guess, sample, problem) for name, guess in guesses.items()}
     lasting = {name: lasting_correlations(run.model, sample) for name, run in runs.items()}
-    best = max(runs, key=lambda name: lasting[name][0][-1])
+    best, second, *_ = sorted(runs, key=lambda name: -lasting[name][0][-1])
     correlations, noise_level = lasting[best]
+    if problem.runner_up and correlations[-1] - lasting[second][0][-1] < noise_level:
+        return second, runs[second]
     if correlations[-1] < noise_level and (guess := spectral_guess(sample, n_states)) is not None:
         # Clusters may have cut the noise of a dominant behaviour in two, and merged rarer ones.
         rival = plain_model_from(guess, sample, problem)

@@ -1,7 +1,7 @@
 """A fitted model as a labelled xarray Dataset, and as a NetCDF file.
 
 Every field is written and read by name, so that renaming something in the code can't change the
-format. docs/outputs.md describes it.
+format. docs/architecture.md describes it.
 """
 
 import hashlib
@@ -18,14 +18,17 @@ from trackhmm.arrays import Floats
 from trackhmm.atomic import STANDARD_OUTPUT, replacing
 from trackhmm.behaviour.covariates import Covariate
 from trackhmm.behaviour.encoding import Encoding
+from trackhmm.behaviour.features import Viewpoint
 from trackhmm.behaviour.format_1 import MEMORY, memory_as_stream
 from trackhmm.behaviour.known import HeldOut
+from trackhmm.behaviour.learner import Judge, Learner
 from trackhmm.behaviour.scale import Scale
 from trackhmm.behaviour.study_model import Evidence, StudyModel
 from trackhmm.errors import InputError
 from trackhmm.ingest.steps import StepRules
-from trackhmm.model.basis import cell_widths
-from trackhmm.model.parameters import Parameters
+from trackhmm.model.basis import cell_masses, cell_widths
+from trackhmm.model.classifier import Classifier
+from trackhmm.model.parameters import CONTRADICTION, Parameters
 from trackhmm.options import FitOptions
 from trackhmm.plain_paths import HDF5_SIGNATURE, read_netcdf, write_netcdf
 from trackhmm.readers.files import has_suffix
@@ -34,7 +37,7 @@ from trackhmm.readers.formats import SUFFIXES
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DIAGNOSTICS = {
     "spectrum": ("rank",),
     "jump_constant": ("penalty",),
@@ -46,6 +49,8 @@ DIAGNOSTICS = {
     "individual_information": ("individual", "coefficient", "other_coefficient"),
 }
 _METHOD = ("estimator", "basis", "moment_dimension", "max_dimension", "selection", "calibration")
+_UNTAUGHT = "untaught_"
+"""Begins the names of the variables of a learner's model, which was fitted without labels."""
 # How far from 1 a total probability may be, through rounding alone.
 _ROUNDING = 1e-6
 
@@ -66,7 +71,7 @@ def save(fitted: StudyModel, path: Path) -> None:
     """Write the model as NetCDF-4, with a checksum on each array."""
     dataset = to_dataset(fitted)
     encoding = {str(name): {"fletcher32": True} for name in dataset.data_vars}
-    for name in encoding.keys() & {"density", "substate_density"}:
+    for name in (one for one in encoding if one.endswith("density") or one.startswith("node_")):
         encoding[name] |= {"zlib": True, "shuffle": True}
     with replacing(path) as draft:
         write_netcdf(dataset, draft, encoding)
@@ -110,15 +115,10 @@ def to_dataset(fitted: StudyModel) -> "xr.Dataset":
         "transition": (("group", "state", "next_state"), model.state_transitions()),
         "density": (("stream", "group", "cell", "state"), [*map(model.state_densities, streams)]),
         "dimension": (("stream", "group", "state"), [*map(model.state_dimensions, streams)]),
-        "known_label": ("state", no_labels if model.labels is None else model.labels),
-        "substate_state": ("substate", model.state_of + 1),
-        "substate_share": (("group", "substate"), model.initial),
-        "substate_transition": (("group", "substate", "next_substate"), model.transitions),
-        "substate_density": (("stream", "group", "cell", "substate"), [*model.densities.values()]),
-        "substate_dimension": (("stream", "group", "substate"), [*model.dimensions.values()]),
-    }
-    if model.membership is not None:
-        variables["membership"] = (("substate", "state"), model.membership)
+        "known_label": ("state", no_labels if fitted.state_labels is None else fitted.state_labels),
+    } | _substate_variables(model)
+    if fitted.learner:
+        variables |= _learner_variables(fitted.learner)
     if model.logits is not None:
         variables["logit"] = (("state", "next_state", "term"), model.logits)
     for number, scale in enumerate(encoding.scales.values()):
@@ -145,8 +145,62 @@ def to_dataset(fitted: StudyModel) -> "xr.Dataset":
     return xr.Dataset(variables, coordinates, attributes)
 
 
+def _substate_variables(model: Parameters, prefix: str = "") -> dict[str, Any]:
+    substate = f"{prefix}substate"
+    variables: dict[str, Any] = {
+        f"{substate}_state": (substate, model.state_of + 1),
+        f"{substate}_share": (("group", substate), model.initial),
+        f"{substate}_transition": (("group", substate, f"next_{substate}"), model.transitions),
+        f"{substate}_density": (("stream", "group", "cell", substate), [*model.densities.values()]),
+        f"{substate}_dimension": (("stream", "group", substate), [*model.dimensions.values()]),
+    }
+    if model.membership is not None:
+        variables[f"{prefix}membership"] = ((substate, f"{prefix}state"), model.membership)
+    return variables
+
+
+def _learner_variables(learner: Learner) -> dict[str, Any]:
+    viewpoint, classifier = learner.viewpoint, learner.judge.classifier
+    return _substate_variables(viewpoint.model, _UNTAUGHT) | {
+        "learner_origin": ("state", learner.origin + 1),
+        "learner_centre": ("measure", viewpoint.centres),
+        "learner_spread": ("measure", viewpoint.spreads),
+        "learner_meaning": ((f"{_UNTAUGHT}substate", "label"), learner.judge.meaning),
+        "learner_coefficient": (("feature", "label"), classifier.coefficients),
+        "tree_root": ("tree", classifier.roots),
+        "node_feature": ("node", classifier.feature),
+        "node_threshold": ("node", classifier.threshold),
+        "node_child": (("node", "side"), classifier.children),
+        "node_share": (("node", "label"), classifier.shares),
+    }
+
+
+def _learner(dataset: "xr.Dataset", saved: dict[str, float]) -> Learner:
+    model = replace(
+        _parameters(dataset, _UNTAUGHT), temper=float(saved["temper"]), floor=float(saved["floor"])
+    )
+    scales = (dataset[name].values for name in ("learner_centre", "learner_spread"))
+    classifier = Classifier(
+        coefficients=dataset["learner_coefficient"].values,
+        roots=dataset["tree_root"].values,
+        feature=dataset["node_feature"].values,
+        threshold=dataset["node_threshold"].values,
+        children=dataset["node_child"].values,
+        shares=dataset["node_share"].values,
+    )
+    return Learner(
+        Viewpoint(model, float(saved["top_speed"]), *scales),
+        Judge(classifier, dataset["learner_meaning"].values, float(saved["reliance"])),
+        labels=dataset["known_label"].values,
+        origin=dataset["learner_origin"].values - 1,
+        change_cost=float(saved["change_cost"]),
+        sharpness=float(saved["sharpness"]),
+    )
+
+
 def _described(fitted: StudyModel) -> dict[str, Any]:
     rules, evidence, encoding = fitted.rules, fitted.evidence, fitted.encoding
+    learner = fitted.learner
     return {
         # These are the keywords of `trackhmm.fit`, which no release may rename.
         "settings": {
@@ -181,6 +235,15 @@ def _described(fitted: StudyModel) -> dict[str, Any]:
                 "balanced_accuracy": evidence.held_out.balanced_accuracy,
                 "learnt": evidence.held_out.learnt,
             },
+        },
+        "learner": learner
+        and {
+            "temper": learner.viewpoint.model.temper,
+            "floor": learner.viewpoint.model.floor,
+            "top_speed": learner.viewpoint.top_speed,
+            "reliance": learner.judge.reliance,
+            "change_cost": learner.change_cost,
+            "sharpness": learner.sharpness,
         },
         "weights": dict.fromkeys(encoding.scales, 1.0),
         "scales": list(encoding.scales),
@@ -226,6 +289,10 @@ def from_dataset(dataset: "xr.Dataset") -> StudyModel:
         temper=float(dataset.attrs["temper"]),
         floor=float(dataset.attrs["floor"]),
     )
+    learner = None
+    if saved := json.loads(dataset.attrs.get("learner", "null")):
+        learner = _learner(dataset, saved)
+        parameters = replace(parameters, labels=np.arange(parameters.n_states) + 1)
     rules, method = described("rules"), described("method")
     fitted = StudyModel(
         names=tuple(dataset["behaviour"].values.tolist()),
@@ -247,6 +314,7 @@ def from_dataset(dataset: "xr.Dataset") -> StudyModel:
         evidence=_evidence(described("evidence"), dataset),
         reading=json.loads(dataset.attrs.get("reading", "{}")),
         format_1=dataset if is_first else None,
+        learner=learner,
     )
     _validate(fitted, dataset)
     return fitted
@@ -295,15 +363,18 @@ def _with_keywords(warning: str) -> str:
     return re.sub(r"--(states|stream|step)\b", lambda flag: f"`{keywords[flag[1]]}`", warning)
 
 
-def _parameters(dataset: "xr.Dataset") -> Parameters:
+def _parameters(dataset: "xr.Dataset", prefix: str = "") -> Parameters:
+    def values(name: str) -> Any:
+        return dataset[prefix + name].values
+
     streams = dataset["stream"].values.tolist()
     return Parameters(
-        initial=dataset["substate_share"].values,
-        transitions=dataset["substate_transition"].values,
-        densities=dict(zip(streams, dataset["substate_density"].values, strict=True)),
-        dimensions=dict(zip(streams, dataset["substate_dimension"].values, strict=True)),
-        state_of=dataset["substate_state"].values - 1,
-        membership=dataset["membership"].values if "membership" in dataset else None,
+        initial=values("substate_share"),
+        transitions=values("substate_transition"),
+        densities=dict(zip(streams, values("substate_density"), strict=True)),
+        dimensions=dict(zip(streams, values("substate_dimension"), strict=True)),
+        state_of=values("substate_state") - 1,
+        membership=values("membership") if f"{prefix}membership" in dataset else None,
     )
 
 
@@ -364,6 +435,8 @@ def _validate(fitted: StudyModel, dataset: "xr.Dataset") -> None:
             c.deviation > 0 and np.isfinite(c.mean) and (np.diff(c.knots) > 0).all()
             for c in encoding.covariates
         ),
+        "its learner is not one that labels could teach": fitted.learner is None
+        or _is_sound(fitted.learner, len(encoding.labels)),
         "its time step or speed limit is not positive": rules.time_step > 0 and rules.max_speed > 0,
         "its diagnostics are not numbers": all(
             not np.isinf(array).any() for array in fitted.evidence.arrays.values()
@@ -372,6 +445,25 @@ def _validate(fitted: StudyModel, dataset: "xr.Dataset") -> None:
     for fault, holds in requirements.items():
         if not holds:
             raise _ImpossibleValueError(fault)
+
+
+def _is_sound(learner: Learner, n_labels: int) -> bool:
+    viewpoint, judge, model = learner.viewpoint, learner.judge, learner.viewpoint.model
+    states = set(range(len(learner.labels)))
+    densities = [cell_masses(one).T for by_group in model.densities.values() for one in by_group]
+    return (
+        set(learner.origin) == set(model.state_of) == states
+        and {0, *learner.labels} == set(range(n_labels + 1))
+        and judge.meaning.shape[1] == n_labels
+        and _are_distributions(model.initial, model.transitions, judge.meaning, *densities)
+        and (model.membership is None or _are_distributions(model.membership))
+        and all(
+            0 <= one <= 1 for one in (model.temper, model.floor, judge.reliance, learner.sharpness)
+        )
+        and 0 <= learner.change_cost < -np.log(CONTRADICTION)
+        and viewpoint.is_valid()
+        and judge.classifier.is_valid(viewpoint.n_features)
+    )
 
 
 def _are_distributions(*tables: Floats) -> bool:

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from trackhmm.arrays import Floats
+from trackhmm.arrays import Floats, Integers
 from trackhmm.behaviour.encoding import Encoding, observe_for
+from trackhmm.behaviour.features import Movement
 from trackhmm.behaviour.format_1 import memory_reweighting, with_old_streams
 from trackhmm.behaviour.known import HeldOut
+from trackhmm.behaviour.learner import Learner
 from trackhmm.errors import InputError
 from trackhmm.ingest.observations import SPEED, Observations
 from trackhmm.ingest.steps import StepRules, Steps
@@ -18,14 +20,17 @@ from trackhmm.model.checks import Check, check_model
 from trackhmm.model.parameters import Parameters
 from trackhmm.model.series import Series
 from trackhmm.options import FitOptions, LabelOptions
+from trackhmm.readers.user_columns import labels_of, level_codes
 
 
 @dataclass(frozen=True, eq=False)
 class Decoded:
-    """The state of each slot of a series, from 0, and the probabilities of all states."""
+    """States from 0, and the probabilities of all states."""
 
     states: NDArray[np.integer[Any]]
     probabilities: Floats
+    of_fix: Integers
+    """Which of them each fix has; -1 for none. It is that of its time step, or of its own label."""
     unknown_values: dict[str, list[str]] = field(default_factory=dict)
     """By column, the groups and the values of covariates that the model has never met."""
 
@@ -68,6 +73,8 @@ class StudyModel:
     """The time zone, columns, home and deployments that it was fitted with, by keyword."""
     format_1: Any = None
     """The Dataset of a model that was saved in format 1, which is saved again as it came."""
+    learner: Learner | None = None
+    """With known labels, this does the labelling, and `parameters` describe what it labelled."""
 
     @property
     def transitions(self) -> Floats:
@@ -78,6 +85,11 @@ class StudyModel:
     def shares(self) -> Floats:
         """(K,): the pooled share of time in each state."""
         return self.parameters.state_shares()[0]
+
+    @property
+    def state_labels(self) -> Integers | None:
+        """(K,): the known label that each state stands for, from 1; 0 for none."""
+        return self.learner.labels if self.learner else self.parameters.labels
 
     def settings_with(self, known: str | None) -> FitOptions:
         """The settings for new tracks, which may or may not have a column of known behaviours."""
@@ -95,38 +107,63 @@ class StudyModel:
 
     def decode(self, steps: Steps, options: LabelOptions) -> Decoded:
         """The state of each time step."""
+        of_fix = np.where(steps.is_modelled, steps.series.slot, -1)
         if not len(steps.series.speed):
-            return Decoded(np.empty(0, np.int8), np.empty((0, len(self.names))))
+            return Decoded(np.empty(0, np.int8), np.empty((0, len(self.names))), of_fix)
         settings = self.settings_with(options.known)
         observations = observe_for(steps, settings, self.encoding.scales)
-        data = with_old_streams(self.encoding.encode(observations, settings), self.parameters)
+        states, probabilities = self.states_of(observations, options.viterbi)
         unknown = self.encoding.unknown_values(observations, settings)
-        probabilities = self.parameters.probabilities(data)
-        whole_path = options.viterbi
-        states = (
-            self.parameters.likeliest_path(data) if whole_path else probabilities.argmax(axis=1)
-        )
-        return Decoded(states.astype(np.int8), probabilities, unknown)
+        decoded = Decoded(states.astype(np.int8), probabilities, of_fix, unknown)
+        return self._keeping_labels(decoded, steps, options.known) if options.known else decoded
 
-    def substates(self, steps: Steps) -> NDArray[np.int8]:
-        """For each record, the likeliest sub-state from its movement alone; 0 if it has none."""
-        found, slot = np.zeros(len(steps.records), np.int8), steps.series.slot
-        if len(steps.series.speed):
-            series = self.encode(observe_for(steps, self.settings_with(None), self.encoding.scales))
-            likeliest = self.parameters.substate_probabilities(series).argmax(axis=1)
-            found[steps.row[slot >= 0]] = likeliest[slot[slot >= 0]]
-        return found
+    def states_of(
+        self, observations: Observations, viterbi: bool = False
+    ) -> tuple[Integers, Floats]:
+        """The state of each time step, and the probabilities of all states."""
+        series = self._series(observations)
+        if self.learner is None:
+            chances = self.parameters.probabilities(series)
+            path = self.parameters.likeliest_path(series) if viterbi else None
+        else:
+            evidence = self.learner.evidence(Movement.of(observations, series))
+            given = evidence, series.lengths, series.known
+            chances = self.learner.probabilities(*given)
+            path = self.learner.likeliest_path(*given) if viterbi else None
+        return chances.argmax(axis=1) if path is None else path, chances
+
+    def _keeping_labels(self, decoded: Decoded, steps: Steps, column: str) -> Decoded:
+        """Where the fixes of one time step have different labels, each keeps its own."""
+        labels, of_fix = self.state_labels, decoded.of_fix
+        assert labels is not None
+        known = level_codes(labels_of(steps.records, column), self.encoding.labels)[steps.row]
+        outvoted = (known > 0) & (of_fix >= 0) & (labels[decoded.states[of_fix]] != known)
+        if not outvoted.any():
+            return decoded
+        own_state = (known[outvoted, None] == labels).argmax(axis=1)
+        of_fix[outvoted] = len(decoded.states) + own_state
+        return replace(
+            decoded,
+            states=np.append(decoded.states, np.arange(len(labels), dtype=np.int8)),
+            probabilities=np.vstack([decoded.probabilities, np.eye(len(labels))]),
+        )
+
+    def _series(self, observations: Observations) -> Series:
+        return with_old_streams(self.encoding.encode(observations, self.settings), self.parameters)
 
     def encode(self, observations: Observations) -> Series:
-        """Observations as the model sees them, with their known behaviours if they have any."""
-        known = self.settings.known if self.settings.known in observations.texts else None
-        series = self.encoding.encode(observations, self.settings_with(known))
-        return with_old_streams(series, self.parameters)
+        """Observations as `parameters` see them. With a learner, every step's state is known."""
+        series = self._series(observations)
+        if self.learner is None:
+            return series
+        return replace(series, known=self.states_of(observations)[0] + 1)
 
     def check(self, observations: Observations) -> Check:
         """Set the model against observations, which need not be those that it was fitted to."""
-        series = self.encode(observations)
-        return check_model(self.parameters, series, memory_reweighting(series, self.parameters))
+        # A forecast that knew the states to come would be no forecast.
+        series = replace(self._series(observations), known=None)
+        reweighting = memory_reweighting(series, self.parameters)
+        return check_model(self.parameters, series, reweighting, self.states_of(observations)[1])
 
     def masses(
         self, edges: Floats, stream: str = SPEED, parameters: Parameters | None = None

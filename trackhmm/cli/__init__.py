@@ -21,6 +21,7 @@ from trackhmm.options import (
     MapOptions,
     ScoreOptions,
     SimulationOptions,
+    SpotCheckOptions,
     TrackOptions,
     as_flags,
 )
@@ -147,16 +148,40 @@ def simulate(kind: str | None, model: Path | None, output: Path, **given: Any) -
     _say_written(output)
 
 
+@main.command("spot-checks", cls=Subcommand)
+@_labelled
+@_table_output
+@flags_of(SpotCheckOptions)
+def spot_checks(files: list[Path], output: Path, **given: Any) -> None:
+    """Draw moments at random, for you to name what was happening.
+
+    Fill in the column `behaviour` from the top down, as far as you like, and leave a row empty if
+    you can't tell. Then give the file to `label --labels` and to `budget --checks`.
+    """
+    from trackhmm.pipeline import results
+
+    results.write_spot_checks(files, output, SpotCheckOptions.among(given))
+    _say_written(output)
+    say(
+        "Next: fill in the column 'behaviour' from the top down, and give the file to "
+        "`trackhmm label --labels` and `trackhmm budget --checks`."
+    )
+
+
 @main.command(cls=Subcommand)
 @_labelled
 @_table_output
 @flags_of(BudgetOptions)
 def budget(files: list[Path], output: Path, by: str | None, **given: Any) -> None:
     """Add up time and distance in each behaviour."""
+    from trackhmm.analysis.budgets import describe_budget
     from trackhmm.pipeline import results
 
     keys = tuple(key.strip() for key in (by or "").split(",") if key)
-    results.write_budget(files, output, BudgetOptions(keys, **given))
+    options = BudgetOptions(keys, **given)
+    results.write_budget(files, output, options)
+    if note := describe_budget(options):
+        say(as_flags(note))
 
 
 @main.command(cls=Subcommand)
@@ -240,7 +265,7 @@ def intervals(files: list[Path], model: Path, output: Path, **given: Any) -> Non
     table = modelling.intervals(
         request, modelling.saved_model(model), IntervalOptions.among(given), output
     )
-    say(describe_intervals(table))
+    say(as_flags(describe_intervals(table)))
 
 
 @main.command(cls=Subcommand)
@@ -260,11 +285,13 @@ def _advice(report: Path | None, client: object) -> str:
     if report is not None:
         return (
             f"open {report} and check the behaviours on the map. There you can name them, or "
-            "label some stretches to correct them."
+            "answer spot checks, which correct the labels and the budget."
         )
     if client is not None:
         return "see a few of the files on a map, by labelling them with --report report.html."
-    return "add --report report.html to see the behaviours on a map, and to name or correct them."
+    return (
+        "add --report report.html to see the behaviours on a map, and to name or spot-check them."
+    )
 
 
 def _finish(outcome: "Outcome", verbose: bool, *written: Path | None, advice: str = "") -> None:

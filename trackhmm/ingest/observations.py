@@ -1,6 +1,5 @@
-"""Everything that a model may look at, one row for each time step, and fair samples of it."""
+"""Everything that a model may look at, one row for each time step."""
 
-import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
@@ -12,8 +11,7 @@ from trackhmm.arrays import Floats
 from trackhmm.ingest.cleaning import NANOSECONDS
 from trackhmm.ingest.series import StepSeries
 from trackhmm.ingest.steps import Steps
-from trackhmm.readers.records import Records
-from trackhmm.readers.user_columns import labels_of, numbers_of
+from trackhmm.readers.user_columns import distinct_levels, labels_of, level_codes, numbers_of
 
 SPEED, TURN, SPEED_CHANGE, HOUR = "speed", "turn", "change of speed", "hour"
 MEASUREMENTS: dict[str, Callable[[Steps], Floats]] = {
@@ -24,9 +22,8 @@ MEASUREMENTS: dict[str, Callable[[Steps], Floats]] = {
 }
 """What is worked out from the fixes, one value a time step. A row here is a new stream."""
 
-AT_TIME = "\0time"
-"""The key of the times of `timed` observations, which no column's name can be."""
-BLOCK = 1000
+# Keys that no column's name can be.
+AT_TIME, BEARING, KNOWN = "\0time", "\0bearing", "\0known"
 
 
 @dataclass(frozen=True)
@@ -77,7 +74,7 @@ def observe(
 ) -> Observations:
     """Some `MEASUREMENTS`, each step's mean of the columns `numbers`, and its first of `texts`."""
     series, records = steps.series, steps.records
-    values = {name: MEASUREMENTS[name](steps) for name in measured}
+    values = {name: MEASUREMENTS[name](steps) for name in measured} | {BEARING: series.bearing}
     for name in numbers:
         values[name] = _mean_by_slot(numbers_of(records, name)[steps.row], series)
     labels = {name: labels_of(records, name) for name in texts}
@@ -95,6 +92,27 @@ def timed(observations: Observations, steps: Steps) -> Observations:
     is_empty = np.bincount(slots[slots >= 0], minlength=len(first)) == 0
     times = pa.array(records.time[first], pa.timestamp("ns"), mask=is_empty)
     return replace(observations, texts=observations.texts | {AT_TIME: times})
+
+
+def with_known(observations: Observations, steps: Steps, column: str) -> Observations:
+    """The observations, with the commonest label among the fixes of each time step.
+
+    A time step with no fix has none. Of labels that are as common, the first is taken.
+    """
+    labels = labels_of(steps.records, column).take(steps.row)
+    fixes = np.flatnonzero(labels.is_valid().to_numpy(zero_copy_only=False) & steps.is_modelled)
+    slot = steps.series.slot[fixes]
+    if (slot[1:] == slot[:-1]).any():
+        codes = level_codes(labels, distinct_levels(labels))[fixes]
+        _, pair, votes = np.unique(
+            slot * (codes.max() + 1) + codes, return_inverse=True, return_counts=True
+        )
+        order = np.lexsort((-votes[pair], slot))
+        fixes = fixes[order][np.diff(slot[order], prepend=-1) != 0]
+    chosen = np.full(len(observations), -1)
+    chosen[steps.series.slot[fixes]] = fixes
+    known = labels.take(pa.array(chosen, mask=chosen < 0))
+    return replace(observations, texts=observations.texts | {KNOWN: known})
 
 
 def _speed_changes(series: StepSeries) -> Floats:
@@ -124,36 +142,3 @@ def first_rows(steps: Steps, slots: NDArray[np.intp] | None = None) -> NDArray[n
     first = np.searchsorted(reached, slots)
     empty = reached[np.minimum(first, len(reached) - 1)] != slots
     return steps.row[first - empty]
-
-
-def draw_sample(
-    observations: Observations, steps: Steps, share: float, favoured: str | None = None
-) -> Observations:
-    """About `share` of the time steps, in blocks; blocks with a `favoured` text are likelier.
-
-    Whether a block is drawn depends only on its track and its time, so the sample is the same
-    however the study is cut into parts.
-    """
-    lengths = observations.lengths
-    if share >= 1 or not len(lengths):
-        return observations
-    per_sequence = -(-lengths // BLOCK)
-    sequence = np.repeat(np.arange(len(lengths)), per_sequence)
-    offset = BLOCK * (np.arange(len(sequence)) - (per_sequence.cumsum() - per_sequence)[sequence])
-    starts = (lengths.cumsum() - lengths)[sequence] + offset
-    sizes = np.minimum(lengths[sequence] - offset, BLOCK)
-    chance = np.full(len(starts), share)
-    if favoured is not None:
-        has_text = observations.texts[favoured].is_valid().to_numpy(zero_copy_only=False)
-        chance[np.logical_or.reduceat(has_text, starts)] *= 20
-    drawn = _uniform_hash(steps.records, first_rows(steps, starts)) < chance
-    return observations.take(np.flatnonzero(np.repeat(drawn, sizes)), sizes[drawn])
-
-
-def _uniform_hash(records: Records, rows: NDArray[np.intp]) -> NDArray[np.float64]:
-    """A number spread evenly over [0, 1) for each record: the SplitMix64 hash of track and time."""
-    names = np.array([zlib.crc32(name.encode()) for name in records.track_names], np.uint64)
-    mixed = records.time[rows].view(np.uint64) + names[records.track[rows]] * 0x9E3779B97F4A7C15
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        mixed = (mixed ^ (mixed >> shift)) * factor
-    return (mixed ^ (mixed >> 31)) / 2.0**64

@@ -83,14 +83,15 @@ def fixes_within(records: Records, table: Periods) -> Integers:
     return counts
 
 
-def overlapping_rows(table: Periods) -> list[int]:
-    """The rows, from 0, that share some time with another row of their track."""
-    found: set[int] = set()
-    for periods in _rows_by_track(table).values():
-        order = periods[np.argsort(table.start[periods], kind="stable")]
-        start, end = table.start[order], table.end[order]
-        found.update(order[1:][start[1:] < np.maximum.accumulate(end)[:-1]].tolist())
-        found.update(order[:-1][end[:-1] > start[1:]].tolist())
+def clashing_rows(log: Periods) -> list[int]:
+    """The rows, from 0, that share some time with a row of their track and another behaviour."""
+    found, behaviours = [], np.array(log.behaviours, object)
+    for periods in _rows_by_track(log).values():
+        for name in set(behaviours[periods]):
+            own, others = (periods[(behaviours[periods] == name) == side] for side in (True, False))
+            started = np.sort(log.start[others]).searchsorted(log.end[own])
+            ended = np.sort(log.end[others]).searchsorted(log.start[own], "right")
+            found += own[started > ended].tolist()
     return sorted(found)
 
 

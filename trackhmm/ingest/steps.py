@@ -97,6 +97,12 @@ class Steps:
     central_place_votes: tuple[int, int]
 
     @property
+    def is_modelled(self) -> NDArray[np.bool_]:
+        """Whether each fix gets a state: it has a time step, and is not at home."""
+        has_slot = self.series.slot >= 0
+        return has_slot if self.trips is None else has_slot & (self.trips.number > 0)
+
+    @property
     def n_segments(self) -> int:
         """Segments of one fix count too."""
         return int(self.segment[-1]) + 1 if len(self.segment) else 0

@@ -121,14 +121,23 @@ def require_computable(series: Series, n_states: int) -> None:
         )
 
 
-def check_model(model: Parameters, series: Series, reweighting: Reweighting | None = None) -> Check:
-    """Check a model against data, which need not be those that it was fitted to."""
+def check_model(
+    model: Parameters,
+    series: Series,
+    reweighting: Reweighting | None = None,
+    probabilities: Floats | None = None,
+) -> Check:
+    """Check a model against data, which need not be those that it was fitted to.
+
+    `probabilities` are those that the steps are labelled by, if not the model's own.
+    """
     from scipy.special import ndtri
 
     uniform = uniform_residuals(model, series, reweighting)
     residuals = ndtri(uniform)
     correlations = series.autocorrelation(residuals, MOST_LAG)
-    confidence = float(model.probabilities(series).max(axis=1).mean())
+    probabilities = model.probabilities(series) if probabilities is None else probabilities
+    confidence = float(probabilities.max(axis=1).mean())
     warnings = tuple(_misfits(uniform, correlations, confidence))
     return Check(residuals, correlations, _distance(uniform), confidence, warnings)
 
@@ -222,19 +231,24 @@ def _weaknesses(model: Parameters, series: Series, spectrum: Spectrum) -> Iterat
             f"Only {visible} of the {states} states stand out from the noise, so the fit is weakly "
             "determined. More data or a lower `n_states` would make it firmer."
         )
-    leaving = 1 - np.diag(model.state_transitions()[0])
-    bouts = model.state_shares()[0] * (len(series) * leaving + np.count_nonzero(series.lengths))
-    for state in np.flatnonzero(bouts < _FEW_BOUTS - 0.5):
-        yield (
-            f"State {state + 1} of {states} is seen in fewer than {_FEW_BOUTS} bouts, too few to "
-            "know it or how long it lasts. Give more data or a lower `n_states`."
-        )
+    yield from rare_state_warnings(model, series)
     masses = [cell_masses(model.state_densities(name)[0]) for name in model.densities]
     differences = np.max(
         [np.abs(m[:, :, None] - m[:, None]).sum(axis=0) / 2 for m in masses], axis=0
     )
     if (differences[np.triu_indices(states, 1)] < _SMALLEST_DIFFERENCE).any():
         yield "Two of the states have nearly the same density. Try a lower `n_states`."
+
+
+def rare_state_warnings(model: Parameters, series: Series) -> Iterator[str]:
+    """Name the states that are seen in too few bouts."""
+    leaving = 1 - np.diag(model.state_transitions()[0])
+    bouts = model.state_shares()[0] * (len(series) * leaving + np.count_nonzero(series.lengths))
+    for state in np.flatnonzero(bouts < _FEW_BOUTS - 0.5):
+        yield (
+            f"State {state + 1} of {model.n_states} is seen in fewer than {_FEW_BOUTS} bouts, too "
+            "few to know it or how long it lasts. Give more data or a lower `n_states`."
+        )
 
 
 def _misfits(uniform: Floats, correlations: Floats, confidence: float) -> Iterator[str]:

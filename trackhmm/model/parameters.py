@@ -14,8 +14,8 @@ from trackhmm.model.basis import DENSITY_FLOOR, cell_centres, cell_masses, likel
 from trackhmm.model.logit import transition_matrices
 from trackhmm.model.series import Series
 
-# A known label all but rules out the other states, without making any sequence impossible.
-_CONTRADICTION = 1e-18
+CONTRADICTION = 1e-18
+"""A known label all but rules out the other states, without making any sequence impossible."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +119,7 @@ class Parameters:
             for name, by_group in self.densities.items()
             for densities in by_group
         ]
-        tables.append(np.maximum(self._allowed()[:, self.state_of], _CONTRADICTION))
+        tables.append(np.maximum(self._allowed()[:, self.state_of], CONTRADICTION))
         transitions = self.transitions
         if self.logits is not None and series.design is not None:
             # The covariates pick the next state, and the pooled chain the sub-state within it.
@@ -164,15 +164,23 @@ class Parameters:
             chances /= chances.sum(axis=1, keepdims=True)
         return chances
 
+    def of_states(self, substates: Floats) -> Floats:
+        """(n, K) from the probabilities (n, S) of the sub-states."""
+        membership = self.parts if self.membership is None else self.membership
+        return np.einsum("ts,sk->tk", substates, membership)
+
     def likeliest_path(self, series: Series) -> Integers:
         """The states along the single most probable sequence of sub-states."""
         return self.state_of[viterbi(self.chain(series, self.temper), self.sequences(series))]
 
     def _allowed(self) -> Floats:
-        """(labels + 1, K): the states that a step may be in, by its known label or 0."""
-        labels = np.zeros(self.n_states, int) if self.labels is None else self.labels
-        label = np.arange(labels.max() + 1)[:, None]
-        return ((label == 0) | (label == labels)).astype(float)
+        return allowed_states(np.zeros(self.n_states, int) if self.labels is None else self.labels)
+
+
+def allowed_states(labels: Integers) -> Floats:
+    """(L + 1, K): the states that a step may be in, by its known label or 0, given theirs."""
+    label = np.arange(labels.max() + 1)[:, None]
+    return ((label == 0) | (label == labels)).astype(float)
 
 
 def plain_model(

@@ -110,6 +110,10 @@ class Series:
         """The given steps; a new sequence starts wherever one doesn't follow the last."""
         return self._taken(steps, self.starts[steps] | (np.diff(steps, prepend=-2) != 1))
 
+    def spliced(self, steps: Integers) -> "Series":
+        """The given steps as one sequence, whether or not they followed each other."""
+        return self._taken(steps, np.arange(len(steps)) == 0)
+
     def subset(self, kept: Mask) -> "Series":
         """Some of the steps, with only the values of the covariates that they take."""
         part = self.excerpt(np.flatnonzero(kept))

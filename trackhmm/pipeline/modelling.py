@@ -5,6 +5,7 @@ Each function refuses what it can before any work is done, and passes every warn
 """
 
 import operator
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
@@ -14,15 +15,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
+from trackhmm.analysis.log_clock import clock_warnings, speeds_by_offset
 from trackhmm.analysis.summary import Summary
+from trackhmm.arrays import Floats
 from trackhmm.atomic import check_destinations, replacing
 from trackhmm.behaviour import storage
 from trackhmm.behaviour.encoding import FEWEST_STEPS, measured_names, observe_for
 from trackhmm.behaviour.fitting import fit_observations, weigh_observations
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.errors import FitError, InputError, warn
-from trackhmm.ingest.observations import AT_TIME, Observations, draw_sample, timed
+from trackhmm.ingest.observations import AT_TIME, Observations, observe, timed, with_known
 from trackhmm.ingest.periods import LOGGED
+from trackhmm.ingest.samples import count_labelled_blocks, draw_labelled, draw_sample
 from trackhmm.ingest.steps import Part, StepRules, choose_rules
 from trackhmm.model.checks import Check
 from trackhmm.model.state_count import StateSuggestion
@@ -35,12 +39,14 @@ from trackhmm.options import (
     TrackOptions,
     check_names,
 )
+from trackhmm.phrases import listed
 from trackhmm.pipeline.fleet import Fleet, check_folder
 from trackhmm.pipeline.study import InMemory, Labeller, Request, Study
 from trackhmm.progress import stage
 from trackhmm.readers.overlays import read_overlay
+from trackhmm.readers.periods import Periods
 from trackhmm.readers.prepared import DEPLOYMENT, HOME_DISTANCE, TRIP
-from trackhmm.readers.user_columns import labels_of, shadowed_warning
+from trackhmm.readers.user_columns import distinct_levels, labels_of, level_key, shadowed_warning
 from trackhmm.writers import REPORT_FORMATS, TABLE_FORMATS, check_format, write_fixes, write_table
 
 if TYPE_CHECKING:
@@ -258,7 +264,9 @@ def _open_for(
         identity = storage.fingerprint(fitted) if request.client else ""
         study = _open(request, fitted.settings_with(_by_column(how).known), how, output, identity)
         warn(*_reminders(study, fitted))
-    return study, choose_rules(study.survey, study.options, fitted.rules if fitted else None)
+    rules = choose_rules(study.survey, study.options, fitted.rules if fitted else None)
+    _check_clock(study, rules)
+    return study, rules
 
 
 def _by_column(how: LabelOptions) -> LabelOptions:
@@ -313,7 +321,9 @@ def _fit(study: Study, settings: FitOptions) -> StudyModel:
         sample = _sample(study, rules, settings)
         if study.side_inputs.homes and not len(sample):
             raise FitError("No step is away from `home`. Give a smaller `home_radius`, or no home.")
-        fitted = fit_observations(sample, rules, settings, study.columns)
+        _check_clock(study, rules)
+        labelled = _labelled(study, rules, settings) if settings.known else None
+        fitted = fit_observations(sample, rules, settings, study.columns, labelled)
         return replace(fitted, reading=reading)
 
     with stage("Fitting"):
@@ -337,7 +347,48 @@ def _sample_of_part(
     observations = observe_for(steps, settings, streams)
     # The streams are given when a fitted model is judged, and only then are times needed.
     observations = timed(observations, steps) if streams else observations
-    return draw_sample(observations, steps, share, settings.known)
+    return draw_sample(observations, steps, share)
+
+
+def _labelled(study: Study, rules: StepRules, settings: FitOptions) -> Observations:
+    """The labelled steps of the whole study, whether or not its sample has them."""
+    found = study.each(partial(_labels_of_part, rules=rules, settings=settings))
+    counts = reduce(operator.add, (blocks for blocks, _ in found))
+    lost = sorted({name for _, names in found for name in names if level_key(name) not in counts})
+    if counts and lost:
+        warn(
+            f"The known behaviour {listed(lost)} gets no state: it is labelled only at home, on "
+            "fixes that have no step, or on the lesser part of a time step."
+        )
+    work = partial(_labelled_of_part, rules=rules, settings=settings, counts=counts)
+    return Observations.joined(study.each(work))
+
+
+def _labels_of_part(
+    part: Part, rules: StepRules, settings: FitOptions
+) -> tuple[Counter[str], tuple[str, ...]]:
+    assert settings.known is not None
+    steps = part.steps(rules)
+    observations = with_known(observe(steps, ()), steps, settings.known)
+    names = distinct_levels(labels_of(part.records, settings.known))
+    return count_labelled_blocks(observations), names
+
+
+def _labelled_of_part(
+    part: Part, rules: StepRules, settings: FitOptions, counts: Counter[str]
+) -> Observations:
+    steps = part.steps(rules)
+    return draw_labelled(observe_for(steps, settings), steps, counts)
+
+
+def _check_clock(study: Study, rules: StepRules) -> None:
+    if (log := study.side_inputs.log) is not None:
+        totals = sum(study.each(partial(_speeds_in_log, rules=rules, log=log)))
+        warn(*clock_warnings(np.asarray(totals), log, study.options.tz))
+
+
+def _speeds_in_log(part: Part, rules: StepRules, log: Periods) -> Floats:
+    return speeds_by_offset(part.steps(rules), log)
 
 
 def _sample_for(request: Request, fitted: StudyModel) -> Observations:
@@ -365,7 +416,7 @@ def _behind_the_labels(study: Study, labeller: Labeller, rules: StepRules) -> tu
 
     def of_part(part: Part) -> tuple[Any, Any]:
         labels = labels_of(part.records, known) if known else pa.nulls(len(part.records))
-        return fitted.substates(part.steps(rules)), labels.to_pandas()
+        return np.zeros(len(part.records), np.int8), labels.to_pandas()
 
     [found] = study.each(of_part)
     return found

@@ -16,15 +16,23 @@ from trackhmm.analysis.effort import effort
 from trackhmm.analysis.frames import require_fixes, require_labelled, to_frame, to_table
 from trackhmm.analysis.model_tracks import simulated_tracks
 from trackhmm.analysis.simulation import simulate
+from trackhmm.analysis.spot_checks import spot_checks
 from trackhmm.analysis.table import ATTRS_KEY, record_columns
 from trackhmm.analysis.trips import trips
 from trackhmm.arrow import as_text, empty_as_null
-from trackhmm.atomic import check_destinations
+from trackhmm.atomic import check_destinations, replacing, unused_name
 from trackhmm.behaviour import storage
 from trackhmm.errors import InputError, warn
-from trackhmm.options import BudgetOptions, EffortOptions, SimulationOptions, TrackOptions
+from trackhmm.options import (
+    BudgetOptions,
+    EffortOptions,
+    SimulationOptions,
+    SpotCheckOptions,
+    TrackOptions,
+)
 from trackhmm.pipeline.study import files_behind
 from trackhmm.readers import read_records
+from trackhmm.readers.periods import has_answers
 from trackhmm.readers.prepared import DEPLOYMENT, HOME_DISTANCE, OF_STEPS, OF_TRIPS, TRIP, typed
 from trackhmm.readers.user_columns import as_labels, unguarded
 from trackhmm.writers import (
@@ -81,13 +89,20 @@ def export(fixes: pd.DataFrame, output: Path) -> None:
 
 def write_budget(files: Sequence[Path], output: Path, options: BudgetOptions) -> None:
     """Write time and distance by behaviour."""
+    _check_output(output, TABLE_FORMATS, [*files, *options.files().values()])
+    write_table(budget(read_labelled(files, points=False), **options.given()), output)
+
+
+def write_spot_checks(files: Sequence[Path], output: Path, options: SpotCheckOptions) -> None:
+    """Write moments for the user to name. Answers in the file that this replaces are kept."""
     _check_output(output, TABLE_FORMATS, files)
-    write_table(
-        budget(
-            read_labelled(files, points=False), options.by, tz=options.tz, across=options.across
-        ),
-        output,
-    )
+    table = spot_checks(read_labelled(files, points=False), **options.given())
+    if output.is_file() and has_answers(output):
+        kept = unused_name(output.with_stem(f"{output.stem}-answered"))
+        with replacing(kept) as draft:
+            draft.write_bytes(output.read_bytes())
+        warn(f"{output} had answers in it, which are now in {kept}.")
+    write_table(table, output)
 
 
 def write_bouts(files: Sequence[Path], output: Path) -> None:

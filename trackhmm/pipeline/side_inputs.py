@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trackhmm.arrays import Integers
-from trackhmm.ingest.periods import fixes_within, overlapping_rows, with_deployments, with_log
+from trackhmm.ingest.periods import clashing_rows, fixes_within, with_deployments, with_log
 from trackhmm.ingest.steps import Part
 from trackhmm.options import LabelOptions, TrackOptions
 from trackhmm.phrases import numbered_rows
@@ -65,10 +65,10 @@ class SideInputs:
                     f"{table.name}: no fix falls in {numbered_rows(rows)}. Check the dates, and "
                     "give their zone with `tz`."
                 )
-            if table.behaviours and (clashes := overlapping_rows(table)):
+            if table.behaviours and (clashes := clashing_rows(table)):
                 yield (
-                    f"{table.name}: {numbered_rows(clashes)} overlap. Where their behaviours "
-                    "differ, the fixes are left unlabelled."
+                    f"{table.name}: {numbered_rows(clashes)} overlap with different behaviours. "
+                    "The fixes in both are left unlabelled."
                 )
         if self.homes and self.homes.owners and None in self.homes.owners:
             strangers = [row for row, owner in enumerate(self.homes.owners) if owner is None]

@@ -1,17 +1,20 @@
 """Tables of periods by track: when each logger was on its animal, and what an observer saw."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from trackhmm.arrays import Integers
 from trackhmm.arrow import as_text
 from trackhmm.errors import InputError
 from trackhmm.options import TrackOptions
 from trackhmm.phrases import listed
+from trackhmm.readers.checks import DESIGN, SpotCheck, read_designs
 from trackhmm.readers.columns.names import key_of
 from trackhmm.readers.columns.times import read_times
 from trackhmm.readers.columns.vendors import Vendor
@@ -42,6 +45,8 @@ class Periods:
     end: Integers
     behaviours: list[str | None]
     """Empty for deployments."""
+    checks: Sequence[SpotCheck | None] = ()
+    """In a log, the design of each row that is a spot check."""
 
 
 def read_deployments(source: Any, options: TrackOptions, track_names: Sequence[str]) -> Periods:
@@ -54,11 +59,20 @@ def read_deployments(source: Any, options: TrackOptions, track_names: Sequence[s
         return Periods(name, tracks_of(sheet, track_names), start, end, [])
 
 
-def read_log(source: Any, options: TrackOptions, track_names: Sequence[str]) -> Periods:
+def read_log(
+    source: Any, options: TrackOptions, track_names: Sequence[str], keyword: str = "labels"
+) -> Periods:
     """An observer's log. A row that ends when it starts labels the fix of that instant."""
-    with side_table(source, "labels", options) as (sheet, name):
+    with side_table(source, keyword, options) as (sheet, name):
         behaviours = as_labels(sheet.columns[_required(sheet, _BEHAVIOURS)]).to_pylist()
-        start, end = _bounds(sheet, options)
+        checks = read_designs(sheet)
+        # A spot check is where its design says, whatever a spreadsheet made of its other cells.
+        drawn = {row: check for row, check in enumerate(checks) if check}
+        start, end = _bounds(sheet, options, list(drawn))
+        tracks = tracks_of(sheet, track_names)
+        for row, check in drawn.items():
+            start[row], end[row] = check.start, check.end
+            tracks[row] = check.track if check.track in track_names else tracks[row]
         open_ended = ((start == NO_TIME) | (end == NO_TIME)) & np.not_equal(behaviours, None)  # type: ignore[call-overload]
         if open_ended.any():
             raise InputError(
@@ -66,7 +80,15 @@ def read_log(source: Any, options: TrackOptions, track_names: Sequence[str]) -> 
             )
         end[end == start] += 1
         _require_order(start, end)
-        return Periods(name, tracks_of(sheet, track_names), start, end, behaviours)
+        return Periods(name, tracks, start, end, behaviours, checks)
+
+
+def has_answers(source: Any) -> bool:
+    """Whether a file is a table of spot checks, of which some are answered."""
+    with suppress(InputError), side_table(source, "checks", TrackOptions()) as (sheet, _):
+        answers = as_labels(sheet.columns[_required(sheet, _BEHAVIOURS)])
+        return DESIGN in sheet.columns and answers.null_count < len(answers)
+    return False
 
 
 def _required(sheet: Sheet, keys: str) -> str:
@@ -78,7 +100,9 @@ def _required(sheet: Sheet, keys: str) -> str:
     return name
 
 
-def _bounds(sheet: Sheet, options: TrackOptions) -> tuple[Integers, Integers]:
+def _bounds(
+    sheet: Sheet, options: TrackOptions, unread: Sequence[int] = ()
+) -> tuple[Integers, Integers]:
     """Starts and ends are read as one column, so that either can settle the order of the dates."""
     names = [find(sheet, _STARTS), find(sheet, _ENDS)]
     if names == [None, None]:
@@ -86,6 +110,9 @@ def _bounds(sheet: Sheet, options: TrackOptions) -> tuple[Integers, Integers]:
     nothing = pa.chunked_array([pa.nulls(sheet.n_rows, pa.string())])
     columns = [sheet.columns[name] if name else nothing for name in names]
     texts = as_labels(pa.chunked_array([c for one in columns for c in _as_iso(one).chunks]))
+    if unread:
+        is_unread = np.tile(np.isin(np.arange(sheet.n_rows), unread), 2)
+        texts = pc.if_else(is_unread, None, texts)
     filled = texts.is_valid().to_numpy(zero_copy_only=False)
     if not filled.any():
         return np.full(sheet.n_rows, NO_TIME), np.full(sheet.n_rows, NO_TIME)

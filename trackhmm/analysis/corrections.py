@@ -1,0 +1,269 @@
+"""The true shares of time, from spot checks or from individuals that were observed throughout.
+
+Neither estimate uses the table's labels, so both hold though the same answers taught the model.
+Both take the `labelled_steps` away from home, with the `group` that each is in, and give for each
+group and behaviour an estimate with its interval.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from trackhmm.analysis.frames import known_column, speeds_to_draw
+from trackhmm.arrays import Floats, Integers
+from trackhmm.errors import InputError, warn
+from trackhmm.options import USUAL_LEVEL, TrackOptions
+from trackhmm.phrases import counted, numbered_rows
+from trackhmm.readers.periods import Periods, read_log
+from trackhmm.readers.prepared import TRIP, TRIP_END, TRIP_START
+from trackhmm.readers.user_columns import distinct_levels, level_codes
+
+CORRECTED = ["corrected", "corrected_low", "corrected_high"]
+FEWEST_CHECKS, FEWEST_UNITS = 10, 3
+SURPRISES = 0.5
+"""Checks that all agree don't show that a stratum is pure, so each gets so many that disagree."""
+# With more of the checks skipped, those that were answered may well be the easy ones.
+_MANY_SKIPPED = 0.2
+# Gaps and spikes may be judged a little otherwise when the tracks are labelled again.
+_SAME_HOURS = 1.05
+# A unit is observed if this share of its time is. Such units must hold as much of all that is.
+_THROUGHOUT = 0.8
+_SPEED_CLASSES = 20
+# A file may have cut its times to the millisecond.
+_TIME_ROUNDING = pd.Timedelta(milliseconds=1)
+
+Rows = Iterator[tuple[Any, ...]]
+
+
+def from_checks(steps: pd.DataFrame, source: Any) -> pd.DataFrame:
+    """By the stratified estimator, as for the areas of a map (Olofsson and others 2014).
+
+    A stratum with the share W of the time and n answers gives each the weight w = W/n. A share is
+    p = Σwy / Σw over the answers in the group, where y is 1 for the behaviour and otherwise 0.
+    """
+    log = read_log(source, TrackOptions(), sorted(map(str, steps["track"].unique())), "checks")
+    draws = _weighted(_answered_draws(log))
+    found = _on_steps(draws, steps)
+    _warn_of_other_rows(log.name, draws, found, steps)
+    names = sorted(draws["answer"].unique())
+    is_named, unseen = draws["answer"].to_numpy()[:, None] == names, 1 - draws["weight"].sum()
+
+    def rows() -> Rows:
+        for group, own in found.groupby("group"):
+            if own["row"].nunique() >= FEWEST_CHECKS:
+                inside = np.bincount(own["draw"], own["part"], len(draws))
+                weights = draws["weight"].to_numpy(float) * inside.astype(float)
+                shares = stratified_shares(is_named, weights, draws["stratum"].to_numpy(), unseen)
+                yield from ((group, *one) for one in zip(names, *shares, strict=True))
+
+    return _table(rows(), steps, names, f"{FEWEST_CHECKS} answered checks")
+
+
+def stratified_shares(
+    is_named: Floats, weights: Floats, stratum: Integers, unseen: float
+) -> tuple[Floats, Floats, Floats]:
+    """Shares with their intervals, from answers (n, L) in the order that they are spread over.
+
+    Neighbours in that order are alike, so the variance is by successive differences (Wolter 2007).
+    With z = w(y − p)/Σw, it is v = Σ over strata of n/(2(n − 1)) Σ(zᵢ − zᵢ₋₁)², and the
+    `SURPRISES`. The interval is Wilson's for a sample of p(1 − p)/v. It is stretched by the share
+    of the time, `unseen`, that is in strata with no answer. checks.js works out the same.
+    """
+    from scipy.special import ndtri
+
+    weights = weights / weights.sum()
+    share = weights @ is_named
+    z, sizes = weights[:, None] * (is_named - share), np.bincount(stratum)[stratum]
+    factors = (np.diff(stratum) == 0) * sizes[1:] / (2 * np.maximum(sizes[1:] - 1, 1))
+    variance = factors @ np.diff(z, axis=0) ** 2 + (z[sizes == 1] ** 2).sum(axis=0)
+    of_one = pd.Series(weights).groupby(stratum).max().to_numpy()
+    variance += SURPRISES * (of_one**2).sum()
+    added = SURPRISES * of_one.sum()
+    centre = (share + added) / (1 + 2 * added)
+    spread = ndtri((1 + USUAL_LEVEL) / 2) ** 2 * variance / (centre * (1 - centre))
+    margin = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
+    low, high = ((share + spread / 2 + side * margin) / (1 + spread) for side in (-1, 1))
+    return (
+        share,
+        np.clip(low * (1 - unseen), 0, share),
+        np.clip(high + (1 - high) * unseen, share, 1),
+    )
+
+
+def _answered_draws(log: Periods) -> pd.DataFrame:
+    """One row for each draw, up to the last that was answered, whose step has an answer."""
+    pairs = list(zip(log.checks, log.behaviours, log.tracks, strict=True))
+    checks = pd.DataFrame(
+        vars(check) | {"answer": answer, "track": track, "row": row}
+        for row, (check, answer, track) in enumerate(pairs)
+        if check
+    )
+    if checks.empty:
+        raise InputError(
+            f"{log.name}: stretches that were chosen by hand are no random sample, so they can't "
+            "correct a budget. Draw moments with `trackhmm.spot_checks`, and keep its column "
+            "'design'. For trips or animals that were observed throughout, give `truth`."
+        )
+    if by_hand := sum(1 for check, answer, _ in pairs if answer and not check):
+        warn(
+            f"{log.name}: the correction leaves out {counted(by_hand, 'row')} chosen by hand, as "
+            "only those from `trackhmm.spot_checks` are a random sample."
+        )
+    # A longer list of the same sample repeats its rows, and knows of more draws.
+    checks = checks.explode("draws").astype({"draws": int})
+    answered = checks.dropna(subset="answer").drop_duplicates(["sample", "draws", "answer"])
+    if answered.empty:
+        raise InputError(f"{log.name}: no check has an answer. Fill in the column 'behaviour'.")
+    if (
+        twice := answered.duplicated(["sample", "place"])
+        & ~answered.duplicated(["sample", "place", "answer"])
+    ).any():
+        rows = numbered_rows(answered["row"][twice].unique())
+        raise InputError(f"{log.name}: a check gets a second answer in {rows}. Keep one.")
+    reached = answered.groupby(["sample", "place"])["draws"].min().groupby("sample").max()
+    answered = answered[answered["draws"] <= answered["sample"].map(reached)]
+    if (skipped := 1 - len(answered) / reached.sum()) > _MANY_SKIPPED:
+        warn(
+            f"{log.name}: {skipped:.0%} of the checks before the last answer were skipped. The "
+            "correction takes them to be like those that you answered."
+        )
+    return answered.sort_values(["sample", "place"], ignore_index=True)
+
+
+def _weighted(draws: pd.DataFrame) -> pd.DataFrame:
+    """Each of several samples estimates the whole, and counts by its number of answers."""
+    strata = draws.groupby(["sample", "stratum"])
+    of_sample = draws.groupby("sample")["share"].transform("size") / len(draws)
+    weight = of_sample * draws["share"] / strata["share"].transform("size")
+    return draws.assign(weight=weight, stratum=strata.ngroup())
+
+
+def _on_steps(draws: pd.DataFrame, steps: pd.DataFrame) -> pd.DataFrame:
+    """For each draw on a step of the table, the `part` of that step which is in each `group`."""
+    whole = steps.drop_duplicates("row")[["track", "time", "end_time", "row"]]
+    whole = whole.astype({"track": str}).rename(columns={"row": "step"}).sort_values("time")
+    moments = draws[["track", "row"]].fillna("").astype({"track": str}).assign(draw=draws.index)
+    moments["at"] = pd.to_datetime(draws["start"], unit="ns", utc=True) + _TIME_ROUNDING
+    found = pd.merge_asof(
+        moments.sort_values("at"), whole, left_on="at", right_on="time", by="track"
+    )
+    found = found[found["at"] <= found["end_time"]]
+    pieces = steps[steps["row"].isin(found["step"])].rename(columns={"row": "step"})
+    pieces["part"] = pieces["seconds"] / pieces.groupby("step")["seconds"].transform("sum")
+    return found[["draw", "row", "step"]].merge(pieces[["step", "group", "part"]])
+
+
+def _warn_of_other_rows(
+    name: str, draws: pd.DataFrame, found: pd.DataFrame, steps: pd.DataFrame
+) -> None:
+    if found.empty:
+        raise InputError(
+            f"{name}: no check is on a step of this table. Give the tracks' own checks."
+        )
+    if missing := draws["row"].nunique() - found["row"].nunique():
+        warn(
+            f"{name}: the table has no step for {counted(missing, 'check')}. The corrected shares "
+            "are of the rows that it has, and hold only if those were not chosen by behaviour."
+        )
+    if (hours := steps["seconds"].sum() / 3600) > _SAME_HOURS * draws["hours"].min():
+        warn(
+            f"{name}: checks were drawn from {draws['hours'].min():,.1f} h of tracks, but the "
+            f"table has {hours:,.1f} h. They say nothing of the rest: draw them from all of it."
+        )
+
+
+def from_observed(steps: pd.DataFrame, labelled: pd.DataFrame, column: str) -> pd.DataFrame:
+    """By post-stratifying on speed, with the observed individuals or trips as the sample.
+
+    Time that nobody observed is shared out as the observed time at the same speed was. With eᵤ the
+    error in unit u's hours when it is predicted from the other n − 1, H the hours observed and f
+    their share of all, the variance is (1 − f) n/(n − 1) Σ(eᵤ − ē)² / H².
+    """
+    rows, known = steps["row"].to_numpy(), known_column(labelled, column)
+    answers = known.take(rows)
+    steps = steps.assign(
+        is_known=answers.is_valid().to_numpy(zero_copy_only=False),
+        speed=speeds_to_draw(labelled).fillna(labelled["speed_ms"]).to_numpy(float)[rows],
+    )
+    steps["unit"], kind = _observed_units(steps, labelled, column)
+    steps["is_known"] &= steps["unit"] >= 0
+    names = list(distinct_levels(answers.filter(pa.array(steps["is_known"]))))
+    steps["answer"] = level_codes(answers, names) - 1
+
+    def estimates() -> Rows:
+        for group, own in steps.groupby("group"):
+            if own["unit"][own["is_known"]].nunique() >= FEWEST_UNITS:
+                shares = _post_stratified(own, len(names))
+                yield from ((group, *one) for one in zip(names, *shares, strict=True))
+
+    return _table(estimates(), steps, names, f"{FEWEST_UNITS} observed {kind}")
+
+
+def _observed_units(
+    steps: pd.DataFrame, labelled: pd.DataFrame, column: str
+) -> tuple[Integers, str]:
+    """The largest kind of unit that is observed throughout: each step's, or -1 if it isn't."""
+    observed = steps["seconds"].where(steps["is_known"], 0)
+    if not observed.any():
+        raise InputError(f"No step away from home has a value in '{column}'. Name another `truth`.")
+    trips = [name for name in (TRIP, TRIP_START, TRIP_END) if name in labelled]
+    for kind, keys in (("individuals", []), ("trips", trips or ["segment"])):
+        table = pd.DataFrame(labelled[["track", *keys]]).iloc[steps["row"]]
+        unit = table.groupby(list(table), dropna=False, observed=True).ngroup().to_numpy()
+        covered = np.bincount(unit, observed) / np.bincount(unit, steps["seconds"])
+        is_observed = (covered >= _THROUGHOUT)[unit]
+        if observed[is_observed].sum() >= _THROUGHOUT * observed.sum():
+            return np.where(is_observed, unit, -1), kind
+    raise InputError(
+        f"'{column}' is not known throughout any individuals or trips, and stretches that were "
+        "chosen by hand are no random sample. Draw moments with `trackhmm.spot_checks`, and give "
+        "them as `checks`."
+    )
+
+
+def _post_stratified(steps: pd.DataFrame, n_names: int) -> tuple[Floats, Floats, Floats]:
+    from scipy.special import expit, logit, stdtrit
+
+    seen, unseen = steps[steps["is_known"]], steps[~steps["is_known"]]
+    edges = np.unique(np.quantile(seen["speed"], np.arange(1, _SPEED_CLASSES) / _SPEED_CLASSES))
+    unit = pd.factorize(seen["unit"])[0]
+    n_units, n_classes = unit.max() + 1, len(edges) + 1
+    time = np.zeros((n_units, n_classes, n_names))
+    np.add.at(time, (unit, edges.searchsorted(seen["speed"]), seen["answer"]), seen["seconds"])
+
+    def shares_by_speed(seconds: Floats) -> Floats:
+        """A speed that was never observed is shared out as all the time was."""
+        seconds = seconds + 1e-9 * seconds.sum(axis=-2, keepdims=True)
+        return seconds / seconds.sum(axis=-1, keepdims=True)
+
+    total, pooled = steps["seconds"].sum(), time.sum(axis=0)
+    rest = np.bincount(edges.searchsorted(unseen["speed"]), unseen["seconds"], n_classes)
+    share = (pooled.sum(axis=0) + rest @ shares_by_speed(pooled)) / total
+    predicted = np.einsum("uc,uck->uk", time.sum(axis=2), shares_by_speed(pooled - time))
+    errors = (time.sum(axis=1) - predicted) / pooled.sum()
+    variance = rest.sum() / total * n_units * errors.var(axis=0, ddof=1)
+    # On the log-odds, so that the interval stays between 0 and 1.
+    inside = share.clip(1e-9, 1 - 1e-9)
+    margin = (
+        stdtrit(n_units - 1, (1 + USUAL_LEVEL) / 2) * np.sqrt(variance) / (inside * (1 - inside))
+    )
+    low, high = expit(logit(inside) - margin), expit(logit(inside) + margin)
+    return share, np.minimum(low, share), np.maximum(high, share)
+
+
+def _table(rows: Rows, steps: pd.DataFrame, names: list[str], enough: str) -> pd.DataFrame:
+    """A row for every group and behaviour, empty where the group has not `enough`."""
+    table = pd.DataFrame(rows, columns=["group", "behaviour", *CORRECTED])
+    groups = steps["group"].unique()
+    if len(groups) == 1 and table.empty:
+        raise InputError(f"A budget needs at least {enough} to be corrected. Give more.")
+    if lacking := len(groups) - table["group"].nunique():
+        warn(
+            f"{lacking:,} of {len(groups):,} groups have under {enough}, and so no corrected "
+            "share. Give more, or fewer groups in `by`."
+        )
+    every = pd.MultiIndex.from_product([groups, names], names=["group", "behaviour"])
+    return table.set_index(["group", "behaviour"]).reindex(every).astype(float)
