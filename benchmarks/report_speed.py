@@ -27,9 +27,9 @@ def measure(page, path):
     timed(page, "open", lambda: page.goto(path.as_uri()))
     timed(page, "point", lambda: page.hover("#map canvas"))
     timed(page, "zoom", lambda: page.click("#map .zoom-in"))
-    timed(page, "next stretch", lambda: page.keyboard.press("n"))
-    timed(page, "label it", lambda: page.keyboard.press("1"))
-    timed(page, "next again", lambda: page.keyboard.press("n"))
+    timed(page, "spot check", lambda: page.keyboard.press("n"))
+    timed(page, "answer it", lambda: page.keyboard.press("1"))
+    timed(page, "skip the next", lambda: page.keyboard.press("n"))
 
 
 if __name__ == "__main__":

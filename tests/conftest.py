@@ -89,6 +89,26 @@ def command():
     return run
 
 
+@pytest.fixture(scope="module")
+def cluster():
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    ) as local:
+        yield local
+
+
+@pytest.fixture(scope="module")
+def client(cluster):
+    with cluster.get_client() as connected:
+        yield connected
+
+
 @pytest.fixture(scope="session")
 def public_tracks():
     folder = Path(__file__).parents[2] / "shared" / "tracks"

@@ -76,10 +76,11 @@ def _followed(path: Path) -> Path:
     return Path(os.path.realpath(path)) if path.is_symlink() else path
 
 
-def unused_name(path: Path) -> Path:
+def unused_name(path: Path, *taken: str) -> Path:
     """The path if nothing has it, or else the first of NAME-2, NAME-3… that is free."""
     numbered = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
-    return next(one for one in chain([path], numbered) if not one.exists())
+    free = (one for one in chain([path], numbered) if not os.path.lexists(one))
+    return next(one for one in free if one.name not in taken)
 
 
 def check_destinations(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:

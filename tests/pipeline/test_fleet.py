@@ -8,23 +8,11 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 
 import trackhmm
 from trackhmm.pipeline.fleet import parts
 from trackhmm.pipeline.fleet.cluster import Cluster
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-    ) as local:
-        yield local
 
 
 @pytest.fixture

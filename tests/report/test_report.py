@@ -11,7 +11,6 @@ import pytest
 
 import trackhmm
 from trackhmm.report import workbench
-from trackhmm.report.stretches import stretches_to_label
 
 
 @pytest.fixture

@@ -217,7 +217,7 @@ def _by_the_hour(steps: pd.DataFrame, tz: str | None) -> pd.DataFrame:
     epoch = pd.Timestamp(0, tz="UTC")
     utc = (steps["time"] - epoch).dt.total_seconds().to_numpy()
     lon = _continuous_longitudes(steps)
-    offset = _offsets(utc, lon, tz)
+    offset = local_offsets(utc, lon, tz)
     start = utc + offset
     end = start + steps["seconds"].to_numpy()
     counts = np.maximum(np.ceil(end / 3600) - start // 3600, 1).astype(int)
@@ -228,7 +228,7 @@ def _by_the_hour(steps: pd.DataFrame, tz: str | None) -> pd.DataFrame:
     pieces = steps.iloc[step].reset_index(drop=True)
     # The clocks may have changed since the step began.
     middle = begins + seconds / 2 - offset[step]
-    local = pd.to_datetime(middle + _offsets(middle, lon[step], tz), unit="s")
+    local = pd.to_datetime(middle + local_offsets(middle, lon[step], tz), unit="s")
     return pieces.assign(
         seconds=seconds, metres=seconds * pieces["speed_ms"], day=local.date, hour=local.hour
     )
@@ -242,7 +242,7 @@ def _continuous_longitudes(steps: pd.DataFrame) -> Floats:
     return lon - 360 * np.round(means / 360)[track]
 
 
-def _offsets(utc: np.ndarray, lon: np.ndarray, tz: str | None) -> np.ndarray:
+def local_offsets(utc: np.ndarray, lon: np.ndarray, tz: str | None) -> np.ndarray:
     """Seconds by which local time is ahead."""
     if tz is None:
         return lon * _SECONDS_PER_DEGREE

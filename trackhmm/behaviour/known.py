@@ -11,7 +11,7 @@ import numpy as np
 
 from trackhmm.arrays import Floats, Integers
 from trackhmm.behaviour.features import WIDTHS, Movement, Viewpoint, running_means
-from trackhmm.behaviour.learner import Judge, Learner
+from trackhmm.behaviour.learner import SHARPEST, Judge, Learner
 from trackhmm.behaviour.lessons import Examples, Lessons, examples_of, spliced_edges
 from trackhmm.behaviour.recipe import COMPARED_STEPS
 from trackhmm.errors import InputError
@@ -27,6 +27,8 @@ _MODEL_BOUTS = 5.0
 _STATE_PRIOR, _SUBSTATE_PRIOR = 3.0, 4.0
 # Enough for the EM of a mixture to settle to within 0.001.
 _MIXTURE_ROUNDS = 30
+# Holds the calibrating power to within about a third of 1, until the labels say otherwise.
+_POWER_PRIOR = 5.0
 # A spare state is a behaviour that nobody labelled, if labels fall in it at under this share of
 # the rate that its share of time would give.
 _SELDOM = 0.25
@@ -71,18 +73,24 @@ def teach(
 
     `names` are those of all the states, if the user gave them.
     """
-    learner, examples = _learn(model, sample, lessons, len(labels), _spare_labels(names, labels))
+    learner, held_out = _learn(model, sample, lessons, len(labels), _spare_labels(names, labels))
     evidence, series = learner.evidence(sample), lessons.movement.series
     states = learner.probabilities(evidence, sample.series.lengths, sample.series.known).argmax(1)
     assert series.known is not None
     in_state = (series.known[:, None] == learner.labels) & (learner.labels > 0)
+    warnings = list(_reach_warnings(sample, learner.labels[states], lessons, labels))
+    if len(labels) == 1 and learner.labels.all():
+        warnings = [
+            f"Every label is {labels[0]}, and some fall in each state, so every step is called "
+            "that. If there is another behaviour, label some of it or answer more spot checks."
+        ]
     return Taught(
         learner,
         states,
         # A faint share of every step gives a density to a state with no label and no step.
         Counts.of_guess(in_state + 1e-6, series),
-        _held_out(model, examples, len(labels)),
-        tuple(_reach_warnings(sample, learner.labels[states], lessons, labels)),
+        held_out,
+        tuple(warnings),
     )
 
 
@@ -112,7 +120,7 @@ def _spare_labels(names: tuple[str, ...], labels: tuple[str, ...]) -> list[int]:
 
 def _learn(
     model: Parameters, sample: Movement, lessons: Lessons, n_labels: int, spare: Sequence[int]
-) -> tuple[Learner, Examples]:
+) -> tuple[Learner, HeldOut | None]:
     thinned = sample.excerpt(spread_out(len(sample.series), COMPARED_STEPS, 50))
     viewpoint = Viewpoint.of(model, thinned)
     examples = examples_of(viewpoint, lessons)
@@ -127,7 +135,8 @@ def _learn(
         learner = replace(
             learner, judge=replace(_judge(model, more, n_labels), reliance=judge.reliance)
         )
-    return replace(learner, sharpness=_sharpness(learner, thinned)), examples
+    held_out, boldness = _cross_validate(model, examples, n_labels)
+    return replace(learner, sharpness=_sharpness(learner, thinned, boldness)), held_out
 
 
 def _rate_of_change(learner: Learner, sample: Movement) -> float:
@@ -185,32 +194,46 @@ def _mixture(posterior: Floats, examples: Examples, centre: Floats, prior: float
     return meaning
 
 
-def _sharpness(learner: Learner, sample: Movement) -> float:
-    """The power that leaves the chain's posteriors as sure as the evidence, by cross-entropy."""
+def _sharpness(learner: Learner, sample: Movement, boldness: float) -> float:
+    """The power that leaves the chain's posteriors as sure as the evidence to that `boldness`."""
+    from scipy.special import softmax
+
+    evidence = learner.evidence(sample)
+    chances = learner.probabilities(evidence, sample.series.lengths, None)
+    return _best_power(chances, softmax(boldness * np.log(evidence), axis=1))
+
+
+def _best_power(chances: Floats, targets: Floats, prior: float = 0.0) -> float:
+    """The t that minimises −Σ targets × log(chancesᵗ, normalised) + prior × (log t)²."""
     from scipy.optimize import minimize_scalar
     from scipy.special import log_softmax
 
-    evidence = learner.evidence(sample)
-    logs = np.log(learner.probabilities(evidence, sample.series.lengths, None))
+    logs = np.log(chances)
 
     def cross_entropy(power: float) -> float:
-        return -(evidence * log_softmax(power * logs, axis=1)).sum()
+        return prior * np.log(power) ** 2 - (targets * log_softmax(power * logs, axis=1)).sum()
 
-    return round(float(minimize_scalar(cross_entropy, bounds=(0.01, 1), method="bounded").x), 3)
+    best = minimize_scalar(cross_entropy, bounds=(0.01, SHARPEST), method="bounded")
+    return round(float(best.x), 3)
 
 
-def _held_out(model: Parameters, examples: Examples, n_labels: int) -> HeldOut | None:
+def _cross_validate(
+    model: Parameters, examples: Examples, n_labels: int
+) -> tuple[HeldOut | None, float]:
+    """The accuracy on labels left out, and the power that calibrates the probabilities on them."""
     folds = np.unique(examples.fold)
     if min(len(folds), n_labels) < 2:
-        return None
-    right = np.empty(len(examples.label), bool)
+        return None, 1.0
+    chances = np.empty((len(examples.label), n_labels))
     for fold in folds:
         hidden, shown = (np.flatnonzero((examples.fold == fold) == side) for side in (True, False))
         judge, left_out = _judge(model, examples[shown], n_labels), examples[hidden]
-        said = judge.probabilities(left_out.features, left_out.substates).argmax(axis=1)
-        right[hidden] = said == left_out.label
+        chances[hidden] = judge.probabilities(left_out.features, left_out.substates)
+    right = chances.argmax(axis=1) == examples.label
     recalls = np.bincount(examples.label, right) / np.bincount(examples.label)
-    return HeldOut(len(right), float(right.mean()), float(recalls.mean()))
+    targets = np.eye(n_labels)[examples.label] * examples.weight[:, None]
+    boldness = _best_power(chances, targets, _POWER_PRIOR)
+    return HeldOut(len(right), float(right.mean()), float(recalls.mean())), boldness
 
 
 def _reach_warnings(

@@ -15,6 +15,8 @@ from trackhmm.model.classifier import Classifier, Features
 from trackhmm.model.parameters import CONTRADICTION, allowed_states
 from trackhmm.threads import in_threads
 
+SHARPEST = 3.0
+"""The highest `sharpness`."""
 # No step is surer than this of what it is not, so its neighbours and a known label can prevail.
 _LEAST_EVIDENCE = 1e-4
 
@@ -49,7 +51,7 @@ class Learner:
     change_cost: float = 0.0
     """The log-odds of staying in a state against moving to any one other."""
     sharpness: float = 1.0
-    """A power on the chain's posteriors. Neighbours repeat much of a step's own evidence."""
+    """A power on the chain's posteriors, which calibrates them."""
 
     def reordered(self, order: Integers) -> "Learner":
         """The same, with old state `order[k]` as state k."""

@@ -21,7 +21,7 @@ from trackhmm.behaviour.encoding import Encoding
 from trackhmm.behaviour.features import Viewpoint
 from trackhmm.behaviour.format_1 import MEMORY, memory_as_stream
 from trackhmm.behaviour.known import HeldOut
-from trackhmm.behaviour.learner import Judge, Learner
+from trackhmm.behaviour.learner import SHARPEST, Judge, Learner
 from trackhmm.behaviour.scale import Scale
 from trackhmm.behaviour.study_model import Evidence, StudyModel
 from trackhmm.errors import InputError
@@ -457,9 +457,8 @@ def _is_sound(learner: Learner, n_labels: int) -> bool:
         and judge.meaning.shape[1] == n_labels
         and _are_distributions(model.initial, model.transitions, judge.meaning, *densities)
         and (model.membership is None or _are_distributions(model.membership))
-        and all(
-            0 <= one <= 1 for one in (model.temper, model.floor, judge.reliance, learner.sharpness)
-        )
+        and all(0 <= one <= 1 for one in (model.temper, model.floor, judge.reliance))
+        and 0 < learner.sharpness <= SHARPEST
         and 0 <= learner.change_cost < -np.log(CONTRADICTION)
         and viewpoint.is_valid()
         and judge.classifier.is_valid(viewpoint.n_features)

@@ -118,7 +118,9 @@ def label(
         again = next_run(
             request.for_model(labeller.fitted), labeller.fitted, how, shown, output, report
         )
-        bench = Workbench(again, *_behind_the_labels(study, labeller, rules), overlays)
+        bench = Workbench(
+            again, *_given_labels(study, labeller.options.known), study.options.tz, overlays
+        )
     study.close()
     summary = Summary(study.notes, rules, tally, labeller.fitted, how.viterbi)
     warn(*summary.warnings(), *fit_warnings)
@@ -360,6 +362,11 @@ def _labelled(study: Study, rules: StepRules, settings: FitOptions) -> Observati
             f"The known behaviour {listed(lost)} gets no state: it is labelled only at home, on "
             "fixes that have no step, or on the lesser part of a time step."
         )
+    if len({name.casefold() for name in counts}) < len(counts):
+        warn(
+            f"Some of the known behaviours differ only in case: {listed(sorted(counts))}. Spell "
+            "each of them one way."
+        )
     work = partial(_labelled_of_part, rules=rules, settings=settings, counts=counts)
     return Observations.joined(study.each(work))
 
@@ -409,17 +416,21 @@ def _summary(study: Study, labeller: Labeller, rules: StepRules) -> Summary:
     return Summary(study.notes, rules, tally, labeller.fitted)
 
 
-def _behind_the_labels(study: Study, labeller: Labeller, rules: StepRules) -> tuple[Any, Any]:
-    """The sub-state and the known label of each record, which the table doesn't tell."""
-    fitted, known = labeller.fitted, labeller.options.known
-    assert fitted is not None
-
-    def of_part(part: Part) -> tuple[Any, Any]:
-        labels = labels_of(part.records, known) if known else pa.nulls(len(part.records))
-        return np.zeros(len(part.records), np.int8), labels.to_pandas()
-
-    [found] = study.each(of_part)
-    return found
+def _given_labels(study: Study, known: str | None) -> tuple[Any, list[Any]]:
+    """The known label of each record, which the table doesn't tell, and the answered checks."""
+    [labels] = study.each(
+        lambda part: labels_of(part.records, known) if known else pa.nulls(len(part.records))
+    )
+    log = study.side_inputs.log
+    rows = zip(log.checks, log.behaviours, strict=True) if log else ()
+    checks = [(check, answer) for check, answer in rows if check]
+    # An empty row after the last answer was never looked at; one before it was skipped.
+    reached: dict[str, int] = {}
+    for check, answer in checks:
+        if answer:
+            reached[check.sample] = max(reached.get(check.sample, 0), check.draws[0])
+    seen = [pair for pair in checks if pair[0].draws[0] <= reached.get(pair[0].sample, 0)]
+    return labels.to_pandas(), seen
 
 
 def _write_with_report(

@@ -4,9 +4,11 @@ A report is passed around, so it names files without the folders that they are i
 """
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
+from trackhmm.atomic import STANDARD_OUTPUT, unused_name
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.options import LabelOptions, MapOptions, Memory, Options, rows_by_keyword
 from trackhmm.pipeline.study import Request
@@ -31,23 +33,32 @@ def next_run(
         files.given(request.options.or_else(request.remembered)),
         files.given(fitted.settings),
     )
-    applying = reading | files.given(how) | files.given(shown)
+    applying = reading | files.given(how)
+    page, budget = files.output(report), []
     if output is None:
         listed = names[0] if len(names) == 1 else names
         source = repr(listed) if len(paths) == len(sources) else "fixes"
         refit = [f"model = trackhmm.fit({source}", *_keywords(reading | fitting)]
-        apply = [f"model.report({source}, {files.output(report)!r}", *_keywords(applying)]
+        apply = [f"model.report({source}, {page!r}", *_keywords(applying | files.given(shown))]
+        budget = [f"trackhmm.budget(model.label({source}", *_keywords(applying)]
     else:
-        outputs = ["-o", files.output(output), "--report", files.output(report)]
-        start = ["trackhmm", "label", *names, *outputs, *_flags(applying)]
+        result = files.output(output)
+        outputs = ["-o", result, "--report", page]
+        start = ["trackhmm", "label", *names, *outputs, *_flags(applying | files.given(shown))]
         refit = apply = [*start, *_flags(fitting)]
         if request.model_file is not None:
             apply = [*start, "--model", files.short(request.model_file)]
+        if output != STANDARD_OUTPUT:
+            budget = ["trackhmm", "budget", result]
     if isinstance(how.labels, str):
         files.shortened[printable(how.labels)] = printable(Path(how.labels).name)
-    labels = f"{stem_of(_absolute(paths[0])) if len(paths) == 1 else 'tracks'}-labels.csv"
+    # A browser would save a second download under another name, and the first would be read.
+    stem = stem_of(_absolute(paths[0])) if len(paths) == 1 else "tracks"
+    labels = unused_name(files.folder / f"{stem}-labels.csv").name
     is_command = output is not None
-    return NextRun(is_command, refit, apply, labels, names, files.elsewhere, files.shortened)
+    return NextRun(
+        is_command, refit, apply, budget, labels, names, files.elsewhere, files.shortened
+    )
 
 
 class _Files:
@@ -71,11 +82,11 @@ class _Files:
         return f"./{name}" if name.startswith(("-", "~")) and name != "-" else name
 
     def output(self, path: Path) -> str:
-        """The name of an output, changed if in this folder it is that of some other file."""
-        name = path.name
-        while (here := self.folder / name) != _absolute(path) and name != "-" and here.exists():
-            name = f"new-{name}"
-        return printable(name)
+        """The name of the next run's output, which replaces neither this run's nor another file."""
+        if path == STANDARD_OUTPUT:
+            return path.name
+        first = self.folder / path.with_stem(re.sub(r"(?<=.)-\d\d?$", "", path.stem)).name
+        return printable(unused_name(first, first.name, path.name).name)
 
     def given(self, options: Options) -> dict[str, Any]:
         """The options that the next run repeats, with the short names of their files."""

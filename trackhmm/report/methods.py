@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 import numpy as np
 
+from trackhmm.analysis.budgets import CHECKS_METHOD
 from trackhmm.analysis.effects import intervals_sentence
 from trackhmm.analysis.summary import REASONS, Summary
 from trackhmm.behaviour.covariates import column_of
@@ -23,6 +24,8 @@ _STARTS = {
     "spectral": "a spectral estimate",
     "known labels": "the known behaviours",
 }
+CAVEATS = ("Shares of time, and any intervals, take these labels as true.", CHECKS_METHOD)
+"""The paragraph's last sentence, without spot checks and with them."""
 _CRITERIA = {"standard": "standard", "pos": "POS", "max": "MAX"}
 
 
@@ -145,7 +148,22 @@ def _persistence_in_format_1(fitted: StudyModel) -> str:
 
 def _extensions(fitted: StudyModel) -> Iterator[str]:
     settings = fitted.settings
-    if held_out := fitted.evidence.held_out:
+    held_out = fitted.evidence.held_out
+    if fitted.learner:
+        tested = ""
+        if held_out:
+            tested = (
+                f"; in cross-validation over {held_out.steps:,} labelled steps, balanced accuracy "
+                f"was {held_out.balanced_accuracy:.2f}"
+            )
+        yield (
+            f"The behaviours in '{settings.known}' then trained a logistic regression and "
+            "extremely randomised trees on the model's state probabilities and on movement at "
+            "four time scales, whose predictions were averaged and drawn towards the "
+            f"model's{tested}. Shares, transitions and densities were estimated from all the "
+            "steps as so labelled."
+        )
+    elif held_out:
         used = "define the states" if held_out.learnt else "name the states"
         yield (
             f"The behaviours in '{settings.known}' were used to {used} and to calibrate their "
@@ -178,7 +196,9 @@ def _extensions(fitted: StudyModel) -> Iterator[str]:
 def _decoding(fitted: StudyModel, whole_path: bool) -> str:
     rule = "state on the most probable path (Viterbi)" if whole_path else "most probable state"
     model, allowance = fitted.parameters, ""
-    if model.membership is not None and model.temper < 1:
+    if fitted.learner:
+        allowance = " on those predictions, with a cost for each change of state"
+    elif model.membership is not None and model.temper < 1:
         allowance = (
             f", with the likelihood raised to the power {model.temper:.2f} and sub-states shared "
             "among the states that they resemble"

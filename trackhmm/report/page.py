@@ -10,6 +10,7 @@ import jinja2
 import pyarrow as pa
 from markupsafe import Markup, escape
 
+from trackhmm.analysis.corrections import FEWEST_CHECKS
 from trackhmm.analysis.frames import colours_of, own_columns
 from trackhmm.analysis.summary import REASONS, Summary, model_lines, state_rows
 from trackhmm.behaviour.encoding import column_streams
@@ -19,10 +20,13 @@ from trackhmm.options import as_flags
 from trackhmm.readers.prepared import GRID_SPEED, HOME_DISTANCE, TRIP
 from trackhmm.readers.user_columns import find_column
 from trackhmm.report import model_figures, panels
-from trackhmm.report.methods import methods_paragraph
+from trackhmm.report.methods import CAVEATS, methods_paragraph
 from trackhmm.report.workbench import TILES, Workbench, interactive_data
 
-_SCRIPTS = "data canvas background map timeline budget marks next_run labelling main"
+_SCRIPTS = (
+    "data canvas background map daylight timeline traces budget marks checks next_run labelling "
+    "main"
+)
 _FLAGGED_ROWS_LISTED = 10
 
 
@@ -48,7 +52,7 @@ def render_report(table: pa.Table, summary: Summary, bench: Workbench) -> str:
         choices=map(spell, summary.choices()),
         statistics=map(spell, summary.statistics()),
         warnings=map(spell, [*read, *summary.warnings(), *fitted.evidence.warnings]),
-        data=interactive_data(labelled, fitted, bench),
+        data=interactive_data(table, labelled, summary, bench),
         next_run=run,
         tile_server=urlsplit(str(TILES[0]["url"])).hostname,
         budgets=panels.budget_panels(labelled, summary),
@@ -57,6 +61,7 @@ def render_report(table: pa.Table, summary: Summary, bench: Workbench) -> str:
         flags=[(flag, count, REASONS[flag]) for flag, count in counts.items() if count],
         flagged=flagged.astype({"time": "string"}).fillna({"time": ""}).itertuples(),
         methods=methods_paragraph(summary, fitted),
+        caveat=CAVEATS[sum(answer is not None for _, answer in bench.checks) >= FEWEST_CHECKS],
         style=_asset("report.css"),
         script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS.split()),
         # The budget has each behaviour's share, which is not to be told twice in two ways.

@@ -8,25 +8,36 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
+from trackhmm.analysis.budgets import local_offsets
+from trackhmm.analysis.corrections import FEWEST_CHECKS, SURPRISES
 from trackhmm.analysis.frames import PALETTE, at_home, colours_of, speeds_to_draw
 from trackhmm.analysis.geography import around, centre_of
+from trackhmm.analysis.spot_checks import draw_steps
 from trackhmm.analysis.steps import labelled_steps
+from trackhmm.analysis.summary import Summary
 from trackhmm.analysis.table import HOME
 from trackhmm.arrays import Floats, Integers
-from trackhmm.behaviour.study_model import StudyModel
-from trackhmm.options import MOST_STATES
+from trackhmm.behaviour.encoding import column_streams
+from trackhmm.options import MOST_STATES, SpotCheckOptions
+from trackhmm.readers.checks import DESIGN, SpotCheck
 from trackhmm.readers.overlays import Overlay
 from trackhmm.readers.prepared import TRIP
-from trackhmm.readers.user_columns import NO_TEXT
+from trackhmm.readers.user_columns import INPUT_SUFFIX, NO_TEXT, find_column
 from trackhmm.report import background
-from trackhmm.report.stretches import stretches_to_label
+from trackhmm.report.methods import CAVEATS
+from trackhmm.report.sensors import is_telling, sensor_traces
 
 MOST_FIXES = 200_000
 """At 31 characters a fix, this many come to 6 MB."""
 MOST_MARKS = 100_000
 """Runs of known labels that a report holds, at 27 characters each."""
+OFFERED_CHECKS = 300
+# So many fixes on either side of a spot check are drawn, however much the rest is thinned.
+_AROUND_A_CHECK = 100
+_NO_READING = 2**16 - 1
 TILES = [
     # OpenStreetMap's own server turns away pages that are opened from a file.
     {
@@ -53,6 +64,8 @@ class NextRun:
     """Else it is Python."""
     refit: list[str]
     apply: list[str]
+    budget: list[str]
+    """Empty if the next run writes no file to make one from."""
     labels_file: str
     tracks: list[str]
     """The names of the input files."""
@@ -67,18 +80,24 @@ class Workbench:
     """What a report needs beside the labelled table."""
 
     next_run: NextRun
-    substate: Integers
-    """The likeliest of each record."""
     known: pd.Series
     """The label that was given to each record, if any."""
+    checks: Sequence[tuple[SpotCheck, str | None]]
+    """The spot checks among the labels that the run was given, with their answers."""
+    tz: str | None
     overlays: Sequence[Overlay] = ()
 
 
 def interactive_data(
-    labelled: pd.DataFrame, fitted: StudyModel, bench: Workbench
+    table: pa.Table, labelled: pd.DataFrame, summary: Summary, bench: Workbench
 ) -> dict[str, Any]:
-    """Totals are of all the labelled fixes, however few of them are drawn."""
-    homes, is_open = background.homes(labelled), bench.known.isna() & labelled["state"].notna()
+    """`labelled` has our own columns of `table`. Totals are of all fixes, however few are drawn."""
+    fitted = summary.model
+    assert fitted is not None
+    homes, offered = (
+        background.homes(labelled),
+        draw_steps(labelled, SpotCheckOptions(OFFERED_CHECKS)),
+    )
     labelled = labelled.assign(drawn_speed=speeds_to_draw(labelled))
     labelled, names = _with_home_as_a_state(labelled, fitted.names)
     fixes = labelled[labelled["state"].notna()].sort_values(["track", "time"])
@@ -86,13 +105,11 @@ def interactive_data(
         return {"labelled": 0, "shown": 0, "tracks": []}
     lon = fixes["lon"].to_numpy()
     fixes["lon"] = around(lon, centre_of(lon, fixes["lat"].to_numpy())[0])
-    stretches = stretches_to_label(
-        fixes, bench.substate[fixes.index], is_open[fixes.index], fitted.rules.time_step
-    ).to_numpy(np.intp)
-    drawn = _worth_drawing(fixes, stretches)
+    drawn = _worth_drawing(fixes, fixes.index.get_indexer(pd.Index(offered["row"])))
     shown, colours = fixes[drawn], colours_of(names)
     sizes = shown.groupby("track", observed=True).size()
     totals, run = _totals(fixes, sizes.index, list(colours)), bench.next_run
+    counts = summary.tally.counts
     starts = fixes.groupby("track", observed=True)["time"].min()
     return {
         "labelled": len(fixes),
@@ -108,14 +125,26 @@ def interactive_data(
         ],
         "fixes": _packed(shown, names),
         "trips": _trips(shown) if len(homes) else [],
-        "stretches": (drawn.cumsum() - 1)[stretches].tolist(),
-        "given": _given_marks(fixes, bench.known[fixes.index]),
+        "isTimed": all(note.timed for note in summary.notes),
+        "zone": _zone(shown, bench.tz),
+        "sensors": _sensors(table, shown, summary),
+        "checks": {
+            "offered": list(map(str, offered[DESIGN])),
+            "given": [(str(check), answer) for check, answer in bench.checks],
+            "shareAway": 1 - counts.get("home seconds", 0) / (counts["step seconds"] or 1),
+            "timeStep": summary.rules.time_step,
+            "fewest": FEWEST_CHECKS,
+            "surprises": SURPRISES,
+            "caveats": CAVEATS,
+        },
+        "given": _given_marks(fixes, bench),
         "background": _background(shown, homes, bench.overlays),
         "tiles": TILES,
         "next": {
             "isCommand": run.is_command,
             "refit": run.refit,
             "apply": run.apply,
+            "budget": run.budget,
             "file": run.labels_file,
             "mostStates": MOST_STATES,
             "noText": NO_TEXT,
@@ -136,18 +165,17 @@ def _with_home_as_a_state(
     return labelled.assign(state=state, **chances), (*names, HOME)
 
 
-def _worth_drawing(fixes: pd.DataFrame, stretches: Integers) -> NDArray[np.bool_]:
+def _worth_drawing(fixes: pd.DataFrame, checks: Integers) -> NDArray[np.bool_]:
     """Evenly spaced fixes and, where there is room, the ends of segments and starts of bouts.
 
-    The stretches that are offered for labelling are drawn whole, with what is on either side.
+    The surroundings of the spot checks, at the places `checks`, are drawn whole.
     """
     if len(fixes) <= MOST_FIXES:
         return np.ones(len(fixes), bool)
     track, segment, state = (_changes(fixes[name]) for name in ("track", "segment", "state"))
     kept, near = track, np.zeros(len(fixes), bool)
-    kept[stretches] = True
-    for first, last in stretches:
-        near[max(2 * first - last, 0) : 2 * last - first + 2] = True
+    kept[checks] = kept[checks + 1] = True
+    np.put(near, checks[:, None] + np.arange(-_AROUND_A_CHECK, _AROUND_A_CHECK + 1), True, "clip")
     for more in (segment | np.roll(segment, -1), near, state):
         if (kept | more).sum() <= MOST_FIXES // 2:
             kept = kept | more
@@ -195,8 +223,54 @@ def _trips(shown: pd.DataFrame) -> list[list[int]]:
     return places.agg(["min", "max"]).reset_index().to_numpy(int).tolist()
 
 
-def _given_marks(fixes: pd.DataFrame, known: "pd.Series[Any]") -> dict[str, Any]:
-    """Each run of one known label, from its first fix up to the fix after its last."""
+def _zone(shown: pd.DataFrame, tz: str | None) -> dict[str, str] | None:
+    if tz is None:
+        return None
+    seconds = local_offsets(_milliseconds(shown) / 1000, shown["lon"].to_numpy(), tz)
+    return {"name": tz, "minutes": _base64(np.rint(seconds / 60), "<i2")}
+
+
+def _sensors(table: pa.Table, shown: pd.DataFrame, summary: Summary) -> list[dict[str, Any]]:
+    """Each trace as levels from its lowest value to its highest, as traces.js unpacks it."""
+    assert summary.model is not None
+    ours = {name for note in summary.notes for name in note.own_columns}
+    given = dict.fromkeys(
+        name for note in summary.notes for name in note.columns if name not in ours
+    )
+    # A column that shares its name with one of ours has been renamed, and would be taken for ours.
+    columns = [
+        name
+        for name in given
+        if name in table.column_names and name + INPUT_SUFFIX not in table.column_names
+    ]
+    streams = [find_column(name, columns) or "" for name in column_streams(summary.model.settings)]
+    found = []
+    for name, values in sensor_traces(table, columns, streams, shown.index.to_numpy()).items():
+        values[np.isinf(values)] = np.nan
+        low, high = float(np.nanmin(values)), float(np.nanmax(values))
+        levels = np.rint((values - low) / (high - low) * (_NO_READING - 1))
+        packed = _base64(np.nan_to_num(levels, nan=_NO_READING), "<u2")
+        found.append(
+            {
+                "name": name,
+                "low": low,
+                "high": high,
+                "levels": packed,
+                "isTelling": is_telling(name, streams),
+            }
+        )
+    return found
+
+
+def _given_marks(fixes: pd.DataFrame, bench: Workbench) -> dict[str, Any]:
+    """Each run of one known label, from its first fix up to the fix after its last.
+
+    The spot checks are given apart, so that they keep their design.
+    """
+    known = bench.known[fixes.index]
+    if checked := [(check.track, check.start) for check, answer in bench.checks if answer]:
+        times = fixes["time"].to_numpy("datetime64[ns]").view(np.int64)
+        known = known.mask(pd.MultiIndex.from_arrays([fixes["track"], times]).isin(checked))
     codes, names = pd.factorize(known)
     time, breaks = _milliseconds(fixes), _changes(fixes["segment"])
     first = np.flatnonzero(breaks | _changes(known))
@@ -206,7 +280,7 @@ def _given_marks(fixes: pd.DataFrame, known: "pd.Series[Any]") -> dict[str, Any]
     left_out, runs = max(len(runs) - MOST_MARKS, 0), runs[:MOST_MARKS]
     first, end = first[runs], end[runs]
     return {
-        "id": _digest(str(list(names)), np.r_[time[first], end, codes[first]]),
+        "id": _digest(str([list(names), bench.checks]), np.r_[time[first], end, codes[first]]),
         "leftOut": left_out,
         "names": list(names),
         "track": _base64(pd.factorize(fixes["track"])[0][first], "<u4"),

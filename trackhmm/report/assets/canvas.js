@@ -2,6 +2,7 @@
 
 const GRID_COLOUR = "#1f293314";
 const SELECTED = "#1f2933";
+const ASKED = "#c81e1e";
 const LABEL_COLOUR = "#59636e";
 const REACH = 14; // Pixels within which the pointer finds a fix.
 const CLICK = 4; // Pixels that the pointer may move in a click.
@@ -33,7 +34,8 @@ class Viewer {
       const { clientWidth, clientHeight } = this.canvas;
       if (clientWidth === this.width && clientHeight === this.height) return;
       this.show(this.track);
-      if (selection) this.focus(selection);
+      if (asked) this.view = this.fit(contextOf(asked.fix));
+      else if (selection) this.focus(selection);
     }).observe(this.canvas);
   }
 
@@ -102,7 +104,7 @@ class Viewer {
     let [best, least] = [null, REACH ** 2];
     for (let i = range.start; i < range.stop; i++) {
       const distance = (this.screenX(this.xs[i]) - x) ** 2 + (this.screenY(this.ys[i]) - y) ** 2;
-      if (distance < least && behaviours[fixes.behaviour[i]].visible) [best, least] = [i, distance];
+      if (distance < least && (asked || behaviours[fixes.behaviour[i]].visible)) [best, least] = [i, distance];
     }
     return best;
   }
@@ -114,13 +116,13 @@ class Viewer {
     this.marker.style.top = `${this.screenY(this.ys[fix])}px`;
   }
 
-  /** A dot for each fix of a behaviour that passes `test`, but only one on any pixel. */
-  paintDots(range, behaviour, radius, test = () => true) {
+  /** A dot for each fix that passes `test`, but only one on any pixel. */
+  paintDots(range, colour, radius, test = () => true) {
     const { context, width, height } = this;
     const taken = new Uint8Array(width * height);
-    context.fillStyle = behaviours[behaviour].colour;
+    context.fillStyle = colour;
     for (let i = range.start; i < range.stop; i++) {
-      if (fixes.behaviour[i] !== behaviour || !test(i)) continue;
+      if (!test(i)) continue;
       const x = this.screenX(this.xs[i]);
       const y = this.screenY(this.ys[i]);
       if (!(x >= 0 && x < width && y >= 0 && y < height)) continue;
@@ -168,7 +170,7 @@ class Viewer {
     let drag = null;
     canvas.addEventListener("pointerdown", (event) => {
       if (event.button) return;
-      const anchor = this.selects !== event.shiftKey ? this.anchorAt(event.offsetX, event.offsetY) : null;
+      const anchor = !asked && this.selects !== event.shiftKey ? this.anchorAt(event.offsetX, event.offsetY) : null;
       drag = { x: event.clientX, y: event.clientY, distance: 0, anchor, reached: anchor };
       canvas.setPointerCapture(event.pointerId);
     });

@@ -81,11 +81,13 @@ function describeFix(fix) {
   const trip = trips.find((one) => holds(one, fix));
   const mark = marks.at(trackOf(fix), fixes.time[fix]);
   return [
-    `${behaviours[fixes.behaviour[fix]].name} (probability ${fixes.percent[fix]}%)`,
+    ...(asked ? [] : [`${behaviours[fixes.behaviour[fix]].name} (probability ${fixes.percent[fix]}%)`]),
     ...(mark ? [`your label: ${mark.behaviour}`] : []),
     trackOf(fix).name + (trip ? `, trip ${trip.number}` : ""),
     `${isoTime(fixes.time[fix])} UTC`,
     `${angle(fixes.lat[fix], "NS", 5)}, ${angle(fixes.lon[fix], "EW", 5)}`,
     Number.isNaN(speed) ? "no speed: beside a gap or the end" : `${formatSpeed(speed)} m/s`,
+    ...traces.filter(({ canvas, values }) => !canvas.hidden && !Number.isNaN(values[fix]))
+      .map(({ name, values }) => `${name}: ${formatReading(values[fix])}`),
   ].join("\n");
 }

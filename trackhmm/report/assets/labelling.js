@@ -1,16 +1,16 @@
 // Selecting a stretch and labelling it, by pointer or by keyboard; and the list of the marks.
 
 const MOST_MARKS_LISTED = 200;
-const stretches = data.stretches.map(([first, last]) => between(first, last));
 
 /** A range, with the fix where it was begun (`anchor`) and the one that it has `reached`. */
 let selection = null;
-let stretchNumber = -1;
 
 const announce = (text) => (byId("status").textContent = text);
 const withText = (tag, textContent, more) => Object.assign(document.createElement(tag), { textContent }, more);
 
 function select(anchor, reached) {
+  asked = null;
+  showWhetherAsking();
   selection = anchor === null ? null : { ...between(anchor, reached), anchor, reached };
   if (selection && !holds(map.track, anchor)) choose(trackOf(anchor));
   if (selection && !holds(timeline.track, anchor)) showInTimeline(trackOf(anchor));
@@ -25,18 +25,6 @@ function goTo(range) {
   select(range.start, range.stop - 1);
   map.focus(range);
   timeline.focus(range);
-}
-
-/** The previous of the stretches worth a look, or the next that has no label yet. */
-function offerStretch(direction) {
-  const isDone = ({ start, stop }) => marks.at(trackOf(start), fixes.time[(start + stop - 1) >> 1]);
-  for (let tried = 0; tried < stretches.length; tried++) {
-    stretchNumber = (Math.max(stretchNumber + direction, -1) + stretches.length) % stretches.length;
-    if (direction > 0 && isDone(stretches[stretchNumber])) continue;
-    goTo(stretches[stretchNumber]);
-    return announce(`Stretch ${stretchNumber + 1} of ${stretches.length}: ${byId("status").textContent}`);
-  }
-  announce("Every suggested stretch has a label. Download the labels below, or select more by dragging.");
 }
 
 /** The name in a field, tidied; or null, with the reason shown, if it can't be one. */
@@ -54,17 +42,22 @@ function label(behaviour) {
   if (!selection) return;
   // The control that was used is about to be disabled, and the keyboard must not be left nowhere.
   if (byId("selected").contains(document.activeElement)) byId("next").focus({ preventScroll: true });
+  if (asked) return answer(behaviour);
   marks.edit([{ ...periodOf(selection), behaviour }]);
   select(null);
   announce(behaviour === null ? "Erased." : `Labelled ${behaviour}.`);
 }
 
-/** Marks that had the old name take the new one. */
+/** Marks and answers that had the old name take the new one. */
 function rename(behaviour, name) {
   const old = marks.names[behaviour];
   const isShared = marks.names.filter((one) => one === old).length > 1;
   const renamed = isShared ? [] : marks.all().filter((mark) => mark.behaviour === old);
-  marks.edit(renamed.map((mark) => ({ ...mark, behaviour: name })), marks.names.with(behaviour, name));
+  const answered = isShared ? [] : marks.answered().filter((check) => check.behaviour === old);
+  marks.edit(renamed.map((mark) => ({ ...mark, behaviour: name })), {
+    names: marks.names.with(behaviour, name),
+    answers: answered.map(({ design }) => [design, name]),
+  });
 }
 
 const offeredNames = () => [...new Set([...data.states.map((behaviour) => marks.names[behaviour]), ...marks.labels])];
@@ -73,6 +66,7 @@ function showMarks() {
   const count = marks.all().length;
   byId("offered").replaceChildren(...offeredNames().map((name, place) => {
     const button = withText("button", name, { type: "button", title: `Key ${place + 1}`, onclick: () => label(name) });
+    if (place < 9) button.dataset.key = place + 1;
     button.prepend(swatch("i", colourOf(name)));
     return button;
   }));
@@ -82,10 +76,12 @@ function showMarks() {
   byId("redo").disabled = !marks.undone.length;
   byId("mark-count").textContent = count.toLocaleString("en");
   for (const one of document.querySelectorAll(".with-marks")) one.hidden = !count;
+  for (const one of document.querySelectorAll(".with-labels")) one.hidden = !marks.labels.length;
   byId("not-kept").hidden = marks.isKept;
   byId("too-many").hidden = marks.labels.length <= data.next.mostStates;
   byId("command").textContent = nextRun();
   listMarks();
+  showCorrectedShares();
   showBudget(map.track);
   timeline.redraw();
 }
@@ -143,6 +139,8 @@ function onViewerKey(event, viewer) {
   const factor = { "+": 2, "=": 2, "-": 1 / 2 }[event.key];
   if (event.ctrlKey || event.metaKey || event.altKey || !(move || factor)) return;
   event.preventDefault();
+  // Moving the selection would end the check, and show the model's answer.
+  if (asked && move) return viewer.pan((-Math.sign(move) * viewer.width) / 5, 0);
   const from = selection && holds(track, selection.reached) ? selection.reached : null;
   if (factor) {
     viewer.zoom(factor);
@@ -154,16 +152,22 @@ function onViewerKey(event, viewer) {
   for (const one of [map, timeline]) one.keepInSight(reached);
 }
 
+/** Undo or redo. Among the spot checks, that goes to the one which is now unanswered. */
+function retrace(way) {
+  marks[way]();
+  if (asked) askNext();
+}
+
 function onKey(event) {
   const key = event.key.toLowerCase();
   if (key === "escape") return select(null);
   if (event.target.matches("input[type=text], select") || event.altKey) return;
   const name = /^[1-9]$/.test(key) && offeredNames()[key - 1];
   const actions = event.ctrlKey || event.metaKey
-    ? { z: () => (event.shiftKey ? marks.redo() : marks.undo()), y: () => marks.redo() }
+    ? { z: () => retrace(event.shiftKey ? "redo" : "undo"), y: () => retrace("redo") }
     : {
-        n: () => offerStretch(1),
-        p: () => offerStretch(-1),
+        n: skipOrStart,
+        p: askPrevious,
         t: () => byId("typed").focus(),
         delete: () => label(null),
         backspace: () => label(null),
@@ -175,10 +179,10 @@ function onKey(event) {
 }
 
 function startLabelling() {
-  byId("next").onclick = () => offerStretch(1);
-  byId("previous").onclick = () => offerStretch(-1);
-  byId("undo").onclick = () => marks.undo();
-  byId("redo").onclick = () => marks.redo();
+  byId("next").onclick = skipOrStart;
+  byId("previous").onclick = askPrevious;
+  byId("undo").onclick = () => retrace("undo");
+  byId("redo").onclick = () => retrace("redo");
   byId("erase").onclick = () => label(null);
   byId("download").onclick = download;
   byId("copy").onclick = () => {

@@ -33,7 +33,7 @@ function pointAt(fix, pointer) {
 }
 
 function clickOn(fix, viewer, pointer) {
-  if (fix !== null && viewer.track === allTracks && tracks.length > 1) choose(trackOf(fix));
+  if (fix !== null && !asked && viewer.track === allTracks && tracks.length > 1) choose(trackOf(fix));
   else pointAt(fix, pointer);
 }
 
@@ -71,5 +71,6 @@ document.querySelectorAll(".legend input").forEach((box, behaviour) => {
 
 const [firstTime, lastTime] = extent(fixes.time, allTracks).map((time) => isoTime(time).slice(0, 16));
 byId("period").textContent = `, from ${firstTime} to ${lastTime} UTC`;
+byId("clock").textContent = `(${localClock})`;
 choose(allTracks);
 startLabelling();

@@ -2,6 +2,7 @@
 
 const METRES_PER_DEGREE = 111195;
 const [SPARSE, CROWDED] = [1500, 50000]; // Fixes in view.
+const ARROWS_APART = 70; // Pixels.
 const INSET = { fromZoom: 3, width: 240, height: 105 };
 const SEGMENTS_PER_STROKE = 64; // A long path that crosses itself is very slow to paint.
 
@@ -54,6 +55,15 @@ class TrackMap extends Viewer {
     paintGeography(this);
     const paintLabels = this.paintGraticule();
     const period = this.inTimeline();
+    if (asked) this.paintMoment(period);
+    else this.paintLabelled(period);
+    paintPlaces(this);
+    paintLabels();
+    if (isZoomed) this.paintInset();
+    this.showScale();
+  }
+
+  paintLabelled(period) {
     if (period !== this.track) {
       this.context.globalAlpha = 0.16;
       behaviours.forEach(({ visible, colour }, behaviour) => {
@@ -69,10 +79,40 @@ class TrackMap extends Viewer {
       this.paintHalo(selection, "#fff", 6);
     }
     this.paintFixes(period);
-    paintPlaces(this);
-    paintLabels();
-    if (isZoomed) this.paintInset();
-    this.showScale();
+  }
+
+  /** The track around a spot check, with its direction but none of the model's labels. */
+  paintMoment(period) {
+    const { context } = this;
+    this.paintLines(asked.track, `${LABEL_COLOUR}28`, 1, () => true);
+    this.paintLines(period, LABEL_COLOUR, 1.4, () => true);
+    if (this.countInView(period) < SPARSE) this.paintDots(period, SELECTED, 1.8);
+    let [lastX, lastY] = [Infinity, Infinity];
+    for (let i = period.start; i < period.stop; i++) {
+      const [x, y] = [this.screenX(this.xs[i]), this.screenY(this.ys[i])];
+      if (!fixes.joined[i] || Math.hypot(x - lastX, y - lastY) < ARROWS_APART) continue;
+      this.paintArrowhead(i, LABEL_COLOUR, 6);
+      [lastX, lastY] = [x, y];
+    }
+    this.paintLines(between(asked.fix, asked.fix), ASKED, 3.5, () => true);
+    this.paintArrowhead(asked.fix, ASKED, 9);
+    Object.assign(context, { strokeStyle: ASKED, lineWidth: 2.5 });
+    context.beginPath();
+    context.arc(this.screenX(this.xs[asked.fix]), this.screenY(this.ys[asked.fix]), 13, 0, 2 * Math.PI);
+    context.stroke();
+  }
+
+  /** In the middle of the step that leaves a fix, if it goes anywhere. */
+  paintArrowhead(fix, colour, size) {
+    const { context } = this;
+    const [[x, nextX], [y, nextY]] = [[0, 1].map((k) => this.screenX(this.xs[fix + k])), [0, 1].map((k) => this.screenY(this.ys[fix + k]))];
+    if (x === nextX && y === nextY) return;
+    context.save();
+    context.translate((x + nextX) / 2, (y + nextY) / 2);
+    context.rotate(Math.atan2(nextY - y, nextX - x));
+    context.fillStyle = colour;
+    context.fill(new Path2D(`M${size} 0L${-size} ${0.7 * size}V${-0.7 * size}Z`));
+    context.restore();
   }
 
   /** A small copy of the whole map, to say where a close view is. */
@@ -100,7 +140,7 @@ class TrackMap extends Viewer {
     context.drawImage(picture, left, top, width, height);
     Object.assign(context, { strokeStyle: LABEL_COLOUR, lineWidth: 1 });
     context.strokeRect(left, top, width, height);
-    Object.assign(context, { strokeStyle: "#c81e1e", lineWidth: 2 });
+    Object.assign(context, { strokeStyle: ASKED, lineWidth: 2 });
     if (x > 0 && x < width && y > 0 && y < height) context.strokeRect(left + x - 4, top + y - 4, 8, 8);
   }
 
@@ -111,9 +151,10 @@ class TrackMap extends Viewer {
     for (let behaviour = behaviours.length - 1; behaviour >= 0; behaviour--) {
       const { visible, colour } = behaviours[behaviour];
       if (!visible) continue;
-      this.paintLines(range, colour, inView < CROWDED ? 1.8 : 1, (i) => fixes.behaviour[i] === behaviour);
-      if (inView < SPARSE) this.paintDots(range, behaviour, 2.4);
-      else if (behaviour !== data.states.at(-1)) this.paintDots(range, behaviour, inView < CROWDED ? 2.2 : 1, startsBout);
+      const isOwn = (i) => fixes.behaviour[i] === behaviour;
+      this.paintLines(range, colour, inView < CROWDED ? 1.8 : 1, isOwn);
+      if (inView < SPARSE) this.paintDots(range, colour, 2.4, isOwn);
+      else if (behaviour !== data.states.at(-1)) this.paintDots(range, colour, inView < CROWDED ? 2.2 : 1, (i) => isOwn(i) && startsBout(i));
     }
   }
 

@@ -2,7 +2,7 @@
 //
 // A mark is {track, start, end, behaviour}, in milliseconds, and holds its start but not its end.
 // Those of a track never overlap. An edit paints some marks over the rest, where a behaviour of
-// null erases, and may rename the model's behaviours.
+// null erases. It may also rename the model's behaviours, or answer spot checks.
 
 const marks = {
   key: `trackhmm ${data.study}`,
@@ -20,9 +20,13 @@ const marks = {
     return this.of(track).find(({ start, end }) => start <= time && time < end);
   },
 
-  edit(painted, names) {
+  answered() {
+    return [...this.answers.values()].filter(({ behaviour }) => behaviour !== null);
+  },
+
+  edit(painted, { names, answers } = {}) {
     const paints = painted.map(({ track, start, end, behaviour }) => [track.name, start, end, behaviour]);
-    this.edits.push({ paints, ...(names && { names, model: data.model }) });
+    this.edits.push({ paints, answers, ...(names && { names, model: data.model }) });
     this.undone = [];
     this.changed();
   },
@@ -50,7 +54,8 @@ const marks = {
 
   /** A run that was given the downloaded labels has those edits already, as the user last left them. */
   load() {
-    const isInGiven = (edit) => givenMarks.length && (edit.downloadedOver ?? data.given.id) !== data.given.id;
+    const hasGiven = givenMarks.length || data.checks.given.length;
+    const isInGiven = (edit) => hasGiven && (edit.downloadedOver ?? data.given.id) !== data.given.id;
     try {
       this.edits = JSON.parse(localStorage.getItem(this.key) ?? "[]").filter((edit) => !isInGiven(edit));
     } catch {
@@ -63,13 +68,21 @@ const marks = {
     this.byTrack = new Map(tracks.map(({ name }) => [name, []]));
     this.names = data.behaviours.map(({ name }) => name);
     for (const mark of givenMarks) this.of(mark.track).push(mark);
-    for (const { paints, names, model } of this.edits) {
+    this.answers = new Map();
+    for (const given of data.checks.given) this.note(...given);
+    for (const { paints, answers = [], names, model } of this.edits) {
+      for (const given of answers) this.note(...given);
       for (const paint of paints) this.paint(...paint);
       if (model === data.model) this.names = names;
     }
-    this.labels = [...new Set(this.all().map(({ behaviour }) => behaviour))];
+    this.labels = [...new Set([...this.all(), ...this.answered()].map(({ behaviour }) => behaviour))];
     behaviours.forEach((behaviour, place) => (behaviour.name = this.names[place]));
     showMarks();
+  },
+
+  note(design, behaviour) {
+    const check = checkOf(design);
+    this.answers.set(check.key, { ...check, behaviour });
   },
 
   paint(name, start, end, behaviour) {
@@ -107,7 +120,11 @@ function colourOf(name) {
 function labelsFile() {
   const cell = (text) => `"${text.replace(/^(?=\s*[-=+@])/, "'").replaceAll('"', '""')}"`;
   const instant = (time) => new Date(time).toISOString().replace(".000Z", "Z");
-  const rows = marks.all().map(({ track, start, end, behaviour }) =>
-    [cell(track.name), instant(start), instant(end), cell(behaviour)].join(","));
-  return ["\ufefftrack,start,end,behaviour", ...rows, ""].join("\r\n");
+  const row = (name, { start, end, behaviour, design = "" }) =>
+    [cell(name), instant(start), instant(end), behaviour === null ? "" : cell(behaviour), design].join(",");
+  const rows = [
+    ...[...marks.answers.values()].map((check) => row(check.trackName, check)),
+    ...marks.all().map((mark) => row(mark.track.name, mark)),
+  ];
+  return ["\ufefftrack,start,end,behaviour,design", ...rows, ""].join("\r\n");
 }

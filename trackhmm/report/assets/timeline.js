@@ -1,6 +1,6 @@
 // Speed over time for one track, above a band of its behaviours and one of the user's labels.
 
-const [SECOND, MINUTE, HOUR, DAY] = [1e3, 6e4, 36e5, 864e5];
+const MOST_DAYS_SHADED = 60;
 const TIME_STEPS = [
   ...[1, 5, 15, 30].map((n) => n * SECOND),
   ...[1, 2, 5, 15, 30].map((n) => n * MINUTE),
@@ -53,17 +53,24 @@ class Timeline extends Viewer {
   }
 
   paint() {
+    this.paintBackdrop(this.context, this.height - 19);
     this.paintTrips();
-    if (selection && holds(this.track, selection.start)) this.paintSelection();
     const paintLabels = this.paintGrid(this.timeLines(), this.speedLines());
     const { start, stop } = this.track;
     const pixelsPerFix = ((this.xs[stop - 1] - this.xs[start]) * this.view.scaleX) / (stop - start);
-    behaviours.forEach(({ visible }, behaviour) => {
-      if (visible) this.paintDots(this.inSight(), behaviour, pixelsPerFix > 1 ? 2 : pixelsPerFix > 0.2 ? 1.3 : 0.8);
-    });
-    this.paintBand();
+    const radius = pixelsPerFix > 1 ? 2 : pixelsPerFix > 0.2 ? 1.3 : 0.8;
+    if (asked) {
+      this.paintDots(this.inSight(), SELECTED, radius);
+      this.paintDots(selection, ASKED, 4);
+    } else {
+      behaviours.forEach(({ visible, colour }, behaviour) => {
+        if (visible) this.paintDots(this.inSight(), colour, radius, (i) => fixes.behaviour[i] === behaviour);
+      });
+      this.paintBand();
+    }
     this.paintMarks();
     paintLabels();
+    paintTraces();
   }
 
   /** The pixels from one time to another: cut to the canvas, and never too thin to see. */
@@ -72,12 +79,18 @@ class Timeline extends Viewer {
     return [left, Math.max(right - left, 2)];
   }
 
-  paintSelection() {
+  /** The nights and the selection, here or behind a trace. */
+  paintBackdrop(context, height) {
+    for (let x = 0; x < this.width && this.width / this.view.scaleX < MOST_DAYS_SHADED * DAY; x++) {
+      context.fillStyle = `rgb(40 60 120 / ${0.13 * darkness(this.view.left + x / this.view.scaleX, this.anchorAt(x))})`;
+      context.fillRect(x, 0, 1, height);
+    }
+    if (!selection || !holds(this.track, selection.start)) return;
     const { start, end } = periodOf(selection);
     const [left, width] = this.span(start, end);
-    Object.assign(this.context, { fillStyle: "#fde68a66", strokeStyle: SELECTED, lineWidth: 1 });
-    this.context.fillRect(left, 0, width, this.height - 19);
-    this.context.strokeRect(left, -1, width, this.height - 18);
+    Object.assign(context, { fillStyle: "#fde68a66", strokeStyle: asked ? ASKED : SELECTED, lineWidth: 1 });
+    context.fillRect(left, 0, width, height);
+    context.strokeRect(left, -1, width, height + 1);
   }
 
   paintTrips() {
@@ -92,7 +105,8 @@ class Timeline extends Viewer {
   paintMarks() {
     const { context } = this;
     const top = this.height - MARKS.aboveBottom;
-    for (const { start, end, behaviour } of marks.of(this.track)) {
+    const answered = marks.answered().filter(({ track }) => track === this.track);
+    for (const { start, end, behaviour } of [...marks.of(this.track), ...answered]) {
       const [left, width] = this.span(start, end);
       context.fillStyle = colourOf(behaviour);
       context.fillRect(left, top, width, MARKS.height);
@@ -128,11 +142,12 @@ class Timeline extends Viewer {
     const { left, scaleX } = this.view;
     const least = 100 / scaleX;
     const step = TIME_STEPS.find((step) => step >= least) ?? DAY * roundUp(Math.max(least / DAY, 1));
-    return [...multiples(step, left, left + this.width / scaleX)].map((time, number) => {
+    const offset = localOffset(this.anchorAt(this.width / 2));
+    return [...multiples(step, left + offset, left + offset + this.width / scaleX)].map((time, number) => {
       const [day, clock] = isoTime(time).split(" ");
       const short = step < MINUTE ? clock : clock.slice(0, 5);
       const label = time % DAY === 0 ? day : number ? short : `${day.slice(5)} ${short}`;
-      return [this.screenX(time), label];
+      return [this.screenX(time - offset), label];
     });
   }
 
