@@ -232,7 +232,7 @@ def test_known_labels_are_kept(study):
 
 
 def test_spot_checks_find_the_shares_of_the_answers(study):
-    labelled = study.labelled.assign(truth=study.labelled["truth"].fillna("nest"))
+    labelled = study.labelled.assign(truth=study.labelled["truth"].replace("", "nest"))
     checks = trackhmm.spot_checks(labelled, 400)
     steps = labelled.dropna(subset=["state", "step_duration_s"])
     drawn = pd.MultiIndex.from_frame(checks[["track", "start"]])

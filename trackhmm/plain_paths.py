@@ -8,8 +8,9 @@ also expand `~`, and can crash on a full disk, so they work on streams and never
 import io
 import re
 import shutil
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
@@ -62,7 +63,10 @@ def _is_plain(path: Path) -> bool:
 def write_netcdf(dataset: "xr.Dataset", path: Path, encoding: dict[str, Any]) -> None:
     """Write a dataset, with xarray's `encoding` for its variables."""
     content = io.BytesIO()
-    dataset.to_netcdf(content, engine="h5netcdf", encoding=encoding)
+    # With a Dask client about, xarray would ask the cluster to lock this buffer, and fail.
+    dask = sys.modules.get("dask")
+    with dask.config.set(scheduler="threads") if dask else nullcontext():
+        dataset.to_netcdf(content, engine="h5netcdf", encoding=encoding)
     path.write_bytes(content.getbuffer())
 
 

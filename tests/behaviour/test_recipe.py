@@ -87,6 +87,8 @@ def test_known_labels_part_behaviours_by_rhythm_and_tell_their_accuracy(steady_o
     assert "Behaviours were learnt from the known labels" in repr(model)
     said = float(repr(model).split("balanced accuracy ")[1][:5])
     assert said == pytest.approx(score.balanced_accuracy, abs=0.03)
+    with pytest.warns(trackhmm.TrackHMMWarning, match="change of speed.*recognises only"):
+        model.simulate()
 
 
 @pytest.mark.parametrize("seed", range(3))

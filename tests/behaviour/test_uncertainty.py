@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import trackhmm
+from trackhmm.behaviour import fitting
 
 
 @pytest.fixture(scope="module")
@@ -92,3 +93,48 @@ def test_residuals_join_the_fixes_by_track_and_time(simulated_birds, bird_model)
 def test_a_negative_seed_is_refused(simulated_birds, bird_model):
     with pytest.raises(trackhmm.InputError, match="`seed`"):
         bird_model.intervals(simulated_birds, seed=-1)
+
+
+@pytest.mark.filterwarnings("ignore::trackhmm.TrackHMMWarning")
+@pytest.mark.parametrize(("n_states", "most"), [(3, 1.05), (4, 2)])
+def test_identical_birds_add_no_variance_however_unevenly_they_were_tracked(n_states, most):
+    """A state too many cuts a behaviour anywhere, so a tie between dimensions moves it a little."""
+    bird, widths = trackhmm.simulate("seabird", fixes=800, seed=3), []
+    for copies in ((2, 2, 2, 2), (1, 1, 1, 5)):
+        birds = pd.concat(
+            bird.assign(track=f"b{number}", time=bird["time"] + pd.Timedelta(days=100 * year))
+            for number, years in enumerate(copies)
+            for year in range(years)
+        )
+        table = trackhmm.fit(birds, n_states).intervals(birds).query("quantity == 'share'")
+        widths.append((table["high"] - table["low"]).to_numpy())
+    assert (widths[1] < most * widths[0]).all()
+
+
+def test_an_individual_that_cannot_be_left_out_is_passed_over(monkeypatch):
+    birds = trackhmm.simulate("seabird", tracks=6, fixes=500)[100:]
+    model, estimate = trackhmm.fit(birds, 3), fitting.fit_behaviours
+    whole = model.check(birds).residuals.size
+
+    def fail_without_the_short_one(problem, *arguments):
+        if whole - 450 < len(problem.series) < whole:
+            raise trackhmm.FitError("singular")
+        return estimate(problem, *arguments)
+
+    monkeypatch.setattr(fitting, "fit_behaviours", fail_without_the_short_one)
+    with pytest.warns(trackhmm.TrackHMMWarning, match="fails on 1 of 6"):
+        shares = model.intervals(birds).query("quantity == 'share'")
+    assert ((shares["low"] < shares["estimate"]) & (shares["estimate"] < shares["high"])).all()
+
+
+def test_shares_by_hour_lag_as_the_animals_do(walking, two_states):
+    random, hour = np.random.default_rng(0), np.arange(12_000) % 24
+    noon = -np.cos(hour * np.pi / 12)
+    truth = two_states(12_000, 1 / (1 + np.exp(2 - noon)), 1 / (1 + np.exp(2 + noon)), random)
+    track = walking(random.gamma(6, np.where(truth, 0.5, 0.02)), random.normal(size=12_000))
+    track["time"] = pd.date_range("2020-01-01", periods=len(track), freq="h", tz="UTC")
+    track["lon"] -= track["lon"].mean()
+    shares = trackhmm.fit(track, 2, covariates="hour").stationary("hour").query("state == 2")
+    assert shares["estimate"][:24].tolist() == pytest.approx(
+        np.bincount(hour, truth) / 500, abs=0.06
+    )

@@ -15,6 +15,7 @@ from trackhmm.decode import (
     posteriors,
     viterbi,
 )
+from trackhmm.decode.chain import cyclic_law
 from trackhmm.errors import FitError, InputError
 
 
@@ -156,3 +157,19 @@ def test_malformed_chains_are_refused():
         Chain([0.5, 0.5], np.eye(3), np.ones((2, 2)))
     with pytest.raises(InputError, match="finite"):
         Chain([0.5, 0.5], np.eye(2), [[np.nan, 1]])
+
+
+@pytest.mark.parametrize("hours", [1 / 60, 1, 5, 25])
+def test_the_cyclic_law_is_where_a_long_run_ends_up(hours):
+    def matrices(hour):
+        leave = min(hours, 1) / (
+            1 + np.exp(2 + np.multiply.outer(np.cos(hour * np.pi / 12), [1, -1]))
+        )
+        return np.eye(2) + leave[..., None] * np.array([[-1, 1], [1, -1]])
+
+    found = cyclic_law(matrices(np.arange(144) / 6), hours / 24)
+    for hour in (0, 7, 15):
+        law = np.array([1, 0])
+        for matrix in matrices(hour - hours * np.arange(round(200 / min(hours, 1)), 0, -1)):
+            law = law @ matrix
+        np.testing.assert_allclose(found[6 * hour], law, atol=1e-3)

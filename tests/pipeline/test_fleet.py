@@ -147,6 +147,12 @@ def test_workers_start_their_own_cluster_and_never_write_among_the_inputs(comman
     assert "overlaps the input" in result.stderr
 
 
+def test_a_model_is_saved_while_a_client_is_the_default(cluster, bird_model, tmp_path):
+    with Client(cluster):
+        bird_model.save(tmp_path / "model.nc")
+    assert trackhmm.load(tmp_path / "model.nc").names_ == bird_model.names_
+
+
 def test_python_fits_and_labels_on_a_client(command, cluster, fleet, simulated_birds):
     with Client(cluster, set_as_default=False) as client:
         model = trackhmm.fit("in", 3, client=client)

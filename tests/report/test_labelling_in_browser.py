@@ -1,5 +1,6 @@
-"""Marking stretches in the report, and fitting again with them."""
+"""Answering spot checks and marking stretches in the report, and fitting again with them."""
 
+import io
 import shlex
 import subprocess
 from pathlib import Path
@@ -81,7 +82,7 @@ def test_marks_go_round_to_a_new_fit(visit, command, short_birds, awkward_text):
     assert again[-4:] == ["--states", "3", "--labels", "my birds-labels.csv"]
     result = command(*again)
     assert (result.exit_code, "Warning: my birds-labels" in result.stderr) == (0, False)
-    labelled = trackhmm.read_labelled("out.csv")
+    labelled = trackhmm.read_labelled("out-2.csv")
     sound = labelled["flag"] == ""
     assert labelled["known_behaviour"].fillna("").tolist() == marked.fillna("").tolist()
     assert (labelled["behaviour"] == marked)[marked.notna() & sound].all()
@@ -89,7 +90,7 @@ def test_marks_go_round_to_a_new_fit(visit, command, short_birds, awkward_text):
 
     # The new report has them as given labels, which can be added to.
     before = marks_of(page)
-    page.reload()
+    page = visit(Path("out-2.html").resolve())
     assert (marks_of(page), page.is_disabled("#undo")) == (before, True)
     assert page.locator("#bold").count() == 0
     assert set(page.locator("#offered button").all_inner_texts()) == set(names.values())
@@ -130,15 +131,120 @@ def test_the_keyboard_is_enough(page):
     for key in ["Home", "ArrowRight", *["Shift+ArrowRight"] * 4, "3"]:
         page.keyboard.press(key)
     assert marks_of(page) == [["seabird_1", 5, "flying"]]
-    page.keyboard.type("ntNA\n")
+    page.keyboard.press("End")
+    page.keyboard.type("tNA\n")
     assert "no label" in page.evaluate("byId('typed').validationMessage")
     page.keyboard.type("P\n")
     assert sorted(mark[2] for mark in marks_of(page)) == ["NAP", "flying"]
     page.keyboard.press("Control+z")
-    page.keyboard.type("n1" * 31)
-    assert len(marks_of(page)) >= 30
-    page.keyboard.press("n")
-    expect(page.locator("#status")).to_contain_text("Every suggested stretch has a label")
+    page.keyboard.type("n" + "1" * 300)
+    assert page.evaluate("marks.answered().length") == 300
+    expect(page.locator("#status")).to_contain_text("That was the last spot check")
+
+
+def truth_asked(page, truth):
+    track, start = page.evaluate("[asked.trackName, asked.start]")
+    return truth[track, pd.Timestamp(start, unit="ms", tz="UTC")]
+
+
+def answer_checks(page, truth, keys, count):
+    """As someone who knows the `truth`. Every seventh is skipped."""
+    for number in range(count):
+        page.keyboard.press("n" if number % 7 == 3 else keys[truth_asked(page, truth)])
+
+
+def shares_shown(page):
+    return pd.DataFrame(page.evaluate("correctedShares()")).set_index("name").sort_index()
+
+
+def shares_written(said):
+    table = pd.read_csv(io.StringIO(said.stdout)).set_index("behaviour").sort_index()
+    return table.filter(like="corrected").set_axis(["share", "low", "high"], axis=1)
+
+
+def test_spot_checks_go_round_to_better_labels_and_a_true_budget(
+    visit, command, simulated_birds, tmp_path, monkeypatch
+):
+    """Two states merge two of three behaviours, which the answers then tell apart."""
+    monkeypatch.chdir(tmp_path)
+    truth = simulated_birds.set_index(["track", "time"])["true_behaviour"].astype(str)
+    simulated_birds.drop(columns="true_behaviour").to_csv("birds.csv", index=False)
+    command("label", "birds.csv", "--states", 2, "-o", "out.csv", "--report", "out.html")
+    first = Path("out.csv").read_bytes()
+    page = visit(Path("out.html").resolve())
+    for place, name in enumerate(["resting", "flying"]):
+        page.fill(f".state-name >> nth={place}", name)
+        page.press(f".state-name >> nth={place}", "Enter")
+    page.click("#next")
+    while truth_asked(page, truth) != "foraging":
+        answer_checks(page, truth, {"resting": "1", "flying": "2"}, 1)
+    page.keyboard.type("tforaging\n")
+    assert "You said foraging, and the model" in page.inner_text("#status")
+    keys, widths = {"resting": "1", "flying": "2", "foraging": "3"}, []
+    for count in (20, 80):
+        answer_checks(page, truth, keys, count)
+        widths.append((shares_shown(page)["high"] - shares_shown(page)["low"]).max())
+    assert widths[1] < 0.7 * widths[0]
+    assert "corrected from spot checks" in page.inner_text("#methods")
+
+    for name in ("birds-labels.csv", "birds-labels-2.csv"):
+        assert download(page).name == name
+        label, budget = map(words_in_a_shell, page.inner_text("#command").splitlines())
+        assert command(*label).exit_code == 0
+        written = shares_written(command(*budget))
+        pd.testing.assert_frame_equal(written, shares_shown(page), check_names=False, atol=1e-6)
+        true = truth.value_counts(normalize=True).sort_index()
+        assert true.between(written["low"], written["high"]).all()
+        labelled = trackhmm.read_labelled(label[label.index("-o") + 1])
+        assert (labelled["behaviour"].to_numpy() == truth.to_numpy()).mean() > 0.95
+        # The next report has these answers, and adds a sample of its own to them.
+        page = visit(Path(label[label.index("--report") + 1]).resolve())
+        pd.testing.assert_frame_equal(written, shares_shown(page), check_names=False, atol=1e-6)
+        page.click("#next")
+        answer_checks(page, truth, {"resting": "1", "foraging": "2", "flying": "3"}, 15)
+    assert Path("out.csv").read_bytes() == first
+
+
+def test_the_models_answer_is_hidden_until_the_users_is_given(page):
+    def shows_behaviours():
+        page.evaluate("new Promise(requestAnimationFrame)")
+        return page.evaluate(
+            """[map, timeline].map(({ canvas }) => {
+              const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+              copy.drawImage(canvas, 0, 0);
+              const bytes = copy.getImageData(0, 0, canvas.width, canvas.height).data;
+              const opaque = (hex) => +`0xff${hex.slice(1).match(/../g).reverse().join("")}`;
+              const pixels = new Uint32Array(bytes.buffer);
+              return behaviours.some(({ colour }) => pixels.includes(opaque(colour)));
+            })"""
+        )
+
+    assert shows_behaviours() == [True, True]
+    page.click("#next")
+    page.focus("#timeline canvas")
+    page.keyboard.press("ArrowLeft")
+    assert shows_behaviours() == [False, False]
+    assert "probability" not in page.evaluate("describeFix(asked.fix)")
+    page.keyboard.press("1")
+    page.keyboard.press("Control+z")
+    assert page.inner_text("#status").startswith("Check 1:")
+    page.keyboard.press("Escape")
+    assert shows_behaviours() == [True, True]
+
+
+def test_night_is_when_the_sun_is_down(page):
+    """In Tromsø the sun never sets at midsummer, and never rises at midwinter."""
+    height = """([time, lon, lat]) => {
+      [fixes.lon[0], fixes.lat[0]] = [lon, lat];
+      return Math.asin(sunHeight(Date.parse(time), 0)) * RADIAN;
+    }"""
+    assert page.evaluate(height, ["2024-06-20T22:46Z", 18.96, 69.65]) == pytest.approx(
+        69.65 + 23.44 - 90, abs=0.2
+    )
+    assert page.evaluate(height, ["2024-12-21T10:42Z", 18.96, 69.65]) == pytest.approx(
+        90 - 69.65 - 23.44, abs=0.2
+    )
+    assert page.evaluate(height, ["2024-03-20T06:07Z", 0, 0]) == pytest.approx(0, abs=0.5)
 
 
 def test_a_drag_along_the_track_selects_it_in_the_timeline_too(page, short_birds):
@@ -158,8 +264,10 @@ def test_the_python_that_is_shown_applies_names_and_labels(page, bird_model, sho
     names = {"trackhmm": trackhmm, "model": bird_model, "fixes": short_birds}
     exec(page.inner_text("#command"), names)
     assert names["model"].names_ == ("resting", 'a "dive"', "flying")
-    page.click("#next")
-    page.keyboard.type("1n2n3")
+    # One stretch of flight is labelled, and the other two behaviours keep their names.
+    flight = short_birds["true_behaviour"].eq("flying").rolling(20).sum()[:400].idxmax()
+    drag_over(page, short_birds.iloc[[flight - 15, flight - 2]])
+    page.keyboard.press("3")
     download(page)
     exec(page.inner_text("#command"), names)
     assert names["model"].names_ == ("resting", 'a "dive"', "flying")
@@ -172,7 +280,12 @@ def test_a_saved_model_is_named_without_fitting_again(visit, command, bird_model
     assert command(*line.split()).exit_code == 0
     page = visit(Path("out.html").resolve())
     shown = shlex.split(page.inner_text("#command"))
-    assert shown == ["trackhmm", *line.split(), "--names", "resting,foraging,flying"]
+    assert shown == [
+        "trackhmm",
+        *line.replace("out.", "out-2.").split(),
+        "--names",
+        "resting,foraging,flying",
+    ]
     page.select_option("#trip", index=1)
     assert page.locator("#trip option").count() == 1 + len(
         trackhmm.trips(trackhmm.read_labelled("out.csv"))

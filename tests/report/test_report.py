@@ -81,6 +81,7 @@ def test_methods_name_the_rule_that_gave_the_labels(bird_model, report):
 @pytest.mark.usefixtures("without_pictures")
 def test_thinning_keeps_totals_gaps_and_bouts(bird_model, faulty_birds, birds, report, monkeypatch):
     monkeypatch.setattr(workbench, "MOST_FIXES", 600)
+    monkeypatch.setattr(workbench, "OFFERED_CHECKS", 20)
     page = report(bird_model, faulty_birds)
     data = data_of(page)
     assert 400 < data["shown"] <= 600
@@ -111,23 +112,21 @@ def test_a_model_shows_itself_in_a_notebook(simulated_birds, awkward_text):
 
 
 @pytest.mark.usefixtures("without_pictures")
-def test_offered_stretches_cover_states_and_individuals(bird_model, simulated_birds, report):
-    data = data_of(report(bird_model, simulated_birds))
-    fixes = bird_model.label(simulated_birds).dropna(subset="state").sort_values(["track", "time"])
-    offered = [fixes.iloc[first : last + 1] for first, last in data["stretches"]]
-    assert {(one["state"].nunique(), one["segment"].nunique()) for one in offered} == {(1, 1)}
-    assert [one["state"].iloc[0] for one in offered] == [1, 2, 3] * 10
-    assert not pd.concat(offered).index.has_duplicates
-    assert pd.Series([one["track"].iloc[0] for one in offered]).value_counts().min() >= 8
+def test_the_checks_on_offer_are_those_that_spot_checks_draws(
+    bird_model, birds, faulty_birds, report
+):
+    offered = data_of(report(bird_model, faulty_birds))["checks"]["offered"]
+    assert offered == trackhmm.spot_checks(birds, len(offered))["design"].tolist()
 
 
-def test_a_rare_substate_is_offered_and_what_is_labelled_is_not(along_equator):
-    place = np.arange(3000)
-    fixes = along_equator(60 * place, place).assign(state=1, segment=1)
-    is_open = pd.Series(place >= 1500)
-    found = stretches_to_label(fixes, 1 * (place >= 2960), is_open, 60)
-    assert found["first"].min() >= 1500
-    assert (found["first"].iloc[1:8:2] >= 2957).all()
+@pytest.mark.usefixtures("without_pictures")
+def test_only_columns_that_rise_and_fall_are_traces(bird_model, simulated_birds, report):
+    place = np.arange(len(simulated_birds))
+    others = {"hdop": 1 + place % 3, "record": place, "tag": 7, "x": place % 5, "note": "wet"}
+    birds = pd.DataFrame(others).join(simulated_birds)
+    found = data_of(report(bird_model, birds))["sensors"]
+    assert [(one["name"], one["isTelling"]) for one in found] == [("depth", True), ("hdop", False)]
+    assert (found[0]["low"], found[0]["high"]) == (0, birds["depth"].max())
 
 
 @pytest.mark.usefixtures("without_pictures")
@@ -141,7 +140,7 @@ def test_no_folder_is_named(command, simulated_birds, tmp_path):
     page = folder.with_name("out.html").read_text(encoding="utf-8")
     assert "secret_place" not in page
     assert "tracks/empty.csv" in page
-    expected = "trackhmm label tracks -o out.csv --report out.html --deployments cut.csv"
+    expected = "trackhmm label tracks -o out-2.csv --report out-2.html --deployments cut.csv"
     assert data_of(page)["next"]["refit"] == expected.split()
 
 
@@ -151,4 +150,4 @@ def test_the_next_run_replaces_no_other_file(command, simulated_birds, tmp_path)
     simulated_birds.to_csv(source := tmp_path / "raw" / "birds.csv", index=False)
     command("label", source, "-o", tmp_path / "birds.csv", "--report", tmp_path / "r.html")
     words = data_of((tmp_path / "r.html").read_text(encoding="utf-8"))["next"]["refit"]
-    assert words[2:] == ["birds.csv", "-o", "new-birds.csv", "--report", "r.html"]
+    assert words[2:] == ["birds.csv", "-o", "birds-2.csv", "--report", "r-2.html"]

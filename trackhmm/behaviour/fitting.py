@@ -167,8 +167,9 @@ def refitter(
     smoother = _smoother(fitted.method, encoding.n_cells)
 
     def afresh(sample: Series) -> Parameters:
-        problem = FitProblem(sample.only(*model.densities), encoding.scales[SPEED], smoother)
-        problem = replace(problem.as_part(len(sample) / n_steps), runner_up=runner_up)
+        # A part weighs as much as the whole, or its estimate would differ by its size alone.
+        series = replace(sample.only(*model.densities), weight=n_steps / len(sample))
+        problem = FitProblem(series, encoding.scales[SPEED], smoother, runner_up=runner_up)
         found = _estimate(problem, model.n_states, fitted.settings, fitted.method).model
         found = found.reordered(_slowest_first(found, encoding))
         return unsmoothed(found, problem.series) if len(model.densities) > 1 else found

@@ -84,15 +84,6 @@ class FitProblem:
     runner_up: bool = False
     """Whether to take the second best start, where only noise parts it from the best."""
 
-    def as_part(self, share: float) -> "FitProblem":
-        """For a series that is a `share` of a study, to be fitted as the whole was.
-
-        Otherwise its estimate would differ by its size alone, as the priors would count for more.
-        """
-        start, state = share * self.recipe.start_steps, share * self.recipe.state_steps
-        recipe = replace(self.recipe, start_steps=start, state_steps=state)
-        return replace(self, recipe=recipe, smoother=replace(self.smoother, weight=1 / share))
-
     def sizes(self, series: Series) -> Floats:
         """Each step's speed, on the scale that it is clustered on; NaN where it is missing.
 

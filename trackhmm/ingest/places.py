@@ -71,11 +71,15 @@ class Trips:
 def locate(fixes: Fixes, names: list[str], homes: Homes, records: Records) -> Whereabouts:
     """Measure the tracks with the given names against home, unless their table has done so."""
     distance, radii = _decided(records, HOME_DISTANCE, fixes), {}
+    has_answers = TRIP in records.decided or homes.radius is not None
     to_areas = None if homes.areas is None else _distance_to_areas(fixes.points, homes.areas)
     for name, track in zip(names, _tracks(fixes), strict=True):
-        if np.isfinite(distance[track]).any():
+        is_known = np.isfinite(distance[track])
+        # Rows that were flagged then, or added since, have not been measured.
+        if (is_known.all() and has_answers) or (is_known.any() and homes.are_none):
             radii[name] = np.nan if TRIP in records.decided else homes.radius or 0.0
             continue
+        distance[track] = np.nan
         points, seconds = fixes.points[track], fixes.seconds[track.start : track.stop - 1]
         centres = earth_centred(*np.ascontiguousarray(homes.points_of(name).T))
         centres = _busiest_place(points, seconds)[None] if homes.is_automatic else centres

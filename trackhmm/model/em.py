@@ -43,15 +43,13 @@ class Counts:
     @classmethod
     def of_guess(cls, probabilities: Floats, series: Series) -> "Counts":
         """The pooled counts that a guess (n, S) at each step's sub-state implies."""
-        size = series.n_cells + 2
+        size, weighted = series.n_cells + 2, series.weight * probabilities
         cells = {
-            name: np.array([np.bincount(rows, one, size)[:-1] for one in probabilities.T], float).T[
-                None
-            ]
+            name: np.array([np.bincount(rows, one, size)[:-1] for one in weighted.T], float).T[None]
             for name, rows in series.streams.items()
         }
         # einsum, unlike @, gives the same sums whatever the number of threads.
-        leaving = probabilities[:-1] * ~series.starts[1:, None]
+        leaving = weighted[:-1] * ~series.starts[1:, None]
         return cls(cells, np.einsum("ti,tj->ij", leaving, probabilities[1:])[None])
 
     @property
@@ -131,9 +129,9 @@ def expect(model: Parameters, series: Series, sequences: Sequences | None = None
     sequences = model.sequences(series) if sequences is None else sequences
     found = expected_counts(model.chain(series), sequences)
     shape = len(model.densities), len(model.initial), series.n_cells + 2, -1
-    tables = found.rows[: np.prod(shape[:3])].reshape(shape)[:, :, :-1]
+    tables = series.weight * found.rows[: np.prod(shape[:3])].reshape(shape)[:, :, :-1]
     cells = dict(zip(model.densities, tables, strict=True))
-    return Counts(cells, found.transitions, found.log_likelihood)
+    return Counts(cells, series.weight * found.transitions, found.log_likelihood)
 
 
 def maximise(

@@ -30,6 +30,8 @@ class Series:
     design: Floats | None = None
     """(T, P): the distinct values that the covariates take together, after a column of ones."""
     design_index: Integers | None = None
+    weight: float = 1.0
+    """How many steps each one counts for in EM."""
 
     @classmethod
     def of(cls, y: ArrayLike, lengths: ArrayLike | None, n_cells: int) -> "Series":
@@ -104,7 +106,8 @@ class Series:
         extras = (self.group, self.known, self.design)
         if names == tuple(self.streams) and all(extra is None for extra in extras):
             return self
-        return Series({name: self.streams[name] for name in names}, self.lengths, self.n_cells)
+        streams = {name: self.streams[name] for name in names}
+        return Series(streams, self.lengths, self.n_cells, weight=self.weight)
 
     def excerpt(self, steps: Integers) -> "Series":
         """The given steps; a new sequence starts wherever one doesn't follow the last."""

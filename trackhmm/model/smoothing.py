@@ -51,8 +51,6 @@ class SeriesSmoother:
     That is an average of the nested estimates. It has almost none of the ripples that would give
     a state a little density far from its own values.
     """
-    weight: float = 1.0
-    """How many steps each one counts for, when dimensions are selected."""
 
     def __call__(self, counts: Floats, dimensions: Integers) -> Floats:
         """Projected densities by cell, for dimensions already selected.
@@ -85,8 +83,7 @@ class SeriesSmoother:
         larger than it would from outside. It is discounted to what it would show there. The only
         noise in `clean` data is that of sampling, which bounds the penalty.
         """
-        coefficients = self.coefficients(counts)
-        sizes = self.weight * counts.sum(axis=0) + PSEUDOCOUNT
+        coefficients, sizes = self.coefficients(counts), counts.sum(axis=0) + PSEUDOCOUNT
         feedback = _truncated(coefficients, fitted) * (1 - _information(coefficients, sizes))
         dimensions = np.arange(1, self.max_dimension + 1)
         family = _truncated(coefficients - feedback, dimensions[:, None, None])

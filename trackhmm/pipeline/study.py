@@ -27,6 +27,7 @@ from trackhmm.readers.user_columns import Levels, declared_levels
 
 Result = TypeVar("Result")
 
+_OF_HOME = ("home", "home_radius")
 NOT_KEPT = "(a table)"
 """What is remembered of an option that was given as a table, or as a file that isn't named."""
 
@@ -78,7 +79,7 @@ class Request:
 
 
 def _without_home(options: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in options.items() if key not in ("home", "home_radius")}
+    return {key: value for key, value in options.items() if key not in _OF_HOME}
 
 
 def _is_usable_again(home: str | None) -> bool:
@@ -141,6 +142,10 @@ class Study(ABC):
         self._of_tables, differing = options_of(self.notes)
         applied_again = TrackOptions.remembered_by(Memory.TABLE)
         recalled = {key: one for key, one in self._of_tables.items() if key in applied_again}
+        # The table's home is for rows that it has no answer for, if that home can still be found.
+        earlier = self.to_remember(Memory.ROWS)
+        if "home" in self._of_tables and _is_usable_again(earlier["home"]):
+            recalled |= {key: earlier.get(key) for key in _OF_HOME}
         self.options = request.options.or_else(request.remembered | recalled)
         self.unsettled = [
             key for key in differing if key in applied_again and key not in self.options.given()

@@ -37,6 +37,11 @@ class Homes:
     is_automatic: bool = False
     """Whether each track finds its own."""
 
+    @property
+    def are_none(self) -> bool:
+        """Whether only a prepared table says when its tracks were at home."""
+        return not self.is_automatic and self.areas is None and not len(self.points)
+
     def points_of(self, track: str) -> Floats:
         if self.owners is None:
             return self.points

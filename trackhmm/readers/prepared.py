@@ -66,7 +66,10 @@ def read_prepared(columns: Mapping[str, pa.ChunkedArray], options: TrackOptions)
     if not options.argos_classes:
         reasons.append(Flag.MARKED_INVALID)
     if options.home is None:
-        standing += [HOME_DISTANCE, *(OF_TRIPS if options.home_radius is None else ())]
+        standing.append(HOME_DISTANCE)
+        if options.home_radius is None:
+            # Other deployments may cut a trip short.
+            standing += OF_TRIPS if options.deployments is None else [TRIP]
     flags = {}
     if "flag" in columns:
         codes, texts = factorize(columns["flag"])

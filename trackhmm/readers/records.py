@@ -66,6 +66,8 @@ class Records:
     notes: list[SourceNote]
     decided: dict[str, pa.ChunkedArray] = field(default_factory=dict)
     """What is settled about each record's deployment and trip, by the name of our own column."""
+    filled: NDArray[np.int32] | None = None
+    """Each record's `filled_cells`, where only some of its columns are at hand."""
 
     def __len__(self) -> int:
         return len(self.time)

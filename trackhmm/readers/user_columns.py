@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from trackhmm.arrays import Floats
-from trackhmm.arrow import as_text, factorize, from_numpy
+from trackhmm.arrow import as_text, factorize, from_numpy, from_strings, to_mask
 from trackhmm.errors import InputError
 from trackhmm.readers.records import Records
 from trackhmm.readers.values.numbers import parse_numbers
@@ -104,19 +104,36 @@ def unknown_levels(labels: pa.Array, levels: Sequence[str]) -> list[str]:
     return [label for label in distinct_levels(labels) if level_key(label) not in keys]
 
 
+def filled_cells(records: Records, rows: NDArray[np.intp]) -> NDArray[np.int32]:
+    """How many of the input's own columns have a value in each of some rows."""
+    if records.filled is not None:
+        return records.filled[rows]
+    filled = np.zeros(len(rows), np.int32)
+    for name in _users_columns(records):
+        column = records.other_columns[name].take(from_numpy(rows)).combine_chunks()
+        filled += ~to_mask(column.is_null(nan_is_null=True))
+        if pa.types.is_string(column.type):
+            filled -= to_mask(pc.is_in(column, from_strings(NO_TEXT)))
+    return filled
+
+
 def content_ranks(
     records: Records, rows: NDArray[np.intp], needed: Sequence[str]
 ) -> list[NDArray[np.int32]]:
-    """Keys that sort some rows by their cells: a value before none, and the `needed` ones first."""
-    columns = records.other_columns
-    first = [found for name in needed if (found := find_column(name, columns))]
-    ours = {name for note in records.notes for name in note.own_columns}
-    keys = []
-    for name in [*first, *sorted(columns.keys() - {*first, *ours})]:
-        codes, texts = factorize(columns[name].take(from_numpy(rows)))
+    """Keys that sort some rows: by their `needed` cells, the fullest first, then by the rest."""
+
+    def ranks(name: str) -> NDArray[np.int32]:
+        codes, texts = factorize(records.other_columns[name].take(from_numpy(rows)))
         order = sorted(range(len(texts)), key=lambda code: (texts[code] in NO_TEXT, texts[code]))
-        keys.append(np.argsort(order).astype(np.int32)[codes])
-    return keys
+        return np.argsort(order).astype(np.int32)[codes]
+
+    first = [found for name in needed if (found := find_column(name, records.other_columns))]
+    return [*map(ranks, first), -filled_cells(records, rows), *map(ranks, _users_columns(records))]
+
+
+def _users_columns(records: Records) -> list[str]:
+    ours = {name for note in records.notes for name in note.own_columns}
+    return sorted(records.other_columns.keys() - ours)
 
 
 def declared_levels(records: Records) -> Levels:

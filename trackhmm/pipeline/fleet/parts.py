@@ -18,7 +18,7 @@ from trackhmm.pipeline.fleet.cluster import Workspace
 from trackhmm.pipeline.side_inputs import SideInputs
 from trackhmm.readers import NoFixesError, NotATrackError, namesakes_apart, read_records
 from trackhmm.readers.records import NamingNote, Records
-from trackhmm.readers.user_columns import declared_levels, find_column
+from trackhmm.readers.user_columns import declared_levels, filled_cells, find_column
 
 CORE = ("time", "lon", "lat", "flag")
 OTHER = "other:"
@@ -59,6 +59,7 @@ def spill_file(
             return error
         order = np.argsort(records.track, kind="stable")
         table = {"row": order} | {name: getattr(records, name)[order] for name in CORE}
+        table["filled"] = filled_cells(records, order)
         for name in columns:
             if found := find_column(name, records.other_columns):
                 table[OTHER + name] = as_text(records.other_columns[found]).take(order)
@@ -136,6 +137,7 @@ class PartPlan:
                 for name in columns
             },
             notes=[],
+            filled=table["filled"].to_numpy(),
             decided={
                 name: table[name] if name in table.column_names else absent for name in decided
             },

@@ -1,0 +1,161 @@
+"""Our own tables, after people have filtered, joined and saved them in other programs."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import trackhmm
+from trackhmm.options import Memory, TrackOptions
+
+NEW_COLUMNS = ["step_duration_s", "step_bearing_deg", "trip_start", "trip_end", "prepared_with"]
+
+
+@pytest.fixture(scope="module")
+def boat(along_equator):
+    """Four trips of two hours at a fix a minute, with three hours in port around each."""
+    random = np.random.default_rng(0)
+    trips = []
+    for _ in range(4):
+        slow = 6000 + random.gamma(4, 3, 80).cumsum()
+        out, back = np.linspace(0, 6000, 21)[1:], np.linspace(slow[-1], 0, 21)[1:]
+        trips += [np.zeros(180), out, slow, back]
+    metres = np.concatenate([*trips, np.zeros(180)])
+    return along_equator(60 * np.arange(len(metres)), metres + random.normal(0, 1, len(metres)))
+
+
+@pytest.fixture(scope="module")
+def model(boat):
+    return trackhmm.fit(boat, 2, home=(1, 0))
+
+
+@pytest.fixture(scope="module")
+def labelled(boat, model):
+    return model.label(boat)
+
+
+def trips_of(table):
+    return pd.DataFrame(trackhmm.trips(table)).drop(columns="geometry")
+
+
+def as_r_writes(table, path):
+    """With row names, NA, columns in another order, and times that have lost their zone."""
+    table = pd.DataFrame(table).drop(columns="geometry").replace({"flag": {"": None}})
+    table[sorted(table)].to_csv(path, na_rep="NA", date_format="%Y-%m-%d %H:%M:%S")
+
+
+@pytest.mark.parametrize(
+    "suffix", [".csv", ".parquet", ".gpkg", ".geojson", ".gpx", ".kml", ".r.csv"]
+)
+def test_a_file_without_its_rows_at_home_has_the_same_trips(labelled, model, tmp_path, suffix):
+    write = as_r_writes if suffix == ".r.csv" else trackhmm.export
+    write(labelled[labelled["behaviour"] != "home"], path := tmp_path / f"a{suffix}")
+    again = trackhmm.read_labelled(path)
+    pd.testing.assert_frame_equal(trips_of(again), trips_of(labelled), check_dtype=False)
+    assert trackhmm.budget(again)["hours"].sum() == pytest.approx(4 * 119 / 60)
+    # The three hours in port are no rest between two fixes that happen to be close.
+    relabelled = model.label(path, max_gap="6h")
+    assert relabelled["step_duration_s"].max() == 60
+    assert trips_of(relabelled)["end"].tolist() == trips_of(labelled)["end"].tolist()
+
+
+def test_a_trip_that_lacks_rows_is_not_complete(labelled):
+    start = labelled["trip_start"].dropna().iloc[0]
+    with pytest.warns(trackhmm.TrackHMMWarning, match="lacks some rows of 1 trip"):
+        [trip] = trips_of(labelled[labelled["time"] < start + pd.Timedelta("1h")]).itertuples()
+    assert (trip.duration_s, trip.complete, trip.gap_hours) == (3600, False, 0)
+
+
+def test_two_runs_of_one_boat_are_added_up(boat, model, labelled):
+    later = model.label(boat.assign(time=boat["time"] + pd.Timedelta(days=365)))
+    both = pd.concat([later, labelled])
+    assert trackhmm.budget(both)["hours"].sum() == pytest.approx(2 * (len(boat) - 1) / 60)
+    assert trips_of(both)["duration_s"].tolist() == [119 * 60] * 8
+
+
+def test_time_never_counts_twice(labelled):
+    with pytest.warns(trackhmm.TrackHMMWarning, match="repeats 500 steps"):
+        twice = trackhmm.budget(pd.concat([labelled, labelled[:500]]))
+    pd.testing.assert_frame_equal(twice, trackhmm.budget(labelled))
+    namesake = labelled.assign(time=labelled["time"] + pd.Timedelta(seconds=20))
+    with pytest.raises(trackhmm.InputError, match="overlap in time on track a"):
+        trackhmm.budget(pd.concat([labelled, namesake]))
+    crews = labelled.merge(pd.DataFrame({"track": "a", "crew": ["x", "y"]}))
+    with pytest.raises(trackhmm.InputError, match="count twice"):
+        trackhmm.budget(crews, "crew")
+
+
+def test_a_table_of_an_earlier_release_is_right_or_refused(labelled):
+    old = labelled.drop(columns=NEW_COLUMNS)
+    pd.testing.assert_frame_equal(trips_of(old), trips_of(labelled))
+    assert trackhmm.read(old)["trip"].equals(labelled["trip"])
+    for kept in (old["behaviour"] != "home", old["behaviour"] == "fast"):
+        with pytest.raises(trackhmm.InputError, match=r"rows seem to be missing.*Label the tracks"):
+            trackhmm.budget(old[kept])
+
+
+def test_an_option_that_is_given_again_decides_afresh(boat):
+    worn = pd.DataFrame({"start": boat["time"][[100]]})
+    fixes = trackhmm.read(boat, home=(1, 0), deployments=worn, step="2min")
+    assert fixes["prepared_with"][0] == "deployments=(a+table)&home=1,0&step=120"
+    again = trackhmm.read(fixes, deployments=worn.assign(start=boat["time"][50]), home_radius=1000)
+    assert (again["flag"] == "not_deployed").sum() == 50
+    assert again["trip"][:180].isna().all()
+    assert again["home_distance_m"][again["trip"].notna()].min() > 1000
+    assert trackhmm.fit(fixes, 2, step="3min").time_step_ == 180
+
+
+def test_tables_that_were_prepared_differently_say_so(boat):
+    home = {"home": (1, 0)}
+    tables = [
+        trackhmm.read(boat, step="2min", **home),
+        trackhmm.read(boat.assign(track="b"), **home),
+    ]
+    with pytest.warns(trackhmm.TrackHMMWarning) as said:
+        trackhmm.read(tables)
+    assert "not all prepared with the same `step`" in str(said[0].message)
+
+
+def test_a_table_that_has_lost_its_trips_finds_them_again_or_says_so(boat, labelled):
+    again = trackhmm.read(labelled.drop(columns=["trip", "home_distance_m"]))
+    assert again["trip"].equals(labelled["trip"])
+    fixes = trackhmm.read(boat, home=pd.DataFrame({"lon": [1], "lat": [0]}))
+    with pytest.warns(trackhmm.TrackHMMWarning, match="has lost its column 'trip'"):
+        trackhmm.read(fixes.drop(columns="home_distance_m"))
+
+
+def test_a_model_takes_its_home_from_a_prepared_file(boat, labelled, tmp_path):
+    trackhmm.export(trackhmm.read(boat, home=(1, 0)), tmp_path / "clean.csv")
+    assert trackhmm.fit(tmp_path / "clean.csv", 2).label(boat)["trip"].equals(labelled["trip"])
+
+
+def test_argos_classes_are_remembered_by_a_table_and_by_a_model(simulated_birds):
+    birds = simulated_birds.assign(lc=np.where(simulated_birds.index % 10, "3", "B"))
+    fixes = trackhmm.read(birds, argos_classes="3,2,1")
+    model = trackhmm.fit(fixes, 3)
+    for source in (birds, fixes.drop(columns="lc")):
+        assert (model.label(source)["flag"] == "marked_invalid").equals(birds["lc"] == "B")
+
+
+def test_the_next_run_repeats_every_option_of_reading():
+    assert TrackOptions.remembered_by(Memory.NEXT_RUN) == [
+        row.keyword for row in TrackOptions.table()
+    ]
+
+
+def test_of_two_downloads_the_one_with_readings_is_kept(simulated_birds):
+    both = pd.concat([simulated_birds[:50].assign(depth=np.nan), simulated_birds[:50]])
+    for rows in (both, both[::-1]):
+        fixes = trackhmm.read(rows)
+        assert (fixes["flag"] == "duplicate").equals(fixes["depth"].isna())
+
+
+def test_a_steps_bearing_is_the_geodesics(birds):
+    from pyproj import Geod
+
+    fixes = birds[birds["flag"] == ""]
+    lon, lat = fixes["lon"].to_numpy(), fixes["lat"].to_numpy()
+    error = (
+        Geod(ellps="WGS84").inv(lon[:-1], lat[:-1], lon[1:], lat[1:])[0]
+        - fixes["step_bearing_deg"][:-1]
+    )
+    assert ((error + 180) % 360 - 180).abs().max() < 1e-4
