@@ -96,9 +96,7 @@ def test_a_negative_seed_is_refused(simulated_birds, bird_model):
 
 
 @pytest.mark.filterwarnings("ignore::trackhmm.TrackHMMWarning")
-@pytest.mark.parametrize(("n_states", "most"), [(3, 1.05), (4, 2)])
-def test_identical_birds_add_no_variance_however_unevenly_they_were_tracked(n_states, most):
-    """A state too many cuts a behaviour anywhere, so a tie between dimensions moves it a little."""
+def test_identical_birds_add_no_variance_however_unevenly_they_were_tracked():
     bird, widths = trackhmm.simulate("seabird", fixes=800, seed=3), []
     for copies in ((2, 2, 2, 2), (1, 1, 1, 5)):
         birds = pd.concat(
@@ -106,9 +104,9 @@ def test_identical_birds_add_no_variance_however_unevenly_they_were_tracked(n_st
             for number, years in enumerate(copies)
             for year in range(years)
         )
-        table = trackhmm.fit(birds, n_states).intervals(birds).query("quantity == 'share'")
+        table = trackhmm.fit(birds, 4).intervals(birds).query("quantity == 'share'")
         widths.append((table["high"] - table["low"]).to_numpy())
-    assert (widths[1] < most * widths[0]).all()
+    assert widths[1] == pytest.approx(widths[0], rel=0.05)
 
 
 def test_an_individual_that_cannot_be_left_out_is_passed_over(monkeypatch):

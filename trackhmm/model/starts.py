@@ -90,10 +90,12 @@ def split_by_level(probabilities: Floats, level: Floats, parts: int) -> Floats:
     [1, 0, 1, 0]
     """
     order = np.argsort(level, kind="stable")
-    below = np.empty_like(probabilities)
-    below[order] = probabilities[order].cumsum(axis=0) - probabilities[order] / 2
-    part = np.minimum(below * parts / (probabilities.sum(axis=0) + 1e-9), parts - 1).astype(int)
-    return (probabilities[:, :, None] * np.eye(parts)[part]).reshape(len(level), -1)
+    reached = np.empty_like(probabilities)
+    reached[order] = probabilities[order].cumsum(axis=0)
+    # The step on the border of two parts is shared, so that copies of a series split as it does.
+    borders = probabilities.sum(axis=0)[:, None] * np.arange(parts + 1) / parts
+    beyond = np.clip(reached[:, :, None] - borders, 0, probabilities[:, :, None])
+    return -np.diff(beyond).reshape(len(level), -1)
 
 
 def best_start(
