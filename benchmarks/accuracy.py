@@ -3,13 +3,9 @@
 Usage: python benchmarks/accuracy.py FOLDER...      See labelled_sets.py for what a folder holds.
 """
 
-import json
-import re
 import sys
-import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -33,24 +29,6 @@ def gain_from_few_labels(fixes, unsupervised, seed):
         known[:] = np.isin(fixes.index, starts[:, None] + np.arange(length))
     seen = fixes.assign(seen=fixes["label"].where(known))
     labelled = labelled_by(seen, unsupervised["state"].max(), known="seen")
-    scores = (unnamed_score(one[~known]).balanced_accuracy for one in (labelled, unsupervised))
-    return next(scores) - next(scores)
-
-
-def gain_from_offered_stretches(fixes, model):
-    """Likewise with the true labels on the stretches that the report's "Next stretch" offers."""
-    with tempfile.TemporaryDirectory() as folder:
-        model.report(fixes, path := Path(folder, "report.html"))
-        data = json.loads(
-            re.search(r'application/json">(.*?)</script>', path.read_text("utf-8"))[1]
-        )
-    unsupervised, known = model.label(fixes), pd.Series(False, fixes.index)
-    drawn = unsupervised.dropna(subset="state").sort_values(["track", "time"]).index
-    assert len(drawn) == data["shown"], "the set is too large to be drawn whole"
-    for first, last in data["stretches"]:
-        known[drawn[first : last + 1]] = True
-    seen = fixes.assign(seen=fixes["label"].where(known))
-    labelled = labelled_by(seen, len(model.names_), known="seen")
     scores = (unnamed_score(one[~known]).balanced_accuracy for one in (labelled, unsupervised))
     return next(scores) - next(scores)
 
@@ -98,7 +76,6 @@ def measure(path, facts):
         "calibration": score.calibration_error,
         "few: mean gain": np.mean(gains),
         "few: least gain": min(gains),
-        "offered: gain": gain_from_offered_stretches(fixes, trackhmm.fit(fixes, states)),
         "half": half.balanced_accuracy,
         "half: calibration": half.calibration_error,
     }

@@ -63,10 +63,9 @@ def variants():
         "no softening": with_constants(softening=0),
     }
     for one in fields(recipe.RECIPE):
-        if not one.name.startswith(("known", "calibration")):
-            half = -(-one.default // 2) if one.type is int else one.default / 2
-            for value in (half, 2 * one.default):
-                found[f"{one.name} = {value:g}"] = with_constants(**{one.name: value})
+        half = -(-one.default // 2) if one.type is int else one.default / 2
+        for value in (half, 2 * one.default):
+            found[f"{one.name} = {value:g}"] = with_constants(**{one.name: value})
     return found
 
 

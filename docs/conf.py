@@ -17,8 +17,8 @@ napoleon_use_rtype, napoleon_use_ivar = False, True
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 300, True
 
 CONTENTS = {
-    "Using it": "getting-started report input-files conventions deployments analysis populations "
-    "outputs fleets from-movehmm",
+    "Using it": "getting-started report spot-checks input-files conventions deployments analysis "
+    "populations outputs fleets from-movehmm",
     "Worked examples": "../notebooks/* ../data/README",
     "How good it is": "accuracy speed limits",
     "The statistics": "track-model method paper-results",

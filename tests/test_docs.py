@@ -26,6 +26,7 @@ def blocks(page, language):
         "docs/getting-started.md",
         "docs/populations.md",
         "docs/report.md",
+        "docs/spot-checks.md",
         "docs/analysis.md",
         "docs/deployments.md",
     ],

@@ -19,7 +19,7 @@ from numbers import Real
 from typing import Any, Self, TypedDict
 
 from trackhmm.errors import InputError
-from trackhmm.phrases import enumerated
+from trackhmm.phrases import enumerated, shortened
 
 MOST_STATES = 8
 USUAL_LEVEL = 0.95
@@ -84,7 +84,9 @@ class Rule:
 
     def refusal(self, keyword: str, value: Any) -> InputError:
         """The error for a value that breaks the rule."""
-        return InputError(f"`{keyword}` is {value!r}, but must be {self.description}.")
+        return InputError(
+            f"`{keyword}` is {shortened(repr(value), 100)}, but must be {self.description}."
+        )
 
 
 def number(description: str, holds: Callable[[float], bool]) -> Rule:
@@ -597,9 +599,11 @@ class BudgetOptions(Options):
         super().__post_init__()
         given = [keyword for keyword in ("across", "checks", "truth") if keyword in self.given()]
         if len(given) > 1:
+            hint = (
+                " For each individual's corrected share, give `by='track'`." if self.across else ""
+            )
             raise InputError(
-                f"`{given[0]}` and `{given[1]}` give intervals of different things, so give one at "
-                "a time. For each individual's corrected share, give `by='track'`."
+                f"`{given[0]}` and `{given[1]}` each give an interval, so give one at a time.{hint}"
             )
 
 

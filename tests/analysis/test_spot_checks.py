@@ -178,3 +178,35 @@ def test_an_uncorrected_interval_says_what_it_assumes(fleet, command, tmp_path):
         "take the labels as true"
         in command("budget", tmp_path / "fleet.csv", "--across", "track").stderr
     )
+
+
+def test_samples_of_different_boats_count_by_their_hours(fleet):
+    few, rest = (fleet[(fleet["track"] < "002") == side] for side in (True, False))
+    samples = answered(few.assign(truth="fishing"), 100), answered(rest.assign(truth="other"), 20)
+    share = few["step_duration_s"].sum() / fleet["step_duration_s"].sum()
+    assert fishing(fleet, checks=pd.concat(samples))["corrected"].item() == pytest.approx(
+        share, abs=1e-5
+    )
+    with pytest.raises(trackhmm.InputError, match="can't be pooled"):
+        trackhmm.budget(fleet, checks=pd.concat([samples[0], answered(fleet)]))
+
+
+def test_slips_in_the_answers_are_pointed_out(fleet):
+    checks = answered(fleet)
+    checks.loc[:30, "behaviour"] = checks["behaviour"].replace("other", "Other")
+    with pytest.warns(trackhmm.TrackHMMWarning, match="'Other', 'other' differ only in case"):
+        trackhmm.budget(fleet, checks=checks)
+    checks = answered(fleet)
+    checks.loc[4, "end"] += pd.Timedelta(hours=1)
+    with pytest.warns(trackhmm.TrackHMMWarning) as said:
+        trackhmm.budget(fleet, checks=checks)
+    assert "spot check in row 5 were changed" in str(said[0].message)
+    seen = fleet["truth"].where((fleet["port"] == "a") & (fleet.index % 10 > 0))
+    with pytest.warns(trackhmm.TrackHMMWarning, match="empty for 10% of the time"):
+        trackhmm.budget(fleet.assign(seen=seen), truth="seen")
+
+
+def test_one_check_and_more_checks_than_steps(fleet):
+    assert len(trackhmm.spot_checks(fleet, 1)) == 1
+    with pytest.warns(trackhmm.TrackHMMWarning, match="too short for 100 spot checks"):
+        assert len(trackhmm.spot_checks(fleet[:3])) == 3

@@ -136,3 +136,10 @@ def test_shares_by_hour_lag_as_the_animals_do(walking, two_states):
     assert shares["estimate"][:24].tolist() == pytest.approx(
         np.bincount(hour, truth) / 500, abs=0.06
     )
+
+
+def test_a_daily_cycle_from_daytime_tracks_is_called_a_guess(simulated_birds):
+    solar = (simulated_birds["time"] + pd.to_timedelta(simulated_birds["lon"] / 15, "h")).dt.hour
+    with pytest.warns(trackhmm.TrackHMMWarning) as said:
+        trackhmm.fit(simulated_birds[solar.between(6, 17)], 3, covariates="hour")
+    assert any("Hardly any step is from 18 to 6 h" in str(one.message) for one in said)

@@ -7,7 +7,13 @@ import pytest
 import trackhmm
 from trackhmm.options import Memory, TrackOptions
 
-NEW_COLUMNS = ["step_duration_s", "step_bearing_deg", "trip_start", "trip_end", "prepared_with"]
+NEW_COLUMNS = [
+    "step_duration_s",
+    "step_bearing_deg",
+    "trip_elapsed_s",
+    "trip_remaining_s",
+    "prepared_with",
+]
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +65,7 @@ def test_a_file_without_its_rows_at_home_has_the_same_trips(labelled, model, tmp
 
 
 def test_a_trip_that_lacks_rows_is_not_complete(labelled):
-    start = labelled["trip_start"].dropna().iloc[0]
+    start = labelled["time"][labelled["trip"].notna()].iloc[0]
     with pytest.warns(trackhmm.TrackHMMWarning, match="lacks some rows of 1 trip"):
         [trip] = trips_of(labelled[labelled["time"] < start + pd.Timedelta("1h")]).itertuples()
     assert (trip.duration_s, trip.complete, trip.gap_hours) == (3600, False, 0)
@@ -159,3 +165,49 @@ def test_a_steps_bearing_is_the_geodesics(birds):
         - fixes["step_bearing_deg"][:-1]
     )
     assert ((error + 180) % 360 - 180).abs().max() < 1e-4
+
+
+@pytest.mark.parametrize("hours", [-2, 5])
+def test_trips_hold_when_a_clock_is_put_right(labelled, model, hours):
+    moved = labelled.assign(time=labelled["time"] + pd.Timedelta(hours=hours))
+    expected = trips_of(labelled).drop(columns=["start", "end"])
+    for table in (moved, model.label(moved.drop(columns=["state", "behaviour", "p_1", "p_2"]))):
+        pd.testing.assert_frame_equal(trips_of(table).drop(columns=["start", "end"]), expected)
+
+
+@pytest.mark.filterwarnings("ignore:The table repeats")
+def test_downloads_that_overlap_have_the_trips_of_the_whole(boat, model, labelled):
+    early, late = model.label(boat[:560]), model.label(boat[500:])
+    old = labelled.drop(columns=NEW_COLUMNS)
+    for tables in ([early, labelled], [late, early], [old, labelled]):
+        both = pd.concat(tables).sample(frac=1, random_state=0)
+        pd.testing.assert_frame_equal(
+            trips_of(both).drop(columns="trip"), trips_of(labelled).drop(columns="trip")
+        )
+        again = trackhmm.read(both)
+        assert (again["trip"].nunique(), again["segment"].nunique()) == (4, 1)
+    assert trips_of(pd.concat([old.assign(track="b"), labelled]))["complete"].all()
+
+
+def test_home_may_be_renamed_and_the_types_converted(labelled):
+    renamed = labelled.assign(
+        behaviour=labelled["behaviour"].cat.rename_categories({"home": "port"})
+    )
+    for table in (renamed, renamed.convert_dtypes()):
+        pd.testing.assert_frame_equal(trips_of(table), trips_of(labelled), check_dtype=False)
+        assert trackhmm.effort(table)["hours"].sum() == pytest.approx(4 * 119 / 60)
+        assert len(trackhmm.bouts(table)) == len(trackhmm.bouts(labelled))
+    checks = trackhmm.spot_checks(renamed, 20).assign(behaviour="at sea")
+    found = trackhmm.budget(renamed, checks=checks).set_index("behaviour")
+    assert found["corrected_low"]["port"] == pytest.approx(found["share"]["port"])
+    assert found["corrected"]["at sea"] == pytest.approx(1 - found["share"]["port"])
+
+
+def test_plain_rows_added_to_a_prepared_frame_are_not_lost_in_silence(boat):
+    both = pd.concat([trackhmm.read(boat, home=(1, 0)), boat.assign(track="b")])
+    with pytest.warns(trackhmm.TrackHMMWarning) as said:
+        trackhmm.read(both)
+    assert "the geometry is empty in 1,380 rows" in str(said[0].message)
+    assert (
+        trackhmm.read(both, lon_column="lon", lat_column="lat", home=(1, 0))["trip"].nunique() == 8
+    )

@@ -9,7 +9,6 @@ import pandas as pd
 from trackhmm.analysis.corrections import from_checks, from_observed
 from trackhmm.analysis.frames import at_home
 from trackhmm.analysis.steps import labelled_steps
-from trackhmm.analysis.table import HOME
 from trackhmm.arrays import Floats
 from trackhmm.errors import InputError, warn
 from trackhmm.options import USUAL_LEVEL, BudgetOptions
@@ -141,9 +140,11 @@ def _corrected(
     found, scale = found.reindex(every), share_away[group].to_numpy()[:, None]
     found[name.isin(answered) & (scale[:, 0] == 0)] = 0
     found *= scale
-    if len(away) < len(steps):
-        said_home = found[name == HOME] if HOME in answered else 0
-        found[name == HOME] = np.asarray(said_home) + 1 - scale[name == HOME].repeat(3, axis=1)
+    home = steps.drop(away.index).astype({"behaviour": str}).groupby(["group", "behaviour"])
+    exact = home["seconds"].sum().reindex(every, fill_value=0) / whole[group].to_numpy()
+    is_home = name.isin(home.size().index.unique("behaviour"))
+    found[is_home & ~name.isin(answered)] = 0
+    found = found.add(exact, axis=0)
 
     # The groups are in the same order in both.
     place = np.arange(len(table)) // len(present), table.index.get_level_values(-1).astype(str)
@@ -180,7 +181,10 @@ def budget_of_each(labelled: pd.DataFrame, options: BudgetOptions) -> pd.DataFra
 
 
 def mean_over_individuals(each: pd.DataFrame) -> pd.DataFrame:
-    """From `budget_of_each`. The interval is by the delta method, so lies between 0 and 1."""
+    """From `budget_of_each`. The interval is by the delta method, so lies between 0 and 1.
+
+    For a mean share p with the standard error s, it is expit(logit p ± tₙ₋₁ s / (p(1 − p))).
+    """
     from scipy.special import expit, logit, stdtrit
 
     groups = each.groupby(list(each.columns[1:-3]), observed=True, dropna=False)

@@ -35,7 +35,10 @@ _PERIODS = 10
 def comparison_table(
     fitted: StudyModel, observations: Observations, names: tuple[str, ...], declared: Levels
 ) -> pd.DataFrame:
-    """A row for no covariate, for each alone, and for all. `fitted` has none, and the densities."""
+    """A row for no covariate, for each alone, and for all. `fitted` has none, and the densities.
+
+    With gᵢ the gain in log-likelihood of unit i when left out, the interval is Σg ± tₙ₋₁ √n sd(g).
+    """
     from scipy.special import stdtrit
 
     covariates = {name: Covariate.of(name, observations, declared) for name in names}

@@ -13,13 +13,15 @@ import pandas as pd
 import pyarrow as pa
 
 from trackhmm.analysis.frames import known_column, speeds_to_draw
+from trackhmm.analysis.trips import fixes_of_trips
 from trackhmm.arrays import Floats, Integers
 from trackhmm.errors import InputError, warn
 from trackhmm.options import USUAL_LEVEL, TrackOptions
 from trackhmm.phrases import counted, numbered_rows
 from trackhmm.readers.periods import Periods, read_log
-from trackhmm.readers.prepared import TRIP, TRIP_END, TRIP_START
-from trackhmm.readers.user_columns import distinct_levels, level_codes
+from trackhmm.readers.prepared import HOME_DISTANCE, TRIP
+from trackhmm.readers.records import NO_TIME
+from trackhmm.readers.user_columns import case_warnings, distinct_levels, level_codes
 
 CORRECTED = ["corrected", "corrected_low", "corrected_high"]
 FEWEST_CHECKS, FEWEST_UNITS = 10, 3
@@ -28,9 +30,11 @@ SURPRISES = 0.5
 # With more of the checks skipped, those that were answered may well be the easy ones.
 _MANY_SKIPPED = 0.2
 # Gaps and spikes may be judged a little otherwise when the tracks are labelled again.
-_SAME_HOURS = 1.05
+SAME_HOURS = 1.05
 # A unit is observed if this share of its time is. Such units must hold as much of all that is.
 _THROUGHOUT = 0.8
+# With more of an observed unit's time blank, the blanks may not be by chance.
+_MANY_BLANK = 0.02
 _SPEED_CLASSES = 20
 # A file may have cut its times to the millisecond.
 _TIME_ROUNDING = pd.Timedelta(milliseconds=1)
@@ -45,10 +49,11 @@ def from_checks(steps: pd.DataFrame, source: Any) -> pd.DataFrame:
     p = Σwy / Σw over the answers in the group, where y is 1 for the behaviour and otherwise 0.
     """
     log = read_log(source, TrackOptions(), sorted(map(str, steps["track"].unique())), "checks")
-    draws = _weighted(_answered_draws(log))
-    found = _on_steps(draws, steps)
-    _warn_of_other_rows(log.name, draws, found, steps)
-    names = sorted(draws["answer"].unique())
+    draws = _answered_draws(log)
+    found = _on_steps(draws, steps, log.name)
+    draws = _weighted(draws, _sample_weights(draws, found, steps["seconds"].sum() / 3600, log.name))
+    names = sorted(draws["answer"][found["draw"]].unique())
+    warn(*case_warnings(names))
     is_named, unseen = draws["answer"].to_numpy()[:, None] == names, 1 - draws["weight"].sum()
 
     def rows() -> Rows:
@@ -67,7 +72,7 @@ def stratified_shares(
 ) -> tuple[Floats, Floats, Floats]:
     """Shares with their intervals, from answers (n, L) in the order that they are spread over.
 
-    Neighbours in that order are alike, so the variance is by successive differences (Wolter 2007).
+    Neighbours in that order are alike, so the variance is by successive differences.
     With z = w(y − p)/Σw, it is v = Σ over strata of n/(2(n − 1)) Σ(zᵢ − zᵢ₋₁)², and the
     `SURPRISES`. The interval is Wilson's for a sample of p(1 − p)/v. It is stretched by the share
     of the time, `unseen`, that is in strata with no answer. checks.js works out the same.
@@ -117,10 +122,8 @@ def _answered_draws(log: Periods) -> pd.DataFrame:
     answered = checks.dropna(subset="answer").drop_duplicates(["sample", "draws", "answer"])
     if answered.empty:
         raise InputError(f"{log.name}: no check has an answer. Fill in the column 'behaviour'.")
-    if (
-        twice := answered.duplicated(["sample", "place"])
-        & ~answered.duplicated(["sample", "place", "answer"])
-    ).any():
+    step = ["sample", "place"]
+    if (twice := answered.duplicated(step) & ~answered.duplicated([*step, "answer"])).any():
         rows = numbered_rows(answered["row"][twice].unique())
         raise InputError(f"{log.name}: a check gets a second answer in {rows}. Keep one.")
     reached = answered.groupby(["sample", "place"])["draws"].min().groupby("sample").max()
@@ -133,15 +136,38 @@ def _answered_draws(log: Periods) -> pd.DataFrame:
     return answered.sort_values(["sample", "place"], ignore_index=True)
 
 
-def _weighted(draws: pd.DataFrame) -> pd.DataFrame:
-    """Each of several samples estimates the whole, and counts by its number of answers."""
-    strata = draws.groupby(["sample", "stratum"])
-    of_sample = draws.groupby("sample")["share"].transform("size") / len(draws)
-    weight = of_sample * draws["share"] / strata["share"].transform("size")
+def _sample_weights(
+    draws: pd.DataFrame, found: pd.DataFrame, hours: float, name: str
+) -> "pd.Series[float]":
+    """Samples of the same time count by their answers, and those of its parts by their hours."""
+    draws = draws[draws["sample"].isin(draws["sample"][found["draw"]])]
+    covered, sizes = draws.groupby("sample")["hours"].first(), draws.groupby("sample").size()
+    spans = draws.groupby(["track", "sample"])["start"].agg(["min", "max"]).sort_values("min")
+    overlap = (spans["min"] <= spans.groupby("track")["max"].shift(fill_value=NO_TIME)).any()
+    if len(covered) > 1 and not overlap and covered.max() * SAME_HOURS < hours:
+        weights, total = covered, covered.sum()
+    elif covered.max() < SAME_HOURS * covered.min() or hours < SAME_HOURS * covered.min():
+        weights, total = sizes, covered.min()
+    else:
+        raise InputError(
+            f"{name}: its samples were drawn from different rows, of {covered.min():,.1f} h and "
+            f"{covered.max():,.1f} h, and can't be pooled. Give each with the rows that it is of."
+        )
+    if hours > SAME_HOURS * total:
+        warn(
+            f"{name}: checks were drawn from {total:,.1f} h of tracks, but the table has "
+            f"{hours:,.1f} h. They say nothing of the rest: draw some from that too."
+        )
+    return weights / weights.sum()
+
+
+def _weighted(draws: pd.DataFrame, of_samples: "pd.Series[float]") -> pd.DataFrame:
+    strata, of_sample = draws.groupby(["sample", "stratum"]), draws["sample"].map(of_samples)
+    weight = of_sample.fillna(0) * draws["share"] / strata["share"].transform("size")
     return draws.assign(weight=weight, stratum=strata.ngroup())
 
 
-def _on_steps(draws: pd.DataFrame, steps: pd.DataFrame) -> pd.DataFrame:
+def _on_steps(draws: pd.DataFrame, steps: pd.DataFrame, name: str) -> pd.DataFrame:
     """For each draw on a step of the table, the `part` of that step which is in each `group`."""
     whole = steps.drop_duplicates("row")[["track", "time", "end_time", "row"]]
     whole = whole.astype({"track": str}).rename(columns={"row": "step"}).sort_values("time")
@@ -151,14 +177,6 @@ def _on_steps(draws: pd.DataFrame, steps: pd.DataFrame) -> pd.DataFrame:
         moments.sort_values("at"), whole, left_on="at", right_on="time", by="track"
     )
     found = found[found["at"] <= found["end_time"]]
-    pieces = steps[steps["row"].isin(found["step"])].rename(columns={"row": "step"})
-    pieces["part"] = pieces["seconds"] / pieces.groupby("step")["seconds"].transform("sum")
-    return found[["draw", "row", "step"]].merge(pieces[["step", "group", "part"]])
-
-
-def _warn_of_other_rows(
-    name: str, draws: pd.DataFrame, found: pd.DataFrame, steps: pd.DataFrame
-) -> None:
     if found.empty:
         raise InputError(
             f"{name}: no check is on a step of this table. Give the tracks' own checks."
@@ -168,11 +186,9 @@ def _warn_of_other_rows(
             f"{name}: the table has no step for {counted(missing, 'check')}. The corrected shares "
             "are of the rows that it has, and hold only if those were not chosen by behaviour."
         )
-    if (hours := steps["seconds"].sum() / 3600) > _SAME_HOURS * draws["hours"].min():
-        warn(
-            f"{name}: checks were drawn from {draws['hours'].min():,.1f} h of tracks, but the "
-            f"table has {hours:,.1f} h. They say nothing of the rest: draw them from all of it."
-        )
+    pieces = steps[steps["row"].isin(found["step"])].rename(columns={"row": "step"})
+    pieces["part"] = pieces["seconds"] / pieces.groupby("step")["seconds"].transform("sum")
+    return found[["draw", "row", "step"]].merge(pieces[["step", "group", "part"]])
 
 
 def from_observed(steps: pd.DataFrame, labelled: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -191,6 +207,13 @@ def from_observed(steps: pd.DataFrame, labelled: pd.DataFrame, column: str) -> p
     steps["unit"], kind = _observed_units(steps, labelled, column)
     steps["is_known"] &= steps["unit"] >= 0
     names = list(distinct_levels(answers.filter(pa.array(steps["is_known"]))))
+    warn(*case_warnings(names))
+    in_units = steps[steps["unit"] >= 0]
+    if (blank := np.average(~in_units["is_known"], weights=in_units["seconds"])) > _MANY_BLANK:
+        warn(
+            f"'{column}' is empty for {blank:.0%} of the time of the observed {kind}. That time is "
+            "taken to be like the rest at its speed: fill it in if a blank means a behaviour."
+        )
     steps["answer"] = level_codes(answers, names) - 1
 
     def estimates() -> Rows:
@@ -209,10 +232,12 @@ def _observed_units(
     observed = steps["seconds"].where(steps["is_known"], 0)
     if not observed.any():
         raise InputError(f"No step away from home has a value in '{column}'. Name another `truth`.")
-    trips = [name for name in (TRIP, TRIP_START, TRIP_END) if name in labelled]
-    for kind, keys in (("individuals", []), ("trips", trips or ["segment"])):
-        table = pd.DataFrame(labelled[["track", *keys]]).iloc[steps["row"]]
-        unit = table.groupby(list(table), dropna=False, observed=True).ngroup().to_numpy()
+    trip = labelled[TRIP if TRIP in labelled else "segment"].reset_index(drop=True)
+    if {TRIP, HOME_DISTANCE} <= set(labelled):
+        trip = fixes_of_trips(labelled)["number"]
+    keys = pd.DataFrame({"track": steps["track"], TRIP: trip.reindex(steps["row"]).array})
+    for kind, columns in (("individuals", ["track"]), ("trips", ["track", TRIP])):
+        unit = keys.groupby(columns, dropna=False, observed=True).ngroup().to_numpy()
         covered = np.bincount(unit, observed) / np.bincount(unit, steps["seconds"])
         is_observed = (covered >= _THROUGHOUT)[unit]
         if observed[is_observed].sum() >= _THROUGHOUT * observed.sum():

@@ -6,10 +6,10 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from trackhmm.analysis.frames import NO_STEPS, WGS84, at_home, behaviour_colours, require_fixes
+from trackhmm.analysis.frames import NO_STEPS, WGS84, at_home, behaviours_away, require_fixes
 from trackhmm.analysis.geography import centre_of, round_up
 from trackhmm.analysis.steps import labelled_steps
-from trackhmm.analysis.table import ATTRS_KEY, HOME
+from trackhmm.analysis.table import ATTRS_KEY
 from trackhmm.arrays import Floats
 from trackhmm.errors import InputError
 from trackhmm.ingest.geometry import choose_crs, project
@@ -56,9 +56,7 @@ def effort(
     start, end = (_metres(steps, prefix, crs) for prefix in ("", "end_"))
     size = grid.cell_size or _default_size(start, end)
     step, cell, share = _pieces(start / size, end / size)
-    names = [
-        one for one in behaviour_colours(labelled) if one != HOME or HOME in set(steps["behaviour"])
-    ]
+    names = behaviours_away(labelled)
     pieces = {
         "behaviour": pd.Categorical(steps["behaviour"].astype(str), names).take(step),
         "hours": steps["seconds"].to_numpy()[step] * share / 3600,

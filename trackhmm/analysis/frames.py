@@ -58,6 +58,9 @@ def to_frame(table: pa.Table, *, points: bool = True) -> pd.DataFrame:
 def at_home(labelled: pd.DataFrame) -> "pd.Series[bool]":
     """Whether each fix is at home, rather than in a state that happens to be called so."""
     stateless = labelled["state"].isna() if "state" in labelled else True
+    if {TRIP, HOME_DISTANCE} <= set(labelled):
+        # The user may have renamed it.
+        return labelled[TRIP].isna() & labelled[HOME_DISTANCE].notna() & stateless
     return labelled["behaviour"].eq(HOME).fillna(False).astype(bool) & stateless
 
 
@@ -124,6 +127,13 @@ def behaviour_colours(labelled: pd.DataFrame) -> dict[str, str]:
     names = labelled.attrs.get(ATTRS_KEY, {}).get("names", ())
     # The user may have renamed the behaviours since the model named them.
     return colours_of(names if set(present) <= set(names) else present)
+
+
+def behaviours_away(labelled: pd.DataFrame) -> list[str]:
+    """The behaviours, slowest first, but for the name of the time at home."""
+    is_home, behaviour = at_home(labelled), labelled["behaviour"]
+    only_at_home = {HOME, *behaviour[is_home].unique()} - {*behaviour[~is_home].dropna().unique()}
+    return [name for name in behaviour_colours(labelled) if name not in only_at_home]
 
 
 def _to_arrow(column: "pd.Series[Any]") -> pa.Array:

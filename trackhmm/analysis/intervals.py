@@ -137,7 +137,10 @@ def _refits(
 
 
 def _bounds(estimate: Floats, draws: Floats, level: float, blocks: float) -> tuple[Floats, Floats]:
-    """Student's intervals, as blocks are few, on the scale that evens a proportion's noise."""
+    """Student's intervals, as blocks are few, on the scale that evens a proportion's noise.
+
+    That is sin²(arcsin √p ± t s √(b / (b − 1))) for b blocks, and draws whose deviation is s.
+    """
     from scipy.special import stdtrit
 
     centre, angles = (np.arcsin(np.sqrt(values.clip(0, 1))) for values in (estimate, draws))

@@ -1,6 +1,7 @@
 """Draw the moments at which the user says what the animal was doing."""
 
 import hashlib
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
@@ -83,7 +84,9 @@ def draw_steps(labelled: pd.DataFrame, options: SpotCheckOptions) -> pd.DataFram
     uniforms = sequence.random_base2(int(np.ceil(np.log2(_MOST_DRAWS * options.n))))[:, 0]
     drawn = along.searchsorted(uniforms * along[-1])
     first_turns = np.sort(np.unique(drawn, return_index=True)[1])[: options.n]
-    turns = pd.Series(np.arange(first_turns[-1] + 1) + 1).groupby(drawn[: first_turns[-1] + 1])
+    turns = defaultdict(list)
+    for turn, place in enumerate(drawn[: first_turns[-1] + 1].tolist(), 1):
+        turns[place].append(turn)
     chosen = steps.iloc[drawn[first_turns]]
     hours = float(f"{seconds.sum() / 3600:.6g}")
     designs = [
@@ -93,7 +96,7 @@ def draw_steps(labelled: pd.DataFrame, options: SpotCheckOptions) -> pd.DataFram
             stratum=int(stratum),
             share=float(f"{shares[stratum]:.6g}"),
             place=int(place),
-            draws=tuple(turns.get_group(place)),
+            draws=tuple(turns[place]),
             track=str(track),
             start=start.value,
             end=end.value,

@@ -14,10 +14,8 @@ from pyproj import Geod
 from trackhmm.analysis.frames import NEEDED, require_labelled
 from trackhmm.errors import InputError, warn
 from trackhmm.phrases import counted
-from trackhmm.readers.prepared import STEP_BEARING, STEP_DURATION
+from trackhmm.readers.prepared import SAME_INSTANT, STEP_BEARING, STEP_DURATION
 
-SAME_INSTANT = 1.0
-"""In seconds: times that differ by less may be one time, saved again without its fraction."""
 # A step's stated length agrees with its ends to this share and so many metres, rounding and all.
 _LENGTH_TOLERANCE, _POSITION_TOLERANCE = 0.01, 2.0
 _ELLIPSOID = Geod(ellps="WGS84")
@@ -35,7 +33,9 @@ def labelled_steps(labelled: pd.DataFrame, grouped_by: Sequence[str] = ()) -> pd
     fixes = pd.DataFrame(labelled).reindex(columns=[*NEEDED, STEP_DURATION, STEP_BEARING])
     fixes = fixes.assign(row=np.arange(len(labelled)))
     fixes = fixes[fixes["behaviour"].notna() & fixes["segment"].notna()]
-    fixes = fixes.astype(dict.fromkeys(["speed_ms", STEP_DURATION, STEP_BEARING], float))
+    fixes = fixes.astype(
+        dict.fromkeys(["lon", "lat", "speed_ms", STEP_DURATION, STEP_BEARING], float)
+    )
     fixes = fixes.assign(time=utc_times(fixes["time"]))
     fixes = _each_once(fixes.sort_values(["track", "time"]), labelled, grouped_by)
 
@@ -53,7 +53,7 @@ def labelled_steps(labelled: pd.DataFrame, grouped_by: Sequence[str] = ()) -> pd
         raise _overlap_error(fixes[overlaps])
     has_next_row = until_next < seconds + slack
     follows = has_next_row.shift(fill_value=False)
-    continues = follows & fixes["behaviour"].eq(fixes["behaviour"].shift())
+    continues = follows & fixes["behaviour"].eq(fixes["behaviour"].shift()).fillna(False)
     steps = fixes.assign(
         end_time=following["time"],
         end_lon=following["lon"],
@@ -67,9 +67,9 @@ def labelled_steps(labelled: pd.DataFrame, grouped_by: Sequence[str] = ()) -> pd
     return _with_missing_ends(steps.reset_index(drop=True))
 
 
-def utc_times(times: "pd.Series[Any]") -> "pd.Series[pd.Timestamp]":
+def utc_times(times: "pd.Series[Any]") -> "pd.Series[Any]":
     """A column of times, which may have become text on its way through a file."""
-    return pd.to_datetime(times, utc=True, format="ISO8601").dt.as_unit("ns")
+    return pd.to_datetime(times, utc=True, format="ISO8601").astype("datetime64[ns, UTC]")
 
 
 def _each_once(

@@ -22,8 +22,8 @@ from trackhmm.readers.prepared import (
     STEP_BEARING,
     STEP_DURATION,
     TRIP,
-    TRIP_END,
-    TRIP_START,
+    TRIP_ELAPSED,
+    TRIP_REMAINING,
 )
 from trackhmm.readers.records import NO_TIME, Records
 from trackhmm.readers.user_columns import INPUT_SUFFIX
@@ -34,7 +34,14 @@ HOME = "home"
 ATTRS_KEY = "trackhmm"
 """Where a frame's `attrs`, and an Arrow table's metadata, say how a result was made."""
 METADATA_KEY = ATTRS_KEY.encode()
-_LAST_COLUMNS = (STEP_DURATION, STEP_BEARING, TRIP_START, TRIP_END, DEPLOYMENT, PREPARED_WITH)
+_LAST_COLUMNS = (
+    STEP_DURATION,
+    STEP_BEARING,
+    TRIP_ELAPSED,
+    TRIP_REMAINING,
+    DEPLOYMENT,
+    PREPARED_WITH,
+)
 _ROWS_PER_CHUNK = 2**18
 # They place the end of a step to a millionth of its length.
 _BEARING_DECIMALS = 4
@@ -79,8 +86,9 @@ def derived_columns(steps: Steps, decoded: Decoded | None = None) -> pa.Table:
         degrees = np.degrees(_pick(steps.bearing, np.where(has_step, fix, -1), np.nan)) % 360
         columns[STEP_BEARING] = _floats(degrees.round(_BEARING_DECIMALS))
         if steps.trips is not None:
-            columns[TRIP_START] = _times(steps.trips.start[trip])
-            columns[TRIP_END] = _times(steps.trips.end[trip])
+            start, end, now = steps.trips.start[trip], steps.trips.end[trip], records.time[rows]
+            columns[TRIP_ELAPSED] = from_numpy((now - start) / NANOSECONDS, start == NO_TIME)
+            columns[TRIP_REMAINING] = from_numpy((end - now) / NANOSECONDS, end == NO_TIME)
         if DEPLOYMENT in records.decided:
             columns[DEPLOYMENT] = records.decided[DEPLOYMENT][rows].cast(pa.int32())
         return pa.table(columns)
@@ -94,7 +102,7 @@ def record_columns(records: Records) -> dict[str, pa.Array]:
         "track": pa.DictionaryArray.from_arrays(
             from_numpy(records.track), from_strings(records.track_names)
         ),
-        "time": _times(records.time),
+        "time": from_numpy(records.time, records.time == NO_TIME).view(pa.timestamp("ns", "UTC")),
         "lon": _floats(records.lon),
         "lat": _floats(records.lat),
     }
@@ -157,10 +165,6 @@ def _pick(values: NDArray[Any], index: NDArray[np.intp], missing: float) -> NDAr
 def _rounded(values: NDArray[np.float64], index: NDArray[np.intp]) -> pa.Array:
     """`values[index]` to nine decimals: more would only lengthen files and slow their writing."""
     return _floats(_pick(values, index, np.nan).round(9))
-
-
-def _times(values: NDArray[np.int64]) -> pa.Array:
-    return from_numpy(values, values == NO_TIME).view(pa.timestamp("ns", "UTC"))
 
 
 def _floats(values: NDArray[np.float64]) -> pa.Array:

@@ -5,12 +5,20 @@ import numpy as np
 import pandas as pd
 
 from trackhmm.analysis.bouts import paths_of
-from trackhmm.analysis.frames import WGS84, behaviour_colours, require_fixes
-from trackhmm.analysis.steps import SAME_INSTANT, labelled_steps, utc_times
-from trackhmm.analysis.table import HOME
+from trackhmm.analysis.frames import WGS84, behaviours_away, require_fixes
+from trackhmm.analysis.steps import labelled_steps, utc_times
 from trackhmm.errors import InputError, warn
 from trackhmm.phrases import counted
-from trackhmm.readers.prepared import HOME_DISTANCE, TRIP, TRIP_END, TRIP_START
+from trackhmm.readers.prepared import (
+    HOME_DISTANCE,
+    OF_TRIPS,
+    SAME_INSTANT,
+    STEP_DURATION,
+    TRIP,
+    TRIP_ELAPSED,
+    TRIP_REMAINING,
+    are_different_trips,
+)
 
 
 def trips(labelled: pd.DataFrame) -> gpd.GeoDataFrame:
@@ -35,7 +43,7 @@ def trips(labelled: pd.DataFrame) -> gpd.GeoDataFrame:
     require_fixes(labelled)
     if not {TRIP, HOME_DISTANCE} <= set(labelled):
         raise InputError("The table has no trips. Label the tracks with `home` first.")
-    steps, fixes = labelled_steps(labelled), _fixes_of_trips(labelled)
+    steps, fixes = labelled_steps(labelled), fixes_of_trips(labelled)
     steps["number"] = fixes["number"].reindex(steps["row"]).to_numpy()
     steps = steps.dropna(subset="number").astype({"number": int})
     table = _outlines(fixes, steps)
@@ -45,35 +53,45 @@ def trips(labelled: pd.DataFrame) -> gpd.GeoDataFrame:
 
     table.insert(4, "duration_s", (table["end"] - table["start"]).dt.total_seconds())
     table.insert(5, "distance_m", total(steps["metres"]))
-    for name in (name for name in behaviour_colours(labelled) if name != HOME):
-        table[f"{name}_hours"] = total(steps["seconds"] * (steps["behaviour"] == name)) / 3600
+    for name in behaviours_away(labelled):
+        table[f"{name}_hours"] = total(steps["seconds"].where(steps["behaviour"] == name, 0)) / 3600
     gaps = "gap_hours" if "gap_hours" not in table else "unlabelled_gap_hours"
     table[gaps] = ((table["duration_s"] - total(steps["seconds"])) / 3600).round(9)
     paths = paths_of(steps, steps["number"].to_numpy(), len(table))
     return gpd.GeoDataFrame(table.astype({TRIP: "int64"}), geometry=paths, crs=WGS84)
 
 
-def _fixes_of_trips(labelled: pd.DataFrame) -> pd.DataFrame:
-    """The sound fixes away from home, in order, by their place in the table; `number` is from 0."""
-    columns = ["track", "time", TRIP, HOME_DISTANCE, TRIP_START, TRIP_END]
+def fixes_of_trips(labelled: pd.DataFrame) -> pd.DataFrame:
+    """The sound fixes away from home, in order, by their place in the table.
+
+    Each has its trip's `number` from 0, and the times when that `left` and `returned` if known.
+    """
+    numbers = [HOME_DISTANCE, *OF_TRIPS, "speed_ms", STEP_DURATION]
     fixes = pd.DataFrame(labelled).reset_index(drop=True)
-    fixes = fixes[fixes["segment"].notna()].reindex(columns=columns).astype({TRIP: float})
-    for name in ("time", TRIP_START, TRIP_END):
-        fixes[name] = utc_times(fixes[name])
-    fixes = fixes.sort_values(["track", "time"])
-    # Runs that were labelled apart both count their trips from 1.
-    identity = fixes.groupby(["track", TRIP, TRIP_START, TRIP_END], dropna=False, observed=True)
-    fixes["number"] = identity.ngroup().diff().ne(0).cumsum()
-    # Tables of earlier releases tell when a trip began and ended only by the rows around it.
-    own_track = fixes.groupby("track", observed=True)
-    home_time = fixes["time"].where(fixes[TRIP].isna()).groupby(own_track.ngroup())
-    for name, seen in (
-        (TRIP_START, fixes["time"].where(home_time.shift().notna())),
-        (TRIP_END, home_time.shift(-1)),
-    ):
-        if name not in labelled:
-            fixes[name] = seen
-    fixes = fixes[fixes[TRIP].notna()]
+    fixes = fixes[fixes["segment"].notna()].reindex(columns=["track", "time", *numbers])
+    fixes = fixes.astype(dict.fromkeys(numbers, float)).assign(time=utc_times(fixes["time"]))
+    # Of two runs over the same fixes, the one that saw most of a trip speaks for it.
+    fixes = fixes.sort_values(["track", "time", TRIP_REMAINING, TRIP_ELAPSED, TRIP])
+    instant = np.cumsum(~fixes.duplicated(["track", "time"]).to_numpy()) - 1
+    rows, fixes = fixes.index, fixes.drop_duplicates(["track", "time"])
+
+    track, is_home = pd.factorize(fixes["track"])[0], fixes[TRIP].isna().to_numpy()
+    seconds = fixes["time"].diff().dt.total_seconds().to_numpy()[1:]
+    ends = are_different_trips(seconds, *(fixes[name].to_numpy() for name in OF_TRIPS))
+    ends |= (np.diff(track) != 0) | is_home[:-1] | is_home[1:]
+    fixes["number"] = np.r_[0, ends.cumsum()][: len(fixes)]
+    fixes["left"] = fixes["time"] - pd.to_timedelta(fixes[TRIP_ELAPSED], "s").dt.round("us")
+    fixes["returned"] = fixes["time"] + pd.to_timedelta(fixes[TRIP_REMAINING], "s").dt.round("us")
+    # Rows of earlier releases tell when a trip began and ended only by the rows around it.
+    is_old = (fixes["speed_ms"].notna() & fixes[STEP_DURATION].isna()) | (
+        TRIP_ELAPSED not in labelled
+    )
+    is_old = is_old.groupby(fixes["number"]).transform("any")
+    home_time = fixes["time"].where(is_home).groupby(track)
+    fixes["left"] = fixes["left"].fillna(fixes["time"].where(is_old & home_time.shift().notna()))
+    fixes["returned"] = fixes["returned"].fillna(home_time.shift(-1).where(is_old))
+
+    fixes = fixes.iloc[instant].set_axis(rows).dropna(subset=TRIP)
     return fixes.assign(number=pd.factorize(fixes["number"])[0])
 
 
@@ -85,8 +103,8 @@ def _outlines(fixes: pd.DataFrame, steps: pd.DataFrame) -> pd.DataFrame:
         start=("time", "first"),
         end=("time", "last"),
         max_distance_m=(HOME_DISTANCE, "max"),
-        left=(TRIP_START, "first"),
-        returned=(TRIP_END, "last"),
+        left=("left", "first"),
+        returned=("returned", "last"),
     )
     left, returned = table.pop("left"), table.pop("returned")
 

@@ -132,7 +132,8 @@ class BehaviourModel:
         """Label the tracks as `label` does, and write a web page that needs no network.
 
         It has a map, speed over time, the activity budget, the evidence and a methods paragraph.
-        Stretches that you mark in it download as a file for `labels`.
+        Spot checks that you answer in it, and stretches that you mark, download as a file for
+        `labels`.
 
         Parameters
         ----------

@@ -1,6 +1,7 @@
 """Columns and the hour of day as terms of the logit of the transitions."""
 
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,8 @@ MISSING = "(missing)"
 # In standard deviations. An outlier beyond this would force a move on its own.
 _FARTHEST = 10
 _GRID_POINTS = 25
+# So many hours in a row, each with under this share of the busiest one's steps, are not covered.
+_FEWEST_UNSEEN_HOURS, _RARE_HOUR = 4, 0.02
 # Four knots allow a hump, a threshold or a plateau, and too few wiggles to need a penalty.
 # The outermost quantiles are where the curve ends, beyond which a few outliers would steer it.
 _KNOT_QUANTILES, _FEWEST_SMOOTH_VALUES = (0.005, 0.05, 0.35, 0.65, 0.95, 0.995), 6
@@ -164,6 +167,25 @@ def column_of(covariate: str) -> str:
     ('land cover', 'wind', 'depth')
     """
     return re.sub(r"^(?:factor|smooth)\((.+)\)$", r"\1", covariate)
+
+
+def unseen_hour_warnings(
+    covariates: Sequence[Covariate], observations: Observations
+) -> Iterator[str]:
+    """Say so if the daily cycle rests on tracks of only part of the day."""
+    if HOUR not in (one.name for one in covariates):
+        return
+    counts = np.bincount(observations.numbers[HOUR].astype(int) % 24, minlength=24)
+    # Fixes may be hours apart, and still go round the clock.
+    seen = np.flatnonzero(counts > _RARE_HOUR * counts.max())
+    unseen = np.diff(seen, append=seen[0] + 24) - 1
+    if unseen.max() >= max(_FEWEST_UNSEEN_HOURS, 2 * np.median(unseen) + 1):
+        first = seen[unseen.argmax()] + 1
+        yield (
+            f"Hardly any step is from {first % 24} to {(first + unseen.max()) % 24} h local solar "
+            "time, so the daily cycle is a guess there. Shares by hour follow on from it, and "
+            "simulations run through it: take shares by hour from `budget` instead."
+        )
 
 
 def design_of(

@@ -191,7 +191,9 @@ def known_labels(observations: Observations, settings: FitOptions) -> tuple[str,
                 "No step has a known behaviour. Fill in the column 'behaviour' of `labels`, and "
                 "check that its tracks and times are those of the fixes."
             )
-        raise InputError(f"Column '{settings.known}' is empty on every step; leave out `known`.")
+        raise InputError(
+            f"Column '{settings.known}' is empty on every step that is modelled; leave out `known`."
+        )
     return labels
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from trackhmm.arrays import Floats, Integers
-from trackhmm.behaviour.covariates import Covariate, column_of
+from trackhmm.behaviour.covariates import Covariate, column_of, unseen_hour_warnings
 from trackhmm.behaviour.encoding import (
     Encoding,
     groups_of,
@@ -117,7 +117,7 @@ def fit_observations(
         persistence=persistence(sample, fit.model.probabilities(sample)),
         suggestion=reason,
         noise_level=spectrum.noise_level,
-        warnings=warnings,
+        warnings=(*warnings, *unseen_hour_warnings(encoding.covariates, observations)),
         arrays=_diagnostic_arrays(fit, series, problem.smoother, diagnosis.residuals)
         | _uncertainty_of_effects(fit.model, series, observations)
         | {"spectrum": spectrum.values, "residual_autocorrelation": diagnosis.autocorrelation},

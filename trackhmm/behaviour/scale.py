@@ -38,6 +38,7 @@ class Scale:
     def of_speeds(cls, speeds: NDArray[np.float64]) -> "Scale":
         """Mostly ranks, and for the rest the square root.
 
+        A speed v goes to 0.6 F(v) + 0.4 √v, with F their distribution and √v scaled to [0, 1].
         Ranks alone would close up the empty range between a slow and a fast behaviour, and leave
         each density a cliff there. The root stops at the top percentile, beyond reach of outliers.
         """

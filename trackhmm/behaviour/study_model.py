@@ -96,7 +96,7 @@ class StudyModel:
         if known is not None and not self.encoding.labels:
             raise InputError(
                 "The model was fitted without known behaviours, so its states have no labels to "
-                "match. Fit it with `known`, or leave `known` out."
+                "match. Fit it with `known` or `labels`, or leave that option out."
             )
         return replace(self.settings, known=known, names=())
 

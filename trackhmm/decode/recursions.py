@@ -1,4 +1,8 @@
-"""The scaled forward-backward recursions and Viterbi's algorithm."""
+"""The scaled forward-backward recursions and Viterbi's algorithm.
+
+With transitions Γ and likelihoods fₜ, the forecast of each state is aₜ₊₁ = (aₜ ∘ fₜ) Γ, and the
+likelihood of what follows is bₜ = Γ (fₜ₊₁ ∘ bₜ₊₁). The posterior is in proportion to aₜ ∘ fₜ ∘ bₜ.
+"""
 
 from dataclasses import dataclass
 from typing import Any

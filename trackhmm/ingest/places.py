@@ -17,7 +17,14 @@ from trackhmm.ingest.geometry import (
     step_lengths,
 )
 from trackhmm.readers.homes import Homes
-from trackhmm.readers.prepared import HOME_DISTANCE, TRIP, TRIP_END, TRIP_START
+from trackhmm.readers.prepared import (
+    HOME_DISTANCE,
+    OF_TRIPS,
+    TRIP,
+    TRIP_ELAPSED,
+    TRIP_REMAINING,
+    are_different_trips,
+)
 from trackhmm.readers.records import NO_TIME, Records
 
 _DAY = 86400.0
@@ -111,27 +118,30 @@ def find_trips(fixes: Fixes, whereabouts: Whereabouts, records: Records) -> Trip
     is_first = away & ~stays_away[:-1]
     first, last = np.flatnonzero(is_first), np.flatnonzero(away & ~stays_away[1:])
 
-    def times(name: str, own_fix: Integers, fix: Integers, is_seen: Mask) -> Integers:
+    def times(fix: Integers, is_seen: Mask, own_fix: Integers, seconds_later: Floats) -> Integers:
+        """The time of a `fix` that was seen; else as a prepared table says, if it does."""
         found = np.where(is_seen, fixes.time.take(fix, mode="clip"), NO_TIME)
-        if name in records.decided:
-            stated = whole_column(records.decided[name], np.int64, NO_TIME)[fixes.row[own_fix]]
-            found = np.where(stated == NO_TIME, found, stated)
+        is_stated = ~is_seen & np.isfinite(seconds_later)
+        later = np.rint(1e6 * seconds_later[is_stated]).astype(np.int64) * (NANOSECONDS // 10**6)
+        found[is_stated] = fixes.time[own_fix[is_stated]] + later
         return np.r_[NO_TIME, found]
 
-    number = np.where(away, is_first.cumsum(), 0).astype(np.int32)
-    start = times(TRIP_START, first, first, is_step[first])
-    return Trips(distance, number, start, times(TRIP_END, last, last + 1, is_step[last + 1]), radii)
+    elapsed, remaining = (_decided(records, one, fixes) for one in (TRIP_ELAPSED, TRIP_REMAINING))
+    # Where rows were deleted, the fix beside a trip may not be the one that it left or came to.
+    is_seen = (
+        is_step[first] & np.isnan(elapsed[first]),
+        is_step[last + 1] & np.isnan(remaining[last]),
+    )
+    start = times(first, is_seen[0], first, -elapsed[first])
+    end = times(last + 1, is_seen[1], last, remaining[last])
+    return Trips(distance, np.where(away, is_first.cumsum(), 0).astype(np.int32), start, end, radii)
 
 
 def between_trips(fixes: Fixes, records: Records) -> Mask:
     """Whether each step would cross time at home whose rows were deleted from a prepared table."""
-    number = _decided(records, TRIP, fixes)
-    differs = number[1:] != number[:-1]
-    # Two runs both count their trips from 1.
-    for name in records.decided.keys() & {TRIP_START, TRIP_END}:
-        time = whole_column(records.decided[name], np.int64, NO_TIME)[fixes.row]
-        differs |= time[1:] != time[:-1]
-    return differs & np.isfinite(number[1:] + number[:-1])
+    return are_different_trips(
+        fixes.seconds, *(_decided(records, name, fixes) for name in OF_TRIPS)
+    )
 
 
 def on_trips(fixes: Fixes, trips: Trips) -> Fixes:

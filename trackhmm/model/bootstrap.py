@@ -1,4 +1,4 @@
-"""The circular block bootstrap of a series (Politis and Romano 1992)."""
+"""The circular block bootstrap of a series."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,7 +16,10 @@ _FEWEST_BLOCKS = 15
 
 
 def block_length(model: Parameters, n_steps: int) -> int:
-    """Long enough for the chain to forget its state, yet leaving blocks enough to resample."""
+    """Long enough for the chain to forget its state, yet leaving blocks enough to resample.
+
+    The relaxation time is 1 / (1 − |λ₂|), for the second largest eigenvalue of the transitions.
+    """
     slowest = np.sort(np.abs(np.linalg.eigvals(model.transitions[0])))[-2]
     wanted = _RELAXATIONS_PER_BLOCK / max(1 - slowest, 1e-9)
     return int(max(min(wanted, n_steps / _FEWEST_BLOCKS), 3))

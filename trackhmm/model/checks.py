@@ -196,7 +196,8 @@ def uniform_residuals(
 ) -> Floats:
     """Where each value of the main stream falls in its forecast; NaN where it is missing.
 
-    Under the model these are independent and uniform on [0, 1]. A zero has a whole range of
+    That is uₜ = Σₖ P(stateₜ = k | the steps before) Fₖ(yₜ), for distribution functions F. Under the
+    model these are independent and uniform on [0, 1]. A zero has a whole range of
     probability to itself, as each cell has, so its residual is drawn (with a fixed seed) from that.
     """
     weights = forecasts(model.chain(series), model.sequences(series))

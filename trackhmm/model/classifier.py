@@ -43,7 +43,7 @@ class Classifier:
     ) -> "Classifier":
         """Learn from examples whose classes count from 0. A class may have none.
 
-        The trees are extremely randomised trees (Geurts, Ernst and Wehenkel 2006).
+        The trees are extremely randomised trees, which split at random thresholds.
         """
         from sklearn.ensemble import ExtraTreesClassifier
 

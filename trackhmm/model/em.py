@@ -2,7 +2,8 @@
 
 A run to convergence is accelerated by SQUAREM (Varadhan and Roland 2008). That acts on the square
 roots of the probabilities, where steps have their natural statistical size and nothing can turn
-negative.
+negative. From three successive iterates, with r = θ₁ − θ₀ and v = θ₂ − 2θ₁ + θ₀, it leaps to
+θ₀ + 2αr + α²v, where α = ‖r‖ / ‖v‖.
 """
 
 from collections.abc import Callable

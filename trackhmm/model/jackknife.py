@@ -4,6 +4,11 @@ An estimate moves by so much when an individual is left out. The sum of the squa
 is scaled to be unbiased, and given Satterthwaite's degrees of freedom, as Bell and McCaffrey (2002)
 do for regression. Both follow from how much information each individual holds, so a study that
 leans on a few individuals gets a wider interval than one of as many that count alike.
+
+With d_g the move without individual g, V the variance of the estimate and M the covariance of the
+moves if individuals differed by chance alone:
+
+    variance = Σ d_g² × V / tr M,    degrees of freedom = (tr M)² / tr M²
 """
 
 from dataclasses import dataclass

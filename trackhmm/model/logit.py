@@ -1,4 +1,7 @@
-"""Transitions as a multinomial logit of covariates, with staying put as the reference."""
+"""Transitions as a multinomial logit of covariates, with staying put as the reference.
+
+At covariates z, the chance of moving from state i to j is exp(βᵢⱼ·z) / Σₖ exp(βᵢₖ·z), with βᵢᵢ = 0.
+"""
 
 import numpy as np
 

@@ -46,7 +46,13 @@ from trackhmm.progress import stage
 from trackhmm.readers.overlays import read_overlay
 from trackhmm.readers.periods import Periods
 from trackhmm.readers.prepared import DEPLOYMENT, HOME_DISTANCE, TRIP
-from trackhmm.readers.user_columns import distinct_levels, labels_of, level_key, shadowed_warning
+from trackhmm.readers.user_columns import (
+    case_warnings,
+    distinct_levels,
+    labels_of,
+    level_key,
+    shadowed_warning,
+)
 from trackhmm.writers import REPORT_FORMATS, TABLE_FORMATS, check_format, write_fixes, write_table
 
 if TYPE_CHECKING:
@@ -357,16 +363,12 @@ def _labelled(study: Study, rules: StepRules, settings: FitOptions) -> Observati
     found = study.each(partial(_labels_of_part, rules=rules, settings=settings))
     counts = reduce(operator.add, (blocks for blocks, _ in found))
     lost = sorted({name for _, names in found for name in names if level_key(name) not in counts})
-    if counts and lost:
+    if lost:
         warn(
             f"The known behaviour {listed(lost)} gets no state: it is labelled only at home, on "
             "fixes that have no step, or on the lesser part of a time step."
         )
-    if len({name.casefold() for name in counts}) < len(counts):
-        warn(
-            f"Some of the known behaviours differ only in case: {listed(sorted(counts))}. Spell "
-            "each of them one way."
-        )
+    warn(*case_warnings(counts))
     work = partial(_labelled_of_part, rules=rules, settings=settings, counts=counts)
     return Observations.joined(study.each(work))
 

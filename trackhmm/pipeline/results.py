@@ -33,7 +33,14 @@ from trackhmm.options import (
 from trackhmm.pipeline.study import files_behind
 from trackhmm.readers import read_records
 from trackhmm.readers.periods import has_answers
-from trackhmm.readers.prepared import DEPLOYMENT, HOME_DISTANCE, OF_STEPS, OF_TRIPS, TRIP, typed
+from trackhmm.readers.prepared import (
+    DEPLOYMENT,
+    HOME_DISTANCE,
+    OF_STEPS,
+    OF_TRIPS,
+    TRIP,
+    as_numbers,
+)
 from trackhmm.readers.user_columns import as_labels, unguarded
 from trackhmm.writers import (
     BOUT_FORMATS,
@@ -51,7 +58,15 @@ _LABELLED_COLUMNS = ("segment", "speed_ms", "behaviour")
 
 def read_labelled(source: Any, *, points: bool = True) -> pd.DataFrame:
     """Labelled files as one table, with nothing measured again; without `points`, no geometry."""
-    records = read_records(source, TrackOptions())
+    try:
+        records = read_records(source, TrackOptions())
+    except InputError as error:
+        if not any(f"`{row.keyword}" in str(error) for row in TrackOptions.table()):
+            raise
+        raise InputError(
+            f"{error} Labelled tracks are read with no options, though. Save the file in UTF-8, "
+            "with the columns track, time, lon and lat, and times such as 2024-03-14 10:05:00."
+        ) from None
     warn(*(warning for note in records.notes for warning in note.warnings))
     columns, others = record_columns(records), records.other_columns
     require_labelled(others, _LABELLED_COLUMNS)
@@ -62,9 +77,9 @@ def read_labelled(source: Any, *, points: bool = True) -> pd.DataFrame:
         ours |= {HOME_DISTANCE, *OF_TRIPS}
     for name, column in others.items():
         if name in ("segment", "state", TRIP, DEPLOYMENT) and name in ours:
-            columns[name] = typed(name, column).cast(pa.int64())
+            columns[name] = as_numbers(column).cast(pa.int64())
         elif name in ours:
-            columns[name] = typed(name, column)
+            columns[name] = as_numbers(column)
         elif name in ("flag", "behaviour"):
             columns[name] = as_labels(column)
         elif name not in columns:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,9 @@ import pyarrow.compute as pc
 
 from trackhmm.arrays import Integers
 from trackhmm.arrow import as_text
-from trackhmm.errors import InputError
+from trackhmm.errors import InputError, warn
 from trackhmm.options import TrackOptions
-from trackhmm.phrases import listed
+from trackhmm.phrases import listed, numbered_rows
 from trackhmm.readers.checks import DESIGN, SpotCheck, read_designs
 from trackhmm.readers.columns.names import key_of
 from trackhmm.readers.columns.times import read_times
@@ -22,7 +23,7 @@ from trackhmm.readers.records import NO_TIME
 from trackhmm.readers.sheet import Sheet, count_rows
 from trackhmm.readers.side_tables import find, side_table, tracks_of
 from trackhmm.readers.user_columns import as_labels
-from trackhmm.readers.values.dates import DAY
+from trackhmm.readers.values.dates import DAY, SECOND
 
 # Keys of the names of the columns, Movebank's reference data among them.
 _STARTS = (
@@ -31,6 +32,8 @@ _STARTS = (
 )
 _ENDS = "end endtime enddatetime enddate stop to deployofftimestamp deployoffdate deploymentend"
 _BEHAVIOURS = "behaviour behavior activity label state"
+# A time may have lost its seconds without being meant for another.
+_ROUNDING_SECONDS = 60
 _EARLIEST, _LATEST = NO_TIME + 1, np.iinfo(np.int64).max
 
 
@@ -66,6 +69,12 @@ def read_log(
     with side_table(source, keyword, options) as (sheet, name):
         behaviours = as_labels(sheet.columns[_required(sheet, _BEHAVIOURS)]).to_pylist()
         checks = read_designs(sheet)
+        if moved := _moved_checks(sheet, checks):
+            warn(
+                f"{name}: the times of the spot check in {numbered_rows(moved)} were changed. Such "
+                "a row counts as a stretch that was chosen by hand, at its new times."
+            )
+            checks = [None if row in moved else check for row, check in enumerate(checks)]
         # A spot check is where its design says, whatever a spreadsheet made of its other cells.
         drawn = {row: check for row, check in enumerate(checks) if check}
         start, end = _bounds(sheet, options, list(drawn))
@@ -81,6 +90,21 @@ def read_log(
         end[end == start] += 1
         _require_order(start, end)
         return Periods(name, tracks, start, end, behaviours, checks)
+
+
+def _moved_checks(sheet: Sheet, checks: Sequence[SpotCheck | None]) -> list[int]:
+    """The rows whose times still state their zone, as no spreadsheet leaves one that it changes."""
+    moved = set()
+    for keys, edge in ((_STARTS, "start"), (_ENDS, "end")):
+        if not (any(checks) and (name := find(sheet, keys))):
+            continue
+        for row, text in enumerate(_as_iso(sheet.columns[name]).to_pylist()):
+            with suppress(ValueError):
+                time = datetime.fromisoformat(text or "")
+                if (check := checks[row]) and time.tzinfo:
+                    shift = abs(time.timestamp() - getattr(check, edge) / SECOND)
+                    moved |= {row} if shift >= _ROUNDING_SECONDS else set()
+    return sorted(moved)
 
 
 def has_answers(source: Any) -> bool:

@@ -15,21 +15,23 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from trackhmm.arrays import Floats
 from trackhmm.arrow import factorize, from_numpy
 from trackhmm.errors import InputError
 from trackhmm.options import Memory, TrackOptions
-from trackhmm.readers.columns.times import read_times
-from trackhmm.readers.columns.vendors import Vendor
-from trackhmm.readers.records import NO_TIME, Flag, SourceNote
-from trackhmm.readers.sheet import Sheet
+from trackhmm.readers.records import Flag, SourceNote
 from trackhmm.readers.user_columns import MEASURED, NO_TEXT
 from trackhmm.readers.values.numbers import parse_numbers
 
 GRID_SPEED, STEP_DURATION, STEP_BEARING = "step_speed_ms", "step_duration_s", "step_bearing_deg"
-TRIP, HOME_DISTANCE, TRIP_START, TRIP_END = "trip", "home_distance_m", "trip_start", "trip_end"
+TRIP, HOME_DISTANCE = "trip", "home_distance_m"
+# These are durations and not times, so that they still hold when a clock is put right.
+TRIP_ELAPSED, TRIP_REMAINING = "trip_elapsed_s", "trip_remaining_s"
 DEPLOYMENT, PREPARED_WITH = "deployment_number", "prepared_with"
 OF_STEPS = (GRID_SPEED, STEP_DURATION, STEP_BEARING)
-OF_TRIPS = (TRIP, TRIP_START, TRIP_END)
+OF_TRIPS = (TRIP, TRIP_ELAPSED, TRIP_REMAINING)
+SAME_INSTANT = 1.0
+"""In seconds: times that differ by less may be one time, saved again without its fraction."""
 FLAGS = [flag.name.lower() for flag in Flag][1:]
 
 
@@ -40,7 +42,7 @@ class Prepared:
     own_columns: tuple[str, ...] = ()
     """Those that a new run writes again, and need not keep."""
     decided: dict[str, pa.ChunkedArray] = field(default_factory=dict)
-    """The columns of deployments and home, as numbers and times."""
+    """The columns of deployments and home, as numbers."""
     flags: dict[Flag, NDArray[np.bool_]] = field(default_factory=dict)
     """The rows that were set aside for a reason that the fixes alone don't show."""
     prepared_with: tuple[str, ...] = ()
@@ -52,7 +54,9 @@ def read_prepared(columns: Mapping[str, pa.ChunkedArray], options: TrackOptions)
     # Tables from before there was a column of durations are known by their order. GPX has no
     # element for an empty flag.
     in_order = re.search(r",x,y,segment,speed_ms,(flag|state),", f",{','.join(columns)},")
-    if not (in_order or {"speed_ms", STEP_DURATION} <= columns.keys()):
+    if not (
+        in_order or columns.keys() & {STEP_BEARING, STEP_DURATION, TRIP_ELAPSED, PREPARED_WITH}
+    ):
         return Prepared()
     names = [*MEASURED, *OF_STEPS, DEPLOYMENT, PREPARED_WITH]
     if HOME_DISTANCE in columns:
@@ -74,24 +78,28 @@ def read_prepared(columns: Mapping[str, pa.ChunkedArray], options: TrackOptions)
     if "flag" in columns:
         codes, texts = factorize(columns["flag"])
         flags = {flag: np.equal(texts, flag.name.lower())[codes] for flag in reasons}
-    decided = {name: typed(name, columns[name]) for name in standing if name in own}
+    decided = {name: as_numbers(columns[name]) for name in standing if name in own}
     made_with = factorize(columns[PREPARED_WITH])[1] if PREPARED_WITH in own else []
     return Prepared(own, decided, flags, tuple(sorted(made_with)))
 
 
-def typed(name: str, column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """One of our columns of numbers or times, however a program has saved it."""
-    if name not in (TRIP_START, TRIP_END):
-        numbers = parse_numbers(column)
-        return pa.chunked_array([from_numpy(numbers, np.isnan(numbers))])
-    codes, texts = factorize(column)
-    filled = ~np.isin(texts, [*NO_TEXT, "NaT"])
-    times = np.full(len(texts), NO_TIME)
-    if filled.any():
-        sheet = Sheet({"time": pa.chunked_array([pa.array(texts, mask=~filled)])}, len(texts))
-        times = read_times(sheet, TrackOptions(), Vendor(), filled, np.zeros_like(times)).time
-    times = times[codes]
-    return pa.chunked_array([from_numpy(times, times == NO_TIME).view(pa.timestamp("ns", "UTC"))])
+def as_numbers(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """One of our columns of numbers, however a program has saved it."""
+    numbers = parse_numbers(column)
+    return pa.chunked_array([from_numpy(numbers, np.isnan(numbers))])
+
+
+def are_different_trips(
+    seconds: Floats, number: Floats, elapsed: Floats, remaining: Floats
+) -> NDArray[np.bool_]:
+    """Whether each fix and the next, which is so many `seconds` later, are away on two trips.
+
+    Each run counts its trips from 1, so numbers decide only where nothing else is known.
+    """
+    returned, left = remaining[:-1] <= seconds, elapsed[1:] <= seconds - SAME_INSTANT
+    says_nothing = np.isnan(elapsed) & np.isnan(remaining)
+    renumbered = says_nothing[1:] & says_nothing[:-1] & (number[1:] != number[:-1])
+    return (returned | left | renumbered) & np.isfinite(number[1:] + number[:-1])
 
 
 def options_as_text(options: Mapping[str, Any]) -> str:
@@ -133,7 +141,7 @@ def _could_be_ours(name: str, column: pa.ChunkedArray) -> bool:
         return set(factorize(column)[1]) <= {*NO_TEXT, *FLAGS}
     try:
         if name != PREPARED_WITH:
-            typed(name, column)
+            parse_numbers(column)
     except InputError:
         return False
     return True

@@ -6,7 +6,8 @@ as `x_input`, and can be asked for as `hour_input`.
 
 import difflib
 import re
-from collections.abc import Collection, Container, Iterable, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,8 +15,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from trackhmm.arrays import Floats
-from trackhmm.arrow import as_text, factorize, from_numpy, from_strings, to_mask
+from trackhmm.arrow import as_text, factorize, from_numpy, from_strings, to_mask, whole_column
 from trackhmm.errors import InputError
+from trackhmm.phrases import listed
 from trackhmm.readers.records import Records
 from trackhmm.readers.values.numbers import parse_numbers
 
@@ -119,7 +121,7 @@ def filled_cells(records: Records, rows: NDArray[np.intp]) -> NDArray[np.int32]:
 
 def content_ranks(
     records: Records, rows: NDArray[np.intp], needed: Sequence[str]
-) -> list[NDArray[np.int32]]:
+) -> list[NDArray[Any]]:
     """Keys that sort some rows: by their `needed` cells, the fullest first, then by the rest."""
 
     def ranks(name: str) -> NDArray[np.int32]:
@@ -128,7 +130,11 @@ def content_ranks(
         return np.argsort(order).astype(np.int32)[codes]
 
     first = [found for name in needed if (found := find_column(name, records.other_columns))]
-    return [*map(ranks, first), -filled_cells(records, rows), *map(ranks, _users_columns(records))]
+    keys = [*map(ranks, first), -filled_cells(records, rows), *map(ranks, _users_columns(records))]
+    # Of two runs over the same fixes, keep to one: that which saw the whole trip, if either did.
+    for name in sorted(records.decided, reverse=True):
+        keys.append(whole_column(records.decided[name], np.float64, np.inf)[rows])
+    return keys
 
 
 def _users_columns(records: Records) -> list[str]:
@@ -168,6 +174,17 @@ def missing_column(name: str, columns: Iterable[str]) -> InputError:
     close = difflib.get_close_matches(name, names, n=1)
     hint = f"Did you mean '{close[0]}'?" if close else f"It has: {', '.join(names) or 'no others'}."
     return InputError(f"The input has no column '{name}' to use. {hint}")
+
+
+def case_warnings(behaviours: Iterable[str]) -> Iterator[str]:
+    """The warning, if it is due, for behaviours that may be one name typed in two ways."""
+    names = sorted(set(behaviours))
+    folded = [name.casefold() for name in names]
+    if twins := [name for name in names if folded.count(name.casefold()) > 1]:
+        yield (
+            f"The behaviours {listed(twins)} differ only in case, and count as different ones. If "
+            "they are not, spell each one way."
+        )
 
 
 def shadowed_warning(name: str) -> str:

@@ -89,8 +89,12 @@ def homes(labelled: pd.DataFrame) -> Floats:
         return np.empty((0, 2))
     from scipy.spatial import KDTree
 
-    is_new = ~home | labelled["track"].ne(labelled["track"].shift())
-    fixes = pd.DataFrame(labelled[["lon", "lat", HOME_DISTANCE]]).assign(stay=is_new.cumsum())[home]
+    is_new = ~home | (np.diff(pd.factorize(labelled["track"])[0], prepend=-1) != 0)
+    fixes = (
+        pd.DataFrame(labelled[["lon", "lat", HOME_DISTANCE]])
+        .astype(float)
+        .assign(stay=is_new.cumsum())[home]
+    )
     nearest = fixes[HOME_DISTANCE] == fixes.groupby("stay")[HOME_DISTANCE].transform("min")
     places = fixes[nearest].groupby("stay")[["lon", "lat"]].median()
     # Rounding first leaves few pairs to look at, however many stays there are.

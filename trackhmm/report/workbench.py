@@ -12,7 +12,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
 from trackhmm.analysis.budgets import local_offsets
-from trackhmm.analysis.corrections import FEWEST_CHECKS, SURPRISES
+from trackhmm.analysis.corrections import FEWEST_CHECKS, SAME_HOURS, SURPRISES
 from trackhmm.analysis.frames import PALETTE, at_home, colours_of, speeds_to_draw
 from trackhmm.analysis.geography import around, centre_of
 from trackhmm.analysis.spot_checks import draw_steps
@@ -135,6 +135,7 @@ def interactive_data(
             "timeStep": summary.rules.time_step,
             "fewest": FEWEST_CHECKS,
             "surprises": SURPRISES,
+            "sameHours": SAME_HOURS,
             "caveats": CAVEATS,
         },
         "given": _given_marks(fixes, bench),

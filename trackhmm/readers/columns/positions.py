@@ -237,6 +237,11 @@ def _from_geometry(
             f"{x} and {y} differ from the geometry, which was used. To use them, give {_NAME_THEM}."
         )
         return positions
+    if (only_written := np.isnan(points.y) & ~np.isnan(written.lat)).any():
+        positions.warnings.append(
+            f"the geometry is empty in {count_rows(only_written)}, where {x} and {y} are not, as "
+            f"after adding plain rows to a GeoDataFrame. To use those, give {_NAME_THEM}."
+        )
     # The columns have not been through a projection and back, so they are the exact ones.
     return written if np.array_equal(np.isnan(written.lat), np.isnan(points.y)) else positions
 

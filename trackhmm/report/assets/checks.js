@@ -19,6 +19,7 @@ function checkOf(design) {
       sample: given.sample,
       stratum: `${given.sample} ${given.stratum}`,
       share: +given.share,
+      hours: +given.hours,
       place: +given.place,
       draws: given.draws.split("_").map(Number),
       fix: track && Math.min(fixFrom(track, start), track.stop - 1),
@@ -94,9 +95,13 @@ function groupedBy(items, key) {
 
 const sumOf = (items, value) => items.reduce((sum, item) => sum + value(item), 0);
 
+/** The answers from samples of the same time as this report has. */
+const ofThisStudy = () =>
+  marks.answered().filter(({ hours }) => Math.abs(Math.log(hours / offeredChecks[0]?.hours)) < Math.log(data.checks.sameHours));
+
 /** What `trackhmm budget --checks` gives: analysis/corrections.py has the formulas. */
 function correctedShares() {
-  const samples = groupedBy(marks.answered(), "sample").map((checks) => {
+  const samples = groupedBy(ofThisStudy(), "sample").map((checks) => {
     const reached = Math.max(...checks.map(({ draws }) => draws[0]));
     return checks.flatMap((check) => check.draws.filter((turn) => turn <= reached).map(() => check));
   });
@@ -107,7 +112,7 @@ function correctedShares() {
   const seen = sumOf(strata, ({ share }) => share);
   const weightIn = ({ share, answers }) => share / seen / answers.length;
   const added = data.checks.surprises * sumOf(strata, weightIn);
-  return [...new Set(marks.answered().map(({ behaviour }) => behaviour))].sort((a, b) => offeredNames().indexOf(a) - offeredNames().indexOf(b)).map((name) => {
+  return [...new Set(ofThisStudy().map(({ behaviour }) => behaviour))].sort((a, b) => offeredNames().indexOf(a) - offeredNames().indexOf(b)).map((name) => {
     const share = sumOf(strata, (one) => weightIn(one) * sumOf(one.answers, (said) => said === name));
     const variance = sumOf(strata, (one) => {
       const [y, n] = [one.answers.map((said) => +(said === name)), one.answers.length];
@@ -124,7 +129,7 @@ function correctedShares() {
 }
 
 function showCorrectedShares() {
-  const count = marks.answered().length;
+  const count = ofThisStudy().length;
   const shares = count >= data.checks.fewest ? correctedShares() : [];
   const percent = (share) => `${decimal(100 * share, 0)}%`;
   const body = byId("corrected").tBodies[0];
