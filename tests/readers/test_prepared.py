@@ -211,3 +211,11 @@ def test_plain_rows_added_to_a_prepared_frame_are_not_lost_in_silence(boat):
     assert (
         trackhmm.read(both, lon_column="lon", lat_column="lat", home=(1, 0))["trip"].nunique() == 8
     )
+
+
+def test_no_home_is_looked_for_again_in_the_rows_at_sea(boat):
+    spiky = boat.assign(lat=np.where(boat.index == 250, 1, 0))
+    fixes = trackhmm.read(spiky, home="auto")
+    at_sea = fixes[fixes["trip"].notna() | (fixes["flag"] == "too_fast")]
+    assert len(at_sea) == 4 * 119
+    assert trackhmm.read(at_sea)["trip"].equals(at_sea["trip"])

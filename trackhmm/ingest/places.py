@@ -51,7 +51,7 @@ class Whereabouts:
     """How far each fix is from home, and what counts as being there."""
 
     distance: Floats
-    """Metres from the nearest home; NaN where none is known."""
+    """Metres from the nearest home; NaN where none is known, and infinite for an earlier spike."""
     radii: dict[str, float]
     """By track; NaN where a prepared table says which fixes are at home."""
 
@@ -81,7 +81,7 @@ def locate(fixes: Fixes, names: list[str], homes: Homes, records: Records) -> Wh
     has_answers = TRIP in records.decided or homes.radius is not None
     to_areas = None if homes.areas is None else _distance_to_areas(fixes.points, homes.areas)
     for name, track in zip(names, _tracks(fixes), strict=True):
-        is_known = np.isfinite(distance[track])
+        is_known = ~np.isnan(distance[track])
         # Rows that were flagged then, or added since, have not been measured.
         if (is_known.all() and has_answers) or (is_known.any() and homes.are_none):
             radii[name] = np.nan if TRIP in records.decided else homes.radius or 0.0
@@ -104,7 +104,7 @@ def locate(fixes: Fixes, names: list[str], homes: Homes, records: Records) -> Wh
 def find_trips(fixes: Fixes, whereabouts: Whereabouts, records: Records) -> Trips:
     """Tell the time at home from the trips. A trip ends with its deployment."""
     distance, radii = whereabouts.distance, {}
-    away = np.isfinite(_decided(records, TRIP, fixes)) | np.isnan(distance)
+    away = np.isfinite(_decided(records, TRIP, fixes)) | ~np.isfinite(distance)
     for track in _tracks(fixes):
         name = records.track_names[fixes.track[track.start]]
         radius = whereabouts.radii[name]
@@ -134,6 +134,7 @@ def find_trips(fixes: Fixes, whereabouts: Whereabouts, records: Records) -> Trip
     )
     start = times(first, is_seen[0], first, -elapsed[first])
     end = times(last + 1, is_seen[1], last, remaining[last])
+    distance = np.where(np.isinf(distance), np.nan, distance)
     return Trips(distance, np.where(away, is_first.cumsum(), 0).astype(np.int32), start, end, radii)
 
 

@@ -70,8 +70,8 @@ def interpret(sheet: Sheet, origin: Origin, options: TrackOptions) -> Records:
     flag[~placed] = Flag.NO_POSITION
     flag[times.time == NO_TIME] = Flag.NO_TIME
     usable, trace = _usable(flag), Trace(times.time, positions.lon, positions.lat)
-    for reason, rows in earlier.flags.items():
-        flag[rows & (flag == Flag.NONE)] = reason
+    if earlier.not_deployed is not None:
+        flag[earlier.not_deployed & usable] = Flag.NOT_DEPLOYED
 
     if sheet.section_column and not tracks.column and not options.track_column:
         tracks = overlapping_sections(sheet, sheet.section_column, trace, usable) or tracks

@@ -43,8 +43,8 @@ class Prepared:
     """Those that a new run writes again, and need not keep."""
     decided: dict[str, pa.ChunkedArray] = field(default_factory=dict)
     """The columns of deployments and home, as numbers."""
-    flags: dict[Flag, NDArray[np.bool_]] = field(default_factory=dict)
-    """The rows that were set aside for a reason that the fixes alone don't show."""
+    not_deployed: NDArray[np.bool_] | None = None
+    """The rows with that flag. `marked_invalid` is read as any logger's mark is."""
     prepared_with: tuple[str, ...] = ()
     """Each different text in that column."""
 
@@ -63,24 +63,26 @@ def read_prepared(columns: Mapping[str, pa.ChunkedArray], options: TrackOptions)
         names += [HOME_DISTANCE, *OF_TRIPS]
     own = tuple(name for name in names if name in columns and _could_be_ours(name, columns[name]))
 
-    standing, reasons = [], []
-    if options.deployments is None:
-        standing.append(DEPLOYMENT)
-        reasons.append(Flag.NOT_DEPLOYED)
-    if not options.argos_classes:
-        reasons.append(Flag.MARKED_INVALID)
+    def flagged(flag: Flag) -> NDArray[np.bool_] | None:
+        if "flag" not in columns:
+            return None
+        codes, texts = factorize(columns["flag"])
+        return np.equal(texts, flag.name.lower())[codes]
+
+    standing = [DEPLOYMENT] if options.deployments is None else []
     if options.home is None:
         standing.append(HOME_DISTANCE)
         if options.home_radius is None:
             # Other deployments may cut a trip short.
             standing += OF_TRIPS if options.deployments is None else [TRIP]
-    flags = {}
-    if "flag" in columns:
-        codes, texts = factorize(columns["flag"])
-        flags = {flag: np.equal(texts, flag.name.lower())[codes] for flag in reasons}
     decided = {name: as_numbers(columns[name]) for name in standing if name in own}
+    if HOME_DISTANCE in decided and (spikes := flagged(Flag.TOO_FAST)) is not None:
+        # A spike was not measured against home, but is no sign that its track wasn't.
+        distance = np.where(spikes, np.inf, parse_numbers(decided[HOME_DISTANCE]))
+        decided[HOME_DISTANCE] = pa.chunked_array([from_numpy(distance, np.isnan(distance))])
+    not_deployed = flagged(Flag.NOT_DEPLOYED) if options.deployments is None else None
     made_with = factorize(columns[PREPARED_WITH])[1] if PREPARED_WITH in own else []
-    return Prepared(own, decided, flags, tuple(sorted(made_with)))
+    return Prepared(own, decided, not_deployed, tuple(sorted(made_with)))
 
 
 def as_numbers(column: pa.ChunkedArray) -> pa.ChunkedArray:
