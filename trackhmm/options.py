@@ -151,6 +151,19 @@ def _argos_classes(value: Any) -> tuple[str, ...]:
     return _if(set(classes) <= set("3210AB"), classes)
 
 
+def _error(value: Any) -> float | str:
+    """Metres, which may be written with their unit; any other text names a column.
+
+    >>> _error("5"), _error("1.5 km"), _error("accuracy")
+    (5.0, 1500.0, 'accuracy')
+    """
+    if isinstance(value, str):
+        if not (match := re.fullmatch(r"\s*([-+]?\.?\d[\d.e+-]*)\s*(km|m)?\s*", value)):
+            return _if(bool(value.strip()), value)
+        value = float(match[1]) * (1000 if match[2] == "km" else 1)
+    return _if(not isinstance(value, bool) and (value == 0 or 0.01 <= value <= 1e6), float(value))
+
+
 def _crs(value: Any) -> str:
     """A pyproj CRS and an EPSG number become text, which a model's file can hold."""
     return value.to_string() if hasattr(value, "to_string") else str(value)
@@ -304,6 +317,13 @@ class TrackOptions(Options):
         "hours where the logger hardly moved.",
         remembered=_EVERYWHERE,
     )
+    error: float | str | None = option(
+        "METRES|COLUMN",
+        Rule("0, a standard error of 0.01 to 1,000,000 metres, or the name of a column", _error),
+        "The standard error of a position along each axis; 0 takes positions as exact. Default: "
+        "from Argos classes or the data, where it matters.",
+        remembered=_EVERYWHERE,
+    )
     deployments: Any = option(
         "FILE",
         TABLE,
@@ -371,6 +391,7 @@ class TrackKeywords(TypedDict, total=False):
     max_speed: float | None
     step: str | float | timedelta | None
     max_gap: str | float | timedelta | None
+    error: float | str | None
     deployments: Any
     home: Any
     home_radius: float | None

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from trackhmm.arrays import Floats, Integers
-from trackhmm.behaviour.covariates import Covariate, column_of, design_of
+from trackhmm.behaviour.covariates import Covariate, column_of, design_of, schedule_warnings
 from trackhmm.behaviour.study_model import StudyModel
-from trackhmm.errors import InputError
+from trackhmm.errors import InputError, warn
 from trackhmm.ingest.observations import Observations
 from trackhmm.model.covariate_effects import fit_effects, with_covariates
 from trackhmm.model.em import expect
@@ -42,6 +42,7 @@ def comparison_table(
     from scipy.special import stdtrit
 
     covariates = {name: Covariate.of(name, observations, declared) for name in names}
+    warn(*schedule_warnings(list(covariates.values()), observations))
     models = [(), *((name,) for name in names)]
     # Of two forms of one column, such as a slope and a curve, the last goes with the others.
     if len(together := tuple({column_of(name): name for name in names}.values())) > 1:

@@ -15,6 +15,9 @@ from trackhmm.readers.prepared import (
     DEPLOYMENT,
     GRID_SPEED,
     HOME_DISTANCE,
+    OF_PATH,
+    PATH_LAT,
+    PATH_LON,
     STEP_BEARING,
     STEP_DURATION,
     TRIP,
@@ -29,7 +32,7 @@ PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#0
 NO_BEHAVIOUR = "#8c8c8c"
 
 NEEDED = ("track", "time", "lon", "lat", "segment", "speed_ms", "behaviour")
-_OWN_COLUMNS = (*NEEDED, "flag", "state", STEP_DURATION, STEP_BEARING)
+_OWN_COLUMNS = (*NEEDED, "flag", "state", STEP_DURATION, STEP_BEARING, *OF_PATH)
 
 
 def described(table: pa.Table) -> dict[str, Any]:
@@ -62,6 +65,16 @@ def at_home(labelled: pd.DataFrame) -> "pd.Series[bool]":
         # The user may have renamed it.
         return labelled[TRIP].isna() & labelled[HOME_DISTANCE].notna() & stateless
     return labelled["behaviour"].eq(HOME).fillna(False).astype(bool) & stateless
+
+
+def on_path(labelled: pd.DataFrame) -> pd.DataFrame:
+    """The table with the positions that the model saw as `lon` and `lat`."""
+    if not set(OF_PATH) <= set(labelled):
+        return labelled
+    estimated = {"lon": labelled[PATH_LON], "lat": labelled[PATH_LAT]}
+    return labelled.assign(
+        **{name: one.astype(float).fillna(labelled[name]) for name, one in estimated.items()}
+    )
 
 
 def speeds_to_draw(labelled: pd.DataFrame) -> "pd.Series[float]":

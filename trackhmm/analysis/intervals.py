@@ -83,8 +83,8 @@ def describe_intervals(table: pd.DataFrame) -> str:
 def _steps_behind(
     table: pd.DataFrame, fitted: StudyModel, data: Series, cluster: Integers
 ) -> Floats:
-    """(G, Q): how many of each cluster's steps each quantity is a proportion of."""
-    chances = fitted.parameters.probabilities(data)
+    """(G, Q): how many of each cluster's time steps each quantity is a proportion of."""
+    chances = fitted.parameters.probabilities(data) * data.durations[:, None]
     in_state = np.array([np.bincount(cluster, one) for one in chances.T]).T + _LEAST_STEPS
     everything = in_state.sum(axis=1, keepdims=True)
     return np.where(table["quantity"] == "share", everything, in_state[:, table["state"] - 1])

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pyproj import Geod
 
-from trackhmm.analysis.frames import NEEDED, require_labelled
+from trackhmm.analysis.frames import NEEDED, on_path, require_labelled
 from trackhmm.errors import InputError, warn
 from trackhmm.phrases import counted
 from trackhmm.readers.prepared import SAME_INSTANT, STEP_BEARING, STEP_DURATION
@@ -24,13 +24,14 @@ _ELLIPSOID = Geod(ellps="WGS84")
 def labelled_steps(labelled: pd.DataFrame, grouped_by: Sequence[str] = ()) -> pd.DataFrame:
     """One row for each labelled step, in order of track and time.
 
-    The columns are track, segment, behaviour, time, lon and lat of the fix that the step leaves;
+    The columns are track, segment, behaviour, time, lon and lat of the fix that the step leaves,
+    on the estimated path if there is one;
     end_time, end_lon, end_lat, seconds and metres; `bout` (from 1); `row`, its place in the table;
     whether it `follows` on from the step before; and whether the table `has_next_row`, where it
     ends. A row that is there twice counts once, unless it differs in a column of `grouped_by`.
     """
     require_labelled(labelled)
-    fixes = pd.DataFrame(labelled).reindex(columns=[*NEEDED, STEP_DURATION, STEP_BEARING])
+    fixes = on_path(pd.DataFrame(labelled)).reindex(columns=[*NEEDED, STEP_DURATION, STEP_BEARING])
     fixes = fixes.assign(row=np.arange(len(labelled)))
     fixes = fixes[fixes["behaviour"].notna() & fixes["segment"].notna()]
     fixes = fixes.astype(

@@ -10,14 +10,26 @@ import numpy as np
 from trackhmm.analysis.table import HOME
 from trackhmm.arrays import Floats, Integers
 from trackhmm.behaviour.covariates import Covariate
+from trackhmm.behaviour.encoding import column_streams
 from trackhmm.behaviour.study_model import Decoded, StudyModel
 from trackhmm.ingest.cleaning import NANOSECONDS
 from trackhmm.ingest.observations import HOUR
-from trackhmm.ingest.steps import IMPOSSIBLE_SPEED, StepRules, Steps
+from trackhmm.ingest.path import (
+    ARGOS,
+    COLUMN,
+    ESTIMATED,
+    GIVEN,
+    ROUNDING,
+    PathModel,
+    stated_ellipses,
+)
+from trackhmm.ingest.series import LATE_INTERVALS
+from trackhmm.ingest.steps import StepRules, Steps
+from trackhmm.ingest.survey import IMPOSSIBLE_SPEED
 from trackhmm.options import DEFAULT_ESTIMATOR
 from trackhmm.phrases import aligned, counted, format_duration, format_length, listed
 from trackhmm.readers.prepared import GRID_SPEED
-from trackhmm.readers.records import Flag, SourceNote
+from trackhmm.readers.records import ELLIPSE, Flag, SourceNote
 
 REASONS = {
     "no_time": "no usable time",
@@ -36,6 +48,8 @@ _LITTLE_COVERED = 2 / 3
 # Noise takes a fast bird over `IMPOSSIBLE_SPEED` now and then, but not so often, nor to this m/s.
 _MANY_IMPOSSIBLE, _ABSURD_SPEED = 0.01, 100.0
 _MOST_NAMED = 10
+# A share of the time that is worth a line; and of the tracks, that the advised step should suit.
+_MUCH_TIME, _MOST_TRACKS = 0.1, 0.9
 DIFFERENT_INTERVALS = 2.0
 """Steps whose durations differ by more than this factor don't measure speed alike."""
 
@@ -68,6 +82,11 @@ class Tally:
             "impossible": int((steps.speed > IMPOSSIBLE_SPEED).sum()),
             "absurd": int((steps.speed > _ABSURD_SPEED).sum()),
             "rests": steps.n_rests,
+            "wild": steps.path.n_wild if steps.path else 0,
+            "stated": int(np.isfinite(stated_ellipses(steps.records, steps.row)[:, 0]).sum())
+            if ELLIPSE[0] in steps.records.decided
+            else 0,
+            "readings": steps.readings.shape[1],
             "alone": int((np.bincount(steps.segment) == 1).sum()),
             "recorded seconds": steps.recorded_seconds,
             "central tracks": steps.central_place_votes[0],
@@ -76,6 +95,7 @@ class Tally:
         leaving = np.flatnonzero(np.isfinite(steps.speed))
         seconds = np.diff(steps.records.time[steps.row])[leaving] / NANOSECONDS
         counts["step seconds"] = float(seconds.sum())
+        counts |= _schedule_totals(steps)
         if steps.trips is not None:
             away = steps.trips.number[leaving] > 0
             counts["home seconds"] = float(seconds[~away].sum())
@@ -110,6 +130,18 @@ class Tally:
     def count(self, name: str) -> int:
         """One of the counts, as a whole number."""
         return round(self.counts[name])
+
+
+def _schedule_totals(steps: Steps) -> dict[str, float]:
+    """The modelled seconds; those in steps unlike the time step, and their sum of log durations."""
+    seconds, time_step = steps.series.seconds, steps.rules.time_step
+    is_unlike = (seconds > LATE_INTERVALS * time_step) | (seconds * LATE_INTERVALS < time_step)
+    unlike = seconds[is_unlike & ~steps.series.is_rest].astype(float)
+    return {
+        "modelled seconds": float(seconds.sum(dtype=float)),
+        "unlike seconds": float(unlike.sum()),
+        "unlike logs": float((unlike * np.log(unlike)).sum()),
+    }
 
 
 def _state_totals(
@@ -172,7 +204,7 @@ class Summary:
             kept = f"; {fast} kept at over {IMPOSSIBLE_SPEED:g} m/s" if count("impossible") else ""
             lines.append(f"Speed limit: {rules.max_speed:g} m/s ({source}){kept}.")
         if count("steps"):
-            lines += [self._steps(), self._coverage()]
+            lines += [*self._path(), self._steps(), *self._schedule(), self._coverage()]
         if radii := self.tally.home_radii:
             sizes = [radius for radius in radii.values() if math.isfinite(radius)]
             where = "as the table has it (`home` sets it afresh)"
@@ -204,6 +236,8 @@ class Summary:
             details.append(f"{counted(count('rests'), 'long interval')} in one place taken as rest")
         if count("jumps"):
             details.append(f"{counted(count('jumps'), 'jump')} over the limit cut out")
+        if count("readings") and self.model and column_streams(self.model.settings):
+            details.append(f"{counted(count('readings'), 'row')} with no position used for streams")
         if count("alone"):
             fixes = "fix has" if count("alone") == 1 else "fixes have"
             details.append(
@@ -215,6 +249,26 @@ class Summary:
         return (
             f"Time step: {format_duration(self.rules.time_step)} ({source}); {', '.join(details)}."
         )
+
+    def _path(self) -> Iterator[str]:
+        if path := self.rules.path:
+            wild = self.tally.count("wild")
+            discounted = f"; {wild:,} wild {'fix' if wild == 1 else 'fixes'} all but ignored"
+            yield (
+                f"Path: estimated, allowing for {error_phrase(path)}{discounted if wild else ''}. "
+                "Speeds and distances are along it; `error` sets the error, and 0 turns this off."
+            )
+
+    def _schedule(self) -> Iterator[str]:
+        counts = self.tally.counts
+        if counts["unlike seconds"] > _MUCH_TIME * counts["modelled seconds"]:
+            usual = float(f"{math.exp(counts['unlike logs'] / counts['unlike seconds']):.2g}")
+            allowed = "Transitions allow for that, but m" if self.rules.allows_for_logger else "M"
+            yield (
+                f"Schedule: {counts['unlike seconds'] / counts['modelled seconds']:.0%} of the "
+                f"time is in steps of other lengths, typically {format_duration(usual)}. {allowed}"
+                "easured speed depends on the interval; `step` gives all the time one."
+            )
 
     def _covered_share(self) -> float:
         return self.tally.counts["step seconds"] / self.tally.counts["recorded seconds"]
@@ -280,6 +334,12 @@ class Summary:
             found.append(
                 "The table was made on a grid, but no longer says which. Give `step` again."
             )
+        if self.tally.count("stated") and not self.rules.path:
+            found.append(
+                f"{self.tally.count('stated'):,} positions from Argos were taken as exact, though "
+                "errors of kilometres can dwarf the steps and pass for a fast behaviour. To allow "
+                "for them, fit a new model with no `preset` and no `error`."
+            )
         return [*found, *self._interval_warnings(), *self._place_warnings()]
 
     def _place_warnings(self) -> Iterator[str]:
@@ -336,10 +396,15 @@ class Summary:
                     "interpolated and its speeds repeat. A longer `step` suits it."
                 )
         elif intervals[sparse] > DIFFERENT_INTERVALS * intervals[dense]:
+            # A few slow tracks should not cost all the others their detail.
+            usual = float(np.quantile([*intervals.values()], _MOST_TRACKS, method="inverted_cdf"))
+            remedy = f"Give `step={format_duration(usual).replace(' ', '')!r}`, or fit them apart."
+            if usual <= DIFFERENT_INTERVALS * intervals[dense]:
+                slow = [name for name, one in intervals.items() if one > usual * LATE_INTERVALS]
+                remedy = f"Consider leaving out {listed(slow or [sparse], _MOST_NAMED)}."
             found.append(
                 f"The tracks have very different intervals, from {fastest} ({dense}) to {slowest} "
-                f"({sparse}), and measured speed depends on the interval. "
-                f"Give `step={slowest.replace(' ', '')!r}`, or fit them apart."
+                f"({sparse}), and measured speed depends on the interval. {remedy}"
             )
         if (
             self.model is not None
@@ -348,10 +413,33 @@ class Summary:
             fitted = format_duration(self.model.rules.time_step)
             found.append(
                 f"The model was fitted at a time step of {fitted}, but these tracks have "
-                f"{format_duration(self.rules.time_step)}, so its speeds and transitions may not "
+                f"{format_duration(self.rules.time_step)}, so its speeds may not "
                 f"hold. Give `step={fitted.replace(' ', '')!r}`, or fit a new model."
             )
         return found
+
+
+def error_phrase(path: PathModel) -> str:
+    """The errors that a path allows for."""
+    size = format_length(path.error)
+    return {
+        GIVEN: f"a standard error of {size}, as given",
+        COLUMN: "each fix's own error",
+        ARGOS: f"{path.inflation:g} times the errors of the Argos classes or ellipses",
+        ROUNDING: f"the rounding of the positions, a standard error of {size}",
+        ESTIMATED: f"a standard error of {size}, found from the data",
+    }[path.source]
+
+
+def choices_made(rules: StepRules) -> Iterator[str]:
+    """For a refusal: what was done to the tracks unasked, which may be its cause."""
+    if rules.step and rules.step_reason:
+        yield (
+            f"The tracks were put on a grid of {format_duration(rules.step)}, because "
+            f"{rules.step_reason}; `step` sets another."
+        )
+    if rules.path:
+        yield "Speeds were measured on an estimated path; `error=0` takes the fixes as exact."
 
 
 def _behaviour_lines(fitted: StudyModel) -> list[str]:
@@ -391,7 +479,10 @@ def method_lines(fitted: StudyModel) -> list[str]:
     else:
         estimator += " start, then EM" if len(fitted.encoding.scales) > 1 else " estimator"
     how = f"{estimator}, {method['selection']} selection"
-    lines = [f"Model: {states} from {streams}; {how}; {evidence.n_steps:,} steps."]
+    lines = [
+        f"Model: {states} from {streams}; {how}; {evidence.n_steps:,} steps.",
+        f"  Transitions are for a time step of {format_duration(fitted.rules.time_step)}.",
+    ]
     if fitted.learner:
         lines.append(
             "  Behaviours were learnt from the known labels. Shares, transitions and densities "

@@ -11,13 +11,17 @@ from numpy.typing import NDArray
 from trackhmm.arrow import from_numpy, from_strings, to_numpy
 from trackhmm.behaviour.study_model import Decoded
 from trackhmm.ingest.cleaning import NANOSECONDS
-from trackhmm.ingest.geometry import project
+from trackhmm.ingest.geometry import lon_lat_of, project
 from trackhmm.ingest.steps import Steps
 from trackhmm.readers.prepared import (
     DEPLOYMENT,
     FLAGS,
     GRID_SPEED,
     HOME_DISTANCE,
+    OF_PATH,
+    PATH_ERROR,
+    PATH_LAT,
+    PATH_LON,
     PREPARED_WITH,
     STEP_BEARING,
     STEP_DURATION,
@@ -35,6 +39,7 @@ ATTRS_KEY = "trackhmm"
 """Where a frame's `attrs`, and an Arrow table's metadata, say how a result was made."""
 METADATA_KEY = ATTRS_KEY.encode()
 _LAST_COLUMNS = (
+    *OF_PATH,
     STEP_DURATION,
     STEP_BEARING,
     TRIP_ELAPSED,
@@ -45,6 +50,8 @@ _LAST_COLUMNS = (
 _ROWS_PER_CHUNK = 2**18
 # They place the end of a step to a millionth of its length.
 _BEARING_DECIMALS = 4
+# A millimetre.
+_DEGREE_DECIMALS = 8
 
 
 def derived_columns(steps: Steps, decoded: Decoded | None = None) -> pa.Table:
@@ -79,6 +86,11 @@ def derived_columns(steps: Steps, decoded: Decoded | None = None) -> pa.Table:
         if steps.trips is not None:
             columns[TRIP] = from_numpy(trip, trip == 0)
             columns[HOME_DISTANCE] = _floats(_pick(steps.trips.distance, fix, np.nan).round(1))
+        if steps.path is not None:
+            lon, lat = lon_lat_of(steps.path.points[fix])
+            for name, values in ((PATH_LON, lon), (PATH_LAT, lat)):
+                columns[name] = from_numpy(values.round(_DEGREE_DECIMALS), fix < 0)
+            columns[PATH_ERROR] = _floats(_pick(steps.path.error, fix, np.nan).round(2))
         has_step = np.isfinite(_pick(steps.speed, fix, np.nan))
         arrival = _pick(steps.row, np.where(has_step, fix + 1, -1), 0)
         seconds = (records.time[arrival] - records.time[rows]) / NANOSECONDS

@@ -62,7 +62,7 @@ class BehaviourModel:
 
     @property
     def transmat_(self) -> NDArray[np.float64]:
-        """The probability of moving from the state of a row to that of a column in one step."""
+        """The probability of moving from the state of a row to that of a column in `time_step_`."""
         return self._fitted.transitions.copy()
 
     @property
@@ -72,7 +72,7 @@ class BehaviourModel:
 
     @property
     def time_step_(self) -> float:
-        """Seconds in one step."""
+        """The seconds that the transitions are for."""
         return self._fitted.rules.time_step
 
     @with_options(LabelOptions, TrackOptions)

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from trackhmm.arrays import Floats
 from trackhmm.errors import InputError
-from trackhmm.ingest.observations import HOUR, Observations
+from trackhmm.ingest.observations import HOUR, IS_REST, SECONDS, SPEED, Observations
+from trackhmm.phrases import format_duration
 from trackhmm.readers import parse_numbers
 from trackhmm.readers.user_columns import (
     Levels,
@@ -30,6 +31,9 @@ _FARTHEST = 10
 _GRID_POINTS = 25
 # So many hours in a row, each with under this share of the busiest one's steps, are not covered.
 _FEWEST_UNSEEN_HOURS, _RARE_HOUR = 4, 0.02
+# A covariate goes with the schedule if it explains so much of the variance of the intervals' logs,
+# and as much as two schedules would that differ by this factor.
+_EXPLAINED, _OTHER_SCHEDULE = 0.1, 1.25
 # Four knots allow a hump, a threshold or a plateau, and too few wiggles to need a penalty.
 # The outermost quantiles are where the curve ends, beyond which a few outliers would steer it.
 _KNOT_QUANTILES, _FEWEST_SMOOTH_VALUES = (0.005, 0.05, 0.35, 0.65, 0.95, 0.995), 6
@@ -186,6 +190,30 @@ def unseen_hour_warnings(
             "time, so the daily cycle is a guess there. Shares by hour follow on from it, and "
             "simulations run through it: take shares by hour from `budget` instead."
         )
+
+
+def schedule_warnings(covariates: Sequence[Covariate], observations: Observations) -> Iterator[str]:
+    """Name each covariate that goes with the interval between fixes."""
+    seconds = observations.numbers[SECONDS].astype(float)
+    is_measured = np.isfinite(observations.numbers[SPEED]) & (observations.numbers[IS_REST] == 0)
+    logs, weights = np.log(seconds[is_measured]), np.sqrt(seconds[is_measured])
+    for covariate in covariates if len(logs) and np.ptp(logs) > np.log(_OTHER_SCHEDULE) else ():
+        # By least squares over the time, since a slow schedule has few steps.
+        terms = covariate.terms(covariate.values(observations))[is_measured]
+        terms = np.column_stack([np.ones(len(logs)), terms])
+        expected = terms @ np.linalg.lstsq(weights[:, None] * terms, weights * logs)[0]
+        explained, total = (np.cov(one, aweights=weights**2) for one in (expected, logs))
+        if explained > max(_EXPLAINED * total, (np.log(_OTHER_SCHEDULE) / 2) ** 2):
+            order = np.argsort(logs, kind="stable")
+            time = (weights[order] ** 2).cumsum()
+            ends = np.exp(logs[order[time.searchsorted(np.array([0.05, 0.95]) * time[-1])]])
+            low, high = map(format_duration, ends)
+            yield (
+                f"The interval between fixes goes with '{covariate.name}', from {low} to {high}. "
+                "Transitions allow for that, but measured speed depends on the interval too, so "
+                "some of its effect may be the logger's. "
+                f"Check it with `step={high.replace(' ', '')!r}`."
+            )
 
 
 def design_of(

@@ -13,8 +13,10 @@ from trackhmm.behaviour.scale import Scale
 from trackhmm.errors import FitError, InputError
 from trackhmm.ingest.observations import (
     HOUR,
+    IS_REST,
     KNOWN,
     MEASUREMENTS,
+    SECONDS,
     SPEED,
     TURN,
     Observations,
@@ -24,6 +26,7 @@ from trackhmm.ingest.observations import (
 from trackhmm.ingest.periods import LOGGED
 from trackhmm.ingest.steps import Steps
 from trackhmm.model.basis import cell_of
+from trackhmm.model.durations import duration_codes
 from trackhmm.model.series import Series
 from trackhmm.options import FitOptions
 from trackhmm.phrases import counted
@@ -51,6 +54,8 @@ class Encoding:
     labels: tuple[str, ...]
     groups: tuple[str, ...]
     covariates: tuple[Covariate, ...]
+    time_step: float | None = None
+    """The seconds that the transitions are for; None if each step counts as one, however long."""
 
     def encode(self, observations: Observations, settings: FitOptions) -> Series:
         """The cell of each step in each stream, with its group, known label and covariates."""
@@ -70,6 +75,15 @@ class Encoding:
             known=self._known(texts[KNOWN]) if KNOWN in texts else None,
             design=design,
             design_index=index,
+            duration=self._durations(observations),
+        )
+
+    def _durations(self, observations: Observations) -> NDArray[np.integer[Any]] | None:
+        if self.time_step is None:
+            return None
+        numbers = observations.numbers
+        return duration_codes(
+            numbers[SECONDS] / self.time_step, numbers[IS_REST].astype(bool, copy=False)
         )
 
     def unknown_values(

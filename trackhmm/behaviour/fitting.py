@@ -7,7 +7,12 @@ from typing import Any
 import numpy as np
 
 from trackhmm.arrays import Floats, Integers
-from trackhmm.behaviour.covariates import Covariate, column_of, unseen_hour_warnings
+from trackhmm.behaviour.covariates import (
+    Covariate,
+    column_of,
+    schedule_warnings,
+    unseen_hour_warnings,
+)
 from trackhmm.behaviour.encoding import (
     Encoding,
     groups_of,
@@ -76,6 +81,7 @@ def fit_observations(
     """
     method = _method(settings)
     encoding = _encoding(observations, settings, method, declared)
+    encoding = replace(encoding, time_step=rules.time_step if rules.allows_for_logger else None)
     if labelled is not None:
         encoding = replace(encoding, labels=known_labels(labelled, settings))
     series = encoding.encode(observations, settings)
@@ -117,7 +123,11 @@ def fit_observations(
         persistence=persistence(sample, fit.model.probabilities(sample)),
         suggestion=reason,
         noise_level=spectrum.noise_level,
-        warnings=(*warnings, *unseen_hour_warnings(encoding.covariates, observations)),
+        warnings=(
+            *warnings,
+            *unseen_hour_warnings(encoding.covariates, observations),
+            *schedule_warnings(encoding.covariates, observations),
+        ),
         arrays=_diagnostic_arrays(fit, series, problem.smoother, diagnosis.residuals)
         | _uncertainty_of_effects(fit.model, series, observations)
         | {"spectrum": spectrum.values, "residual_autocorrelation": diagnosis.autocorrelation},

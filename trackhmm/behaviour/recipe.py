@@ -110,8 +110,9 @@ def fit_behaviours(problem: FitProblem, n_states: int, named: Sequence[str] = ()
     """Fit the default model without labels. `named` are the streams that the user asked for."""
     series, recipe = problem.series, problem.recipe
     sample = series.thinned(COMPARED_STEPS)
-    start, plain = best_plain_model(problem, sample, n_states, named)
-    probabilities = plain.model.probabilities(sample)
+    # The starts are about what the states look like, and a rare one may be in many short steps.
+    start, plain = best_plain_model(problem, sample.evenly(), n_states, named)
+    probabilities = plain.model.probabilities(sample.evenly())
     fit = _with_substates(problem, sample, probabilities, plain.counts)
     model = for_decoding(fit.model, sample, persistence(sample, probabilities), recipe)
     return replace(fit, model=model, start=start, rounds=plain.rounds + fit.rounds)
@@ -235,7 +236,7 @@ def for_decoding(model: Parameters, sample: Series, rho: float, recipe: Recipe) 
     can be taken for granted where another behaviour looks like it.
     """
     posterior = model.substate_probabilities(sample)
-    judged_alone = model.without_memory().probabilities(sample)
+    judged_alone = model.without_memory().probabilities(sample.evenly())
     resemblance = np.einsum("ts,tk->sk", posterior, judged_alone) + 1e-9 * model.parts
     resemblance /= resemblance.sum(axis=1, keepdims=True)
     shared = min(recipe.softening * rho, 1)

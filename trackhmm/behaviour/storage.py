@@ -25,6 +25,7 @@ from trackhmm.behaviour.learner import SHARPEST, Judge, Learner
 from trackhmm.behaviour.scale import Scale
 from trackhmm.behaviour.study_model import Evidence, StudyModel
 from trackhmm.errors import InputError
+from trackhmm.ingest.path import PathModel
 from trackhmm.ingest.steps import StepRules
 from trackhmm.model.basis import cell_masses, cell_widths
 from trackhmm.model.classifier import Classifier
@@ -37,7 +38,7 @@ from trackhmm.readers.formats import SUFFIXES
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 DIAGNOSTICS = {
     "spectrum": ("rank",),
     "jump_constant": ("penalty",),
@@ -139,6 +140,7 @@ def to_dataset(fitted: StudyModel) -> "xr.Dataset":
         "temper": model.temper,
         "label_weight": 0.0,
         "floor": model.floor,
+        "time_step_s": fitted.rules.time_step,
     }
     for name, value in _described(fitted).items():
         attributes[name] = json.dumps(value, default=lambda number: number.item())
@@ -218,6 +220,15 @@ def _described(fitted: StudyModel) -> dict[str, Any]:
             "max_gap": rules.max_gap,
             "rest_radius": rules.rest_radius,
             "jump_speed": rules.jump_speed,
+            "allows_for_logger": rules.allows_for_logger,
+            "path": rules.path
+            and {
+                "source": rules.path.source,
+                "error": rules.path.error,
+                "speed": rules.path.speed,
+                "memory": rules.path.memory,
+                "inflation": rules.path.inflation,
+            },
         },
         "evidence": {
             "n_steps": evidence.n_steps,
@@ -270,6 +281,7 @@ def from_dataset(dataset: "xr.Dataset") -> StudyModel:
     def described(name: str) -> Any:
         return json.loads(dataset.attrs[name])
 
+    rules = _rules(described("rules"))
     encoding = Encoding(
         scales={
             name: Scale(*dataset[f"scale_{number}"].values)
@@ -279,6 +291,7 @@ def from_dataset(dataset: "xr.Dataset") -> StudyModel:
         labels=tuple(described("labels")),
         groups=tuple(dataset["group"].values.tolist()[1:]),
         covariates=tuple(map(_covariate, described("covariates"))),
+        time_step=rules.time_step if rules.allows_for_logger else None,
     )
     is_first = dataset.attrs["format_version"] == 1
     parameters = _parameters_of_format_1(dataset) if is_first else _parameters(dataset)
@@ -293,22 +306,12 @@ def from_dataset(dataset: "xr.Dataset") -> StudyModel:
     if saved := json.loads(dataset.attrs.get("learner", "null")):
         learner = _learner(dataset, saved)
         parameters = replace(parameters, labels=np.arange(parameters.n_states) + 1)
-    rules, method = described("rules"), described("method")
+    method = described("method")
     fitted = StudyModel(
         names=tuple(dataset["behaviour"].values.tolist()),
         settings=FitOptions.among(described("settings")),
         method={name: method[name] for name in _METHOD},
-        rules=StepRules(
-            interval=float(rules["interval"]),
-            max_speed=float(rules["max_speed"]),
-            max_speed_given=bool(rules["max_speed_given"]),
-            crs=rules["crs"],
-            step=rules["step"],
-            step_reason=rules.get("step_reason", ""),
-            max_gap=rules.get("max_gap"),
-            rest_radius=float(rules.get("rest_radius", 0)),
-            jump_speed=float(rules.get("jump_speed", 0)),
-        ),
+        rules=rules,
         encoding=encoding,
         parameters=parameters,
         evidence=_evidence(described("evidence"), dataset),
@@ -318,6 +321,30 @@ def from_dataset(dataset: "xr.Dataset") -> StudyModel:
     )
     _validate(fitted, dataset)
     return fitted
+
+
+def _rules(rules: dict[str, Any]) -> StepRules:
+    path = rules.get("path")
+    return StepRules(
+        interval=float(rules["interval"]),
+        max_speed=float(rules["max_speed"]),
+        max_speed_given=bool(rules["max_speed_given"]),
+        crs=rules["crs"],
+        step=rules["step"],
+        step_reason=rules.get("step_reason", ""),
+        max_gap=rules.get("max_gap"),
+        rest_radius=float(rules.get("rest_radius", 0)),
+        jump_speed=float(rules.get("jump_speed", 0)),
+        path=path
+        and PathModel(
+            source=path["source"],
+            error=float(path["error"]),
+            speed=float(path["speed"]),
+            memory=float(path["memory"]),
+            inflation=float(path["inflation"]),
+        ),
+        allows_for_logger=bool(rules.get("allows_for_logger", False)),
+    )
 
 
 def _covariate(saved: dict[str, Any]) -> Covariate:
@@ -438,6 +465,8 @@ def _validate(fitted: StudyModel, dataset: "xr.Dataset") -> None:
         "its learner is not one that labels could teach": fitted.learner is None
         or _is_sound(fitted.learner, len(encoding.labels)),
         "its time step or speed limit is not positive": rules.time_step > 0 and rules.max_speed > 0,
+        "its model of the path is not one that tracks could give": rules.path is None
+        or rules.path.is_valid(),
         "its diagnostics are not numbers": all(
             not np.isinf(array).any() for array in fitted.evidence.arrays.values()
         ),

@@ -157,23 +157,32 @@ def _best_of_each_instant(
 
 
 def sound_fixes(
-    fixes: Fixes, gaps: NDArray[np.bool_], limit: float, jump_speed: float
+    fixes: Fixes,
+    gaps: NDArray[np.bool_],
+    limit: float,
+    jump_speed: float,
+    shortest_jump: float,
+    slack: NDArray[np.float64],
 ) -> NDArray[np.bool_]:
     """Which fixes to keep so that as few as possible go and the rest obey the speed limit.
 
     A jump with no return has no fix at fault. Both sides are kept, and the caller ends the
-    segment there if it is over `jump_speed`. Under that, only an excursion and return is an error.
+    segment there if it is over `jump_speed`. Under that, only an excursion and return is an error,
+    or a jump of under `shortest_jump` seconds. Each fix may be out by its `slack`, in metres.
     """
     kept = np.ones(len(fixes), bool)
     fast = fixes.speeds > limit
+    over = np.flatnonzero(fast)
+    fast[over] = fixes.speeds[over] - (slack[over] + slack[over + 1]) / fixes.seconds[over] > limit
     bounds = fixes.track_bounds
     for track in np.unique(np.searchsorted(bounds, np.flatnonzero(fast), side="right")):
         start, end = bounds[track - 1], bounds[track]
         # Entry i is about the step into fix i; the ends of the track count as gaps.
         fast_into = np.pad(fast[start : end - 1], 1)
         cut_into = fast_into | np.pad(gaps[start : end - 1], 1, constant_values=True)
+        own = fixes.points[start:end], fixes.time[start:end], slack[start:end]
         kept[start:end] = _cheapest_path(
-            fixes.points[start:end], fixes.time[start:end], fast_into, cut_into, limit, jump_speed
+            *own, fast_into, cut_into, limit, jump_speed, shortest_jump
         )
     return kept
 
@@ -182,10 +191,12 @@ def sound_fixes(
 def _cheapest_path(
     points: NDArray[np.float64],
     time: NDArray[np.int64],
+    slack: NDArray[np.float64],
     fast_into: NDArray[np.bool_],
     cut_into: NDArray[np.bool_],
     limit: float,
     jump_speed: float,
+    shortest_jump: float,
 ) -> NDArray[np.bool_]:
     """Dynamic programming over one track; `cost[j + 1]` is the least with fix j kept."""
     n = len(time)
@@ -204,7 +215,7 @@ def _cheapest_path(
             if first > 0 and j < n:
                 seconds = (time[j] - time[first - 1]) / NANOSECONDS
                 bridge = distance_between(points, first - 1, j)
-                speed = bridge / seconds
+                speed = max(bridge - slack[first - 1] - slack[j], 0) / seconds
                 out, back = (
                     distance_between(points, first - 1, first),
                     distance_between(points, j - 1, j),
@@ -212,10 +223,12 @@ def _cheapest_path(
                 has_gap = (cut_into[first] and not fast_into[first]) or (
                     cut_into[j] and not fast_into[j]
                 )
-                fastest = max(out / (time[first] - time[first - 1]), back / (time[j] - time[j - 1]))
+                going, coming = time[first] - time[first - 1], time[j] - time[j - 1]
+                fastest = max(out / going, back / coming)
                 if (
                     bridge > _RETURNED * (out + back)
                     and fastest * NANOSECONDS <= jump_speed
+                    and min(going, coming) >= shortest_jump * NANOSECONDS
                     and not has_gap
                 ):
                     continue

@@ -121,6 +121,46 @@ def bearings(points: NDArray[np.float64]) -> NDArray[np.float64]:
     return angles
 
 
+@compiled
+def local_moves(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """(n, 2): metres east and north to each point from the one before, as seen from half way."""
+    moves = np.zeros((len(points), 2))
+    for i in range(1, len(points)):
+        a, b = points[i - 1], points[i]
+        east, north = _east_and_north(a[0] + b[0], a[1] + b[1], a[2] + b[2])
+        for axis in range(3):
+            moves[i, 0] += (b[axis] - a[axis]) * east[axis]
+            moves[i, 1] += (b[axis] - a[axis]) * north[axis]
+    return moves
+
+
+@compiled
+def shifted(points: NDArray[np.float64], metres: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The points, moved so many metres (n, 2) east and north, and put back on the surface."""
+    moved = np.empty_like(points)
+    for i in range(len(points)):
+        east, north = _east_and_north(points[i, 0], points[i, 1], points[i, 2])
+        for axis in range(3):
+            moved[i, axis] = (
+                points[i, axis] + metres[i, 0] * east[axis] + metres[i, 1] * north[axis]
+            )
+        squared = (
+            moved[i, 0] ** 2 + moved[i, 1] ** 2 + moved[i, 2] ** 2 / (1 - ECCENTRICITY_SQUARED)
+        )
+        for axis in range(3):
+            moved[i, axis] *= EQUATORIAL_RADIUS / np.sqrt(squared)
+    return moved
+
+
+@compiled
+def _east_and_north(x: float, y: float, z: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Unit vectors in the surface under a point. At a pole, any two will do."""
+    level, z = np.sqrt(x * x + y * y), z / (1 - ECCENTRICITY_SQUARED)
+    cosine, sine = (x / level, y / level) if level > 0 else (1.0, 0.0)
+    length = max(np.sqrt(level * level + z * z), ROUNDING_ERROR)
+    return (-sine, cosine, 0.0), (-cosine * z / length, -sine * z / length, level / length)
+
+
 def choose_crs(centre: tuple[int, int], requested: str | None, earlier: str | None = None) -> str:
     """The `requested` CRS if in metres, else the `earlier` one if near, else a local one.
 

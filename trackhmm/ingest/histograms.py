@@ -14,9 +14,22 @@ def log_histogram(
     values: NDArray[np.float64], per_decade: int = BINS_PER_DECADE
 ) -> NDArray[np.int64]:
     """Counts of the positive values, in bins of equal ratio."""
-    positions = np.log10(values[values > 0]).clip(-DECADES, DECADES)
-    bins = ((positions + DECADES) * per_decade + 0.5).astype(np.intp)
-    return np.bincount(bins, minlength=2 * DECADES * per_decade + 1)
+    return np.bincount(
+        _bins(values[values > 0], per_decade), minlength=2 * DECADES * per_decade + 1
+    )
+
+
+def log_histograms(
+    values: NDArray[np.float64], groups: NDArray[np.int32], n_groups: int
+) -> NDArray[np.int64]:
+    """A row of `log_histogram` for each group."""
+    size, positive = 2 * DECADES * BINS_PER_DECADE + 1, values > 0
+    bins = _bins(values[positive], BINS_PER_DECADE) + size * groups[positive]
+    return np.bincount(bins, minlength=n_groups * size).reshape(n_groups, size)
+
+
+def _bins(values: NDArray[np.float64], per_decade: int) -> NDArray[np.intp]:
+    return ((np.log10(values).clip(-DECADES, DECADES) + DECADES) * per_decade + 0.5).astype(np.intp)
 
 
 def ranked(histogram: NDArray[np.int64], rank: int) -> float:
@@ -32,6 +45,11 @@ def quantile(histogram: NDArray[np.int64], share: float) -> float:
     return ranked(histogram, int(share * (histogram.sum() - 1)))
 
 
+def values_of(histogram: NDArray[np.int64]) -> NDArray[np.float64]:
+    """The value that each bin of a `log_histogram` stands for."""
+    return np.logspace(-DECADES, DECADES, len(histogram))
+
+
 def total_of(histogram: NDArray[np.int64]) -> float:
     """The sum of the values in a `log_histogram`, to about 1%."""
-    return float((histogram * np.logspace(-DECADES, DECADES, len(histogram))).sum())
+    return float((histogram * values_of(histogram)).sum())

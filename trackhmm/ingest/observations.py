@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +25,7 @@ MEASUREMENTS: dict[str, Callable[[Steps], Floats]] = {
 
 # Keys that no column's name can be.
 AT_TIME, BEARING, KNOWN = "\0time", "\0bearing", "\0known"
+SECONDS, IS_REST = "\0seconds", "\0is rest"
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,10 @@ def observe(
 ) -> Observations:
     """Some `MEASUREMENTS`, each step's mean of the columns `numbers`, and its first of `texts`."""
     series, records = steps.series, steps.records
-    values = {name: MEASUREMENTS[name](steps) for name in measured} | {BEARING: series.bearing}
+    values: dict[str, NDArray[Any]] = {name: MEASUREMENTS[name](steps) for name in measured}
+    values |= {BEARING: series.bearing, SECONDS: series.seconds, IS_REST: series.is_rest}
     for name in numbers:
-        values[name] = _mean_by_slot(numbers_of(records, name)[steps.row], series)
+        values[name] = _mean_by_slot(numbers_of(records, name), steps)
     labels = {name: labels_of(records, name) for name in texts}
     if labels:
         first = first_rows(steps)
@@ -128,11 +131,13 @@ def _solar_hours(steps: Steps) -> Floats:
     return (records.time[first] / 3600 / NANOSECONDS + records.lon[first] / 15) % 24
 
 
-def _mean_by_slot(values: NDArray[np.float64], series: StepSeries) -> NDArray[np.float64]:
-    present = np.isfinite(values) & (series.slot >= 0)
-    slots, size = series.slot[present], len(series.speed)
+def _mean_by_slot(values: NDArray[np.float64], steps: Steps) -> NDArray[np.float64]:
+    """Of a value for each record: over the fixes of each time step, and the readings among them."""
+    rows, slots = np.hstack([[steps.row, steps.series.slot], steps.readings])
+    present = np.isfinite(values[rows]) & (slots >= 0)
+    rows, slots, size = rows[present], slots[present], len(steps.series.speed)
     counts = np.bincount(slots, minlength=size)
-    return np.bincount(slots, values[present], size) / np.where(counts, counts, np.nan)
+    return np.bincount(slots, values[rows], size) / np.where(counts, counts, np.nan)
 
 
 def first_rows(steps: Steps, slots: NDArray[np.intp] | None = None) -> NDArray[np.intp]:

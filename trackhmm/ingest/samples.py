@@ -1,21 +1,15 @@
-"""Samples of a large study: a fair one to fit, and the labelled steps to learn from.
+"""Samples of a large study: a fair one to fit, and the labelled steps to learn from."""
 
-Whether a block of steps is drawn depends only on its track and its time, so a sample is the same
-however the study is cut into parts.
-"""
-
-import zlib
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from trackhmm.arrays import Floats, Integers, Mask
+from trackhmm.arrays import Mask
+from trackhmm.ingest.blocks import blocks_of, uniform_hash
 from trackhmm.ingest.observations import KNOWN, Observations, first_rows
 from trackhmm.ingest.steps import Steps
-from trackhmm.readers.records import Records
 from trackhmm.readers.user_columns import distinct_levels, level_codes, level_key
 
 BLOCK = 1000
@@ -31,8 +25,8 @@ def draw_sample(observations: Observations, steps: Steps, share: float) -> Obser
     """About `share` of the time steps, in blocks."""
     if share >= 1 or not len(observations.lengths):
         return observations
-    starts, sizes = _blocks(observations.lengths, BLOCK)
-    drawn = _uniform_hash(steps.records, first_rows(steps, starts)) < share
+    starts, sizes = blocks_of(observations.lengths, BLOCK)
+    drawn = uniform_hash(steps.records, first_rows(steps, starts)) < share
     return observations.take(np.flatnonzero(np.repeat(drawn, sizes)), sizes[drawn])
 
 
@@ -45,12 +39,12 @@ def draw_labelled(
     observations: Observations, steps: Steps, counts: Mapping[str, int]
 ) -> Observations:
     """The labelled steps with their context. Only a label in very many blocks is thinned."""
-    starts, sizes = _blocks(observations.lengths, _LABELLED_BLOCK)
+    starts, sizes = blocks_of(observations.lengths, _LABELLED_BLOCK)
     chance = np.zeros(len(starts))
     for key, has_label in _labels_by_block(observations).items():
         own = min(_MOST_LABELLED_BLOCKS / counts[key], 1)
         chance[has_label] = np.maximum(chance[has_label], own)
-    drawn = _uniform_hash(steps.records, first_rows(steps, starts)) < chance
+    drawn = uniform_hash(steps.records, first_rows(steps, starts)) < chance
     stands_for = np.divide(1, chance, out=np.zeros(len(chance)), where=drawn).repeat(sizes)
     stands_for *= observations.texts[KNOWN].is_valid().to_numpy(zero_copy_only=False)
 
@@ -65,29 +59,11 @@ def draw_labelled(
     return weighted.take(slots, np.diff(np.flatnonzero(begins), append=len(slots)))
 
 
-def _blocks(lengths: Integers, longest: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The first step and the size of each block, counted from the start of each sequence."""
-    per_sequence = -(-lengths // longest)
-    sequence = np.repeat(np.arange(len(lengths)), per_sequence)
-    offset = longest * (np.arange(len(sequence)) - (per_sequence.cumsum() - per_sequence)[sequence])
-    starts = (lengths.cumsum() - lengths)[sequence] + offset
-    return starts, np.minimum(lengths[sequence] - offset, longest)
-
-
 def _labels_by_block(observations: Observations) -> dict[str, Mask]:
-    starts, known = _blocks(observations.lengths, _LABELLED_BLOCK)[0], observations.texts[KNOWN]
+    starts, known = blocks_of(observations.lengths, _LABELLED_BLOCK)[0], observations.texts[KNOWN]
     levels = distinct_levels(known)
     codes = level_codes(known, levels)
     return {
         level_key(level): np.logical_or.reduceat(codes == code, starts)
         for code, level in enumerate(levels, 1)
     }
-
-
-def _uniform_hash(records: Records, rows: NDArray[np.intp]) -> Floats:
-    """A number spread evenly over [0, 1) for each record: the SplitMix64 hash of track and time."""
-    names = np.array([zlib.crc32(name.encode()) for name in records.track_names], np.uint64)
-    mixed = records.time[rows].view(np.uint64) + names[records.track[rows]] * 0x9E3779B97F4A7C15
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        mixed = (mixed ^ (mixed >> shift)) * factor
-    return (mixed ^ (mixed >> 31)) / 2.0**64

@@ -36,14 +36,20 @@ class StepSeries:
     """Change of heading at the start of the slot, in [0, π]; NaN where there is none."""
     bearing: NDArray[np.float64]
     """Radians clockwise from north; NaN where there is no move."""
+    seconds: NDArray[np.float32]
+    """From the start of the slot to that of the next."""
+    is_rest: NDArray[np.bool_]
+    """Whether it is a long interval in one place."""
     lengths: NDArray[np.intp]
     """Number of slots in each segment."""
     slot: NDArray[np.intp]
     """For each fix, the slot that describes it; -1 for a fix that is alone in its segment."""
+    begins: NDArray[np.float64] | None = None
+    """On a grid, where each slot starts: 7.25 is a quarter of the way from fix 7 to fix 8."""
 
 
 def series_of_steps(
-    fixes: Fixes, joined: NDArray[np.bool_], due: NDArray[np.float64]
+    fixes: Fixes, joined: NDArray[np.bool_], due: NDArray[np.float64], is_rest: NDArray[np.bool_]
 ) -> StepSeries:
     """A slot for each step that is `joined`, then an empty one for each fix that it missed."""
     widths = np.where(joined, np.clip(np.rint(fixes.seconds / due), 1, _MOST_MISSED), 0).astype(
@@ -60,13 +66,15 @@ def series_of_steps(
     lengths = np.diff(slot[last], prepend=0)
     slot[last] = slot[last - 1]
     slot[~leaves & ~arrives] = -1
-    return StepSeries(speed, turn, bearing, lengths, slot)
+    seconds = (fixes.seconds / np.maximum(widths, 1)).astype(np.float32).repeat(widths)
+    return StepSeries(speed, turn, bearing, seconds, is_rest.repeat(widths), lengths, slot)
 
 
 def series_on_grid(
     fixes: Fixes,
     joined: NDArray[np.bool_],
     due: NDArray[np.float64],
+    is_rest: NDArray[np.bool_],
     step: float,
     slowed: NDArray[np.bool_],
 ) -> StepSeries:
@@ -89,7 +97,8 @@ def series_on_grid(
     tick = np.arange(len(segment)) - (np.cumsum(lengths + 1) - lengths - 1)[segment]
     instant = clock[first][segment] + np.minimum(tick * width, spans[segment])
     before = np.minimum(np.searchsorted(clock, instant, side="right"), last[segment]) - 1
-    points = _positions_at(fixes, before, (instant - clock[before]) / NANOSECONDS, due, step)
+    elapsed = (instant - clock[before]) / NANOSECONDS
+    points = _positions_at(fixes, before, elapsed, due, step)
 
     within = segment[1:] == segment[:-1]
     speed = step_lengths(points)[within] / (np.diff(instant)[within] / NANOSECONDS)
@@ -108,7 +117,12 @@ def series_on_grid(
     slot[inside] = kept.cumsum()[slot[inside]] - 1
     lengths = np.add.reduceat(kept, lengths.cumsum() - lengths, dtype=np.intp)
     bearing = bearings(points)[:-1][within]
-    return StepSeries(speed[kept], turn[kept], bearing[kept], lengths, slot)
+    seconds = (step * np.diff(np.flatnonzero(kept), append=len(kept))).astype(np.float32)
+    begins = (before + elapsed / fixes.seconds[before])[:-1][within][kept]
+    # A slot that stands for many has their interval at its end.
+    ends_in = before[:-1][within][np.append(np.flatnonzero(kept)[1:], len(kept)) - 1]
+    measured = speed[kept], turn[kept], bearing[kept]
+    return StepSeries(*measured, seconds, is_rest[ends_in], lengths, slot, begins)
 
 
 def _positions_at(

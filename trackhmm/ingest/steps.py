@@ -1,8 +1,9 @@
 """From sorted fixes to clean steps in segments."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 from trackhmm.errors import InputError
 from trackhmm.ingest.cleaning import Fixes, sort_fixes, sound_fixes
 from trackhmm.ingest.geometry import choose_crs
+from trackhmm.ingest.location_error import ErrorSample
+from trackhmm.ingest.path import BEYOND_ERROR, COLUMN, GIVEN, Path, PathModel, estimate_path
 from trackhmm.ingest.periods import between_deployments
 from trackhmm.ingest.places import (
     Trips,
@@ -32,16 +35,16 @@ from trackhmm.ingest.series import (
     series_on_grid,
     track_intervals,
 )
-from trackhmm.ingest.survey import Survey
+from trackhmm.ingest.survey import IMPOSSIBLE_SPEED, Survey
 from trackhmm.options import TrackOptions
 from trackhmm.phrases import format_duration
 from trackhmm.readers.homes import Homes
-from trackhmm.readers.records import Flag, Records
+from trackhmm.readers.records import ELLIPSE, Flag, Records
 
 # A grid this many times finer than the fixes is a slip of the unit.
 _FINEST_GRID = 100
-IMPOSSIBLE_SPEED = 60.0
-"""In m/s: faster than a bird with a tailwind or any working boat."""
+# A jump in under this share of the time step is a second solution for one position, not a flight.
+_SHORTEST_JUMP = 0.01
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,11 @@ class StepRules:
     """A long interval over which the logger moved under this many metres is rest, not a gap."""
     jump_speed: float = 0.0
     """Up to this many m/s, a step over the limit that the track carries on from is movement."""
+    path: PathModel | None = None
+    """How the path is estimated; None where the fixes are taken as exact."""
+    allows_for_logger: bool = False
+    """Whether steps count by their duration, take in the sensors' rows between their fixes, and may
+    be measured on an estimated path unasked. Not so in the paper, nor in formats 1 to 3."""
 
     @property
     def time_step(self) -> float:
@@ -95,12 +103,35 @@ class Steps:
     trips: Trips | None
     final_stays: dict[str, tuple[int, float]]
     central_place_votes: tuple[int, int]
+    path: Path | None
 
     @property
     def is_modelled(self) -> NDArray[np.bool_]:
         """Whether each fix gets a state: it has a time step, and is not at home."""
         has_slot = self.series.slot >= 0
         return has_slot if self.trips is None else has_slot & (self.trips.number > 0)
+
+    @cached_property
+    def readings(self) -> NDArray[np.intp]:
+        """(2, n): the records that have a time but no position, and the slot that each falls in."""
+        records = self.records
+        rows = np.flatnonzero((self.flag == Flag.NO_POSITION) & self.rules.allows_for_logger)
+        if not (len(rows) and len(self.row)):
+            return np.empty((2, 0), np.intp)
+        both = np.concatenate([self.row, rows])
+        order = np.lexsort((records.time[both], records.track[both]))
+        is_fix = order < len(self.row)
+        rows, fix = both[order[~is_fix]], is_fix.cumsum()[~is_fix] - 1
+        left, arrival = self.row[fix], self.row.take(fix + 1, mode="clip")
+        is_inside = (fix >= 0) & np.isfinite(self.speed[fix]) & self.is_modelled[fix]
+        is_inside &= records.track[rows] == records.track[left]
+        rows, fix, left, arrival = (one[is_inside] for one in (rows, fix, left, arrival))
+        if self.series.begins is None:
+            return np.array([rows, self.series.slot[fix]])
+        way = (records.time[rows] - records.time[left]) / (
+            records.time[arrival] - records.time[left]
+        )
+        return np.array([rows, self.series.begins.searchsorted(fix + way, "right") - 1])
 
     @property
     def n_segments(self) -> int:
@@ -114,15 +145,19 @@ def build_steps(
     duplicates: NDArray[np.intp],
     rules: StepRules,
     whereabouts: Whereabouts | None = None,
+    locate_again: Callable[[Fixes], Whereabouts | None] = lambda _: None,
 ) -> Steps:
-    """Flag spikes, measure what is left, cut it into segments at gaps, and set home aside."""
+    """Flag spikes, cut what is left into segments at gaps, measure it, and set home aside."""
     flag, names = records.flag.copy(), _track_names(fixes, records)
     flag[duplicates] = Flag.DUPLICATE
     trips = None if whereabouts is None else find_trips(fixes, whereabouts, records)
     intervals, usual = _usual_intervals(fixes, rules, trips)
     due = due_intervals(fixes, usual)
     gaps = ~(fixes.seconds <= GAP_INTERVALS * due)
-    kept = sound_fixes(fixes, gaps, rules.max_speed, rules.jump_speed)
+    ellipses = rules.path.ellipses(fixes, records) if rules.path else None
+    slack = np.zeros(len(fixes)) if ellipses is None else BEYOND_ERROR * ellipses[:, 0]
+    shortest_jump = _SHORTEST_JUMP * rules.time_step * rules.allows_for_logger
+    kept = sound_fixes(fixes, gaps, rules.max_speed, rules.jump_speed, shortest_jump, slack)
     flag[fixes.row[~kept]] = Flag.TOO_FAST
     if not kept.all():
         fixes, usual = fixes.keeping(kept), usual[np.flatnonzero(kept)[:-1]]
@@ -137,9 +172,16 @@ def build_steps(
     seconds = fixes.seconds[late]
     stayed = fixes.speeds[late] * seconds < rules.rest_radius
     rests = late[stayed & (seconds <= (rules.max_gap or LONGEST_REST))]
-    n_rests = np.count_nonzero(fixes.seconds[rests] > GAP_INTERVALS * due[rests])
+    is_rest = np.zeros(len(due), bool)
+    is_rest[rests] = fixes.seconds[rests] > GAP_INTERVALS * due[rests]
     due[rests] = fixes.seconds[rests]
     timely = fixes.seconds <= (rules.max_gap or GAP_INTERVALS * due)
+    path = None
+    if rules.path and ellipses is not None and len(fixes):
+        path = estimate_path(fixes, timely, ellipses[kept], rules.path)
+        fixes = replace(fixes, points=path.points)
+        if (whereabouts := locate_again(fixes)) is not None:
+            trips = find_trips(fixes, whereabouts, records)
     joined = timely & (fixes.speeds <= max(rules.max_speed, rules.jump_speed))
 
     modelled = joined if trips is None else joined & (trips.number[:-1] > 0)
@@ -147,9 +189,9 @@ def build_steps(
         usual = np.maximum(usual, rules.step)
         # Models of format 1 have no rule for rest, and were fitted to every interpolated step.
         slowed = (fixes.seconds > GAP_INTERVALS * usual) & (rules.rest_radius > 0)
-        series = series_on_grid(fixes, modelled, due, rules.step, slowed)
+        series = series_on_grid(fixes, modelled, due, is_rest, rules.step, slowed)
     else:
-        series = series_of_steps(fixes, modelled, due)
+        series = series_of_steps(fixes, modelled, due, is_rest)
     return Steps(
         records,
         rules,
@@ -161,11 +203,12 @@ def build_steps(
         series=series,
         track_intervals=dict(zip(names, intervals.tolist(), strict=True)),
         n_jumps=int(timely.sum() - joined.sum()),
-        n_rests=int(n_rests),
+        n_rests=int(is_rest.sum()),
         recorded_seconds=float(np.nansum(fixes.seconds)),
         trips=trips,
         final_stays=final_stays(fixes, names),
         central_place_votes=central_place_votes(fixes) if trips is None else (0, 0),
+        path=path,
     )
 
 
@@ -193,14 +236,19 @@ class Part:
         self, records: Records, homes: Homes | None = None, needed: Sequence[str] = ()
     ) -> None:
         fixes, duplicates = sort_fixes(records, needed)
-        if records.decided or (records.flag == Flag.NOT_DEPLOYED).any():
+        if records.decided.keys() - set(ELLIPSE) or (records.flag == Flag.NOT_DEPLOYED).any():
             fixes = fixes.cut_at(
                 between_deployments(fixes, records) | between_trips(fixes, records)
             )
         self.records, self._sorted = records, [(fixes, duplicates)]
-        names = _track_names(fixes, records)
-        self._whereabouts = None if homes is None else locate(fixes, names, homes, records)
+        self._homes = homes
+        self._whereabouts = self._locate(fixes)
         self._steps: Steps | None = None
+
+    def _locate(self, fixes: Fixes) -> Whereabouts | None:
+        if self._homes is None:
+            return None
+        return locate(fixes, _track_names(fixes, self.records), self._homes, self.records)
 
     def survey(self, with_home: bool = False) -> Survey:
         """The part's share of the survey that sets the rules: of the time away from home."""
@@ -212,12 +260,17 @@ class Part:
     def steps(self, rules: StepRules) -> Steps:
         """The clean steps. A part is cut only once, and then lets go of its working arrays."""
         if self._steps is None:
-            self._steps = build_steps(self.records, *self._sorted.pop(), rules, self._whereabouts)
+            self._steps = build_steps(
+                self.records, *self._sorted.pop(), rules, self._whereabouts, self._locate
+            )
         return self._steps
 
 
 def choose_rules(
-    survey: Survey, options: TrackOptions, fitted: StepRules | None = None
+    survey: Survey,
+    options: TrackOptions,
+    fitted: StepRules | None = None,
+    as_published: bool = False,
 ) -> StepRules:
     """The user's choices, else those that a model was `fitted` with, else what the data suggest."""
     interval = survey.interval()
@@ -228,12 +281,13 @@ def choose_rules(
         "",
         rest_radius=survey.rest_radius(),
         jump_speed=IMPOSSIBLE_SPEED,
+        allows_for_logger=not as_published,
     )
     step, reason = base.step, base.step_reason
     if options.step:
         step, reason = options.step, ""
     elif fitted is None:
-        step, reason = survey.sampling.step(survey.intervals, interval)
+        step, reason = survey.sampling.step()
         # Someone who says that a longer interval is a gap doesn't want a grid laid over it.
         step, reason = (None, "") if step and step > (options.max_gap or step) else (step, reason)
     if step and step * _FINEST_GRID < interval:
@@ -241,7 +295,8 @@ def choose_rules(
             f"A `step` of {format_duration(step)} would be all interpolation, as the fixes are "
             f"{format_duration(interval)} apart. Give one near that, or longer."
         )
-    limit, given = options.max_speed or survey.speed_limit(), options.max_speed is not None
+    limit = options.max_speed or survey.speed_limit(step or interval)
+    given = options.max_speed is not None
     if fitted is not None and not given:
         given = fitted.max_speed_given
         # New tracks may be faster than any that the model has seen.
@@ -256,4 +311,23 @@ def choose_rules(
         step_reason=reason,
         max_gap=options.max_gap or base.max_gap,
         jump_speed=0.0 if given else base.jump_speed,
+        path=_choose_path(survey.errors, options.error, base, is_new=fitted is None),
     )
+
+
+def _choose_path(
+    sample: ErrorSample, given: float | str | None, base: StepRules, is_new: bool
+) -> PathModel | None:
+    """A model keeps its own, unless these tracks state their errors in another way."""
+    source, earlier = sample.source(given), base.path
+    if given == 0 or (given is None and not base.allows_for_logger):
+        return None
+    if source == COLUMN and not sample.n_stated:
+        raise InputError(
+            f"No fix has its error in a column '{given}', which `error` names. Give `error` "
+            "another column, a number of metres, or 0."
+        )
+    is_same = earlier and source == earlier.source and (source != GIVEN or given == earlier.error)
+    if not is_new and (source is None or is_same):
+        return earlier
+    return sample.path_model(given)

@@ -1,6 +1,6 @@
 """What a study's fixes say about its time step, its top speed and its place on Earth.
 
-A survey holds only counts, so the surveys of the parts of a study add up to that of the whole.
+The surveys of the parts of a study add up to that of the whole.
 """
 
 import math
@@ -12,42 +12,63 @@ from numpy.typing import NDArray
 from trackhmm.compiled import compiled
 from trackhmm.ingest.cleaning import NANOSECONDS, Fixes
 from trackhmm.ingest.geometry import GPS_ERROR, distance_between
-from trackhmm.ingest.histograms import BINS_PER_DECADE, log_histogram, quantile, ranked
+from trackhmm.ingest.histograms import log_histogram, log_histograms, quantile, ranked
+from trackhmm.ingest.location_error import ErrorSample
+from trackhmm.ingest.series import LATE_INTERVALS, by_step, due_intervals, track_intervals
 from trackhmm.ingest.time_scale import Sampling
 from trackhmm.readers.records import Records
 
+IMPOSSIBLE_SPEED = 60.0
+"""In m/s: faster than a bird with a tailwind or any working boat."""
 # Multiples of the top sustained speed and of a brisk step; see `Survey.speed_limit`.
 SUSTAINED_MARGIN = 3.0
 BRISK_MARGIN = 6.0
 # As a share of a brisk step: what is hardly a move, where fixes are far apart.
 _SMALL_STEP = 0.1
+# Any animal can stroll at so many m/s for so many metres, though a short file may not show it.
+_STROLL_SPEED, _STROLL_LENGTH = 1.0, 500.0
+# Speeds are counted apart by the seconds that they were measured over: 2 to these powers.
+_OCTAVES = np.arange(-1, 18)
+# Of a long track, every few steps tell as much as all.
+_STEPS_MEASURED = 2500
 
 
 @dataclass(frozen=True)
 class Survey:
     """Histograms of a set of whole tracks."""
 
-    intervals: NDArray[np.int64]
+    sampling: Sampling
     speeds: NDArray[np.int64]
+    """A `log_histogram` for each of the `_OCTAVES`."""
     sustained_speeds: NDArray[np.int64]
+    """Likewise, by the mean of their three steps."""
+    step_lengths: NDArray[np.int64]
+    """In metres, of the steps that are on time."""
     places: NDArray[np.int64]
     """Fixes by whole degree of latitude (rows) and longitude."""
-    sampling: Sampling
+    errors: ErrorSample
 
     @classmethod
     def of(cls, fixes: Fixes, records: Records) -> "Survey":
         """Survey `fixes`, which were drawn from `records`."""
         cell = (records.lat[fixes.row] + 90.5).astype(np.intp) * 361
         cell += (records.lon[fixes.row] + 180.5).astype(np.intp)
+        due = due_intervals(fixes, by_step(fixes, track_intervals(fixes, np.inf)))
+        held = _sustained_speeds(fixes.points, fixes.time, fixes.speeds)
+        seconds = fixes.seconds
         return cls(
-            log_histogram(fixes.seconds, 10 * BINS_PER_DECADE),
-            log_histogram(fixes.speeds, BINS_PER_DECADE),
-            log_histogram(
-                _sustained_speeds(fixes.points, fixes.time, fixes.speeds), BINS_PER_DECADE
-            ),
+            Sampling.of(fixes, due),
+            _by_duration(fixes.speeds, seconds),
+            _by_duration(held, (seconds[:-2] + seconds[1:-1] + seconds[2:]) / 3),
+            log_histogram(_step_lengths(fixes.speeds, seconds, due, fixes.track_bounds)),
             np.bincount(cell, minlength=181 * 361).reshape(181, 361),
-            Sampling.of(fixes),
+            ErrorSample.of(fixes, records),
         )
+
+    @property
+    def intervals(self) -> NDArray[np.int64]:
+        """A `log_histogram` of the seconds between fixes."""
+        return self.sampling.intervals
 
     def __add__(self, other: "Survey") -> "Survey":
         return Survey(*(mine + vars(other)[name] for name, mine in vars(self).items()))
@@ -65,24 +86,27 @@ class Survey:
         """About how many time steps of so many seconds the surveyed fixes make."""
         return float(self.intervals.sum() * self.interval() / time_step)
 
-    def speed_limit(self) -> float:
+    def speed_limit(self, time_step: float) -> float:
         """A speed that real movement in this study should not reach, in m/s.
 
         It is the larger of two bounds. One is a multiple of the top speed held over four fixes,
         which spikes can't raise and rare flights do. The other is a multiple of a brisk single
-        step, for fixes so far apart that no journey lasts four of them.
+        step, for fixes so far apart that no journey lasts four of them. Fixes much closer than the
+        `time_step` may be two solutions or have bunched times, so they raise it to no absurd speed.
         """
-        n_held, n_steps = self.sustained_speeds.sum(), self.speeds.sum()
-        if n_steps < 3:
+        if self.speeds.sum() < 3:
             return math.inf
-        held = ranked(self.sustained_speeds, n_held - 1 - n_held // 2000)
-        brisk_rank = max(min(int(0.9 * n_steps), n_steps - 5), (n_steps - 1) // 2)
-        limit = np.fmax(SUSTAINED_MARGIN * held, BRISK_MARGIN * ranked(self.speeds, brisk_rank))
+        held, brisk = _bounds(self.sustained_speeds, self.speeds)
+        if max(held, brisk) > IMPOSSIBLE_SPEED:
+            whole = slice(max(np.searchsorted(2.0**_OCTAVES, time_step / 2, "right") - 1, 0), None)
+            brisk = max(_bounds(self.sustained_speeds[whole], self.speeds[whole]))
+            held = min(held, IMPOSSIBLE_SPEED)
+        limit = max(held, brisk, min(_STROLL_SPEED, _STROLL_LENGTH / time_step))
         return float(f"{limit:.2g}")
 
     def rest_radius(self) -> float:
         """The metres within which a long interval counts as rest: GPS error, or a small step."""
-        brisk_step = quantile(self.sampling.displacements[0], 0.9)
+        brisk_step = quantile(self.step_lengths, 0.9)
         return float(np.fmax(GPS_ERROR, round(_SMALL_STEP * np.nan_to_num(brisk_step))))
 
     def centre(self) -> tuple[int, int]:
@@ -94,6 +118,41 @@ class Survey:
         return round(math.degrees(math.atan2(y, x))), round(
             math.degrees(math.atan2(z, math.hypot(x, y)))
         )
+
+
+def _bounds(sustained: NDArray[np.int64], speeds: NDArray[np.int64]) -> tuple[float, float]:
+    """The two of `Survey.speed_limit`; 0 where there are no speeds."""
+    n_held, n_steps = sustained.sum(), speeds.sum()
+    held = ranked(sustained.sum(axis=0), n_held - 1 - n_held // 2000)
+    brisk = ranked(
+        speeds.sum(axis=0), max(min(int(0.9 * n_steps), n_steps - 5), (n_steps - 1) // 2)
+    )
+    return np.fmax(SUSTAINED_MARGIN * held, 0), np.fmax(BRISK_MARGIN * brisk, 0)
+
+
+def _by_duration(speeds: NDArray[np.float64], seconds: NDArray[np.float64]) -> NDArray[np.int64]:
+    octave = np.clip(np.frexp(seconds)[1] - 1, _OCTAVES[0], _OCTAVES[-1]) - _OCTAVES[0]
+    return log_histograms(speeds, octave, len(_OCTAVES))
+
+
+@compiled
+def _step_lengths(
+    speeds: NDArray[np.float64],
+    seconds: NDArray[np.float64],
+    due: NDArray[np.float64],
+    bounds: NDArray[np.int64],
+) -> NDArray[np.float64]:
+    """Metres of some of each track's steps that are on time."""
+    metres, filled = np.empty(len(speeds)), 0
+    for track in range(len(bounds) - 1):
+        start, end = bounds[track], bounds[track + 1]
+        # An odd stride doesn't keep in step with a schedule of two or four.
+        for step in range(start, end - 1, 1 + 2 * ((end - start) // _STEPS_MEASURED)):
+            if seconds[step] < LATE_INTERVALS * due[step]:
+                # A step of exactly zero must count too.
+                metres[filled] = speeds[step] * seconds[step] + 1e-6
+                filled += 1
+    return metres[:filled]
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""Choose a time step at which the sampling is even enough and movement shows above the noise.
+"""Choose the time step: the shortest at which the logger's own schedule doesn't break the tracks.
 
 The evidence is all counts, so that of the parts of a study adds up to that of the whole.
 """
@@ -8,149 +8,133 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from trackhmm.arrays import Floats
-from trackhmm.compiled import compiled
-from trackhmm.ingest.cleaning import NANOSECONDS, Fixes
-from trackhmm.ingest.geometry import GPS_ERROR, distance_between
-from trackhmm.ingest.histograms import BINS_PER_DECADE, log_histogram, quantile, total_of
+from trackhmm.ingest.cleaning import Fixes
+from trackhmm.ingest.geometry import GPS_ERROR
+from trackhmm.ingest.histograms import log_histogram, quantile, total_of, values_of
 from trackhmm.ingest.series import (
     GAP_INTERVALS,
     LATE_INTERVALS,
     LONGEST_REST,
-    by_step,
-    due_intervals,
-    track_intervals,
 )
 from trackhmm.phrases import format_duration
 
-# With gaps after over this share of the steps, and so many of them, segments are too short to use.
+# Gaps are rare if they follow under this share of the steps, or are fewer than so many.
 _MANY_GAPS, _FEWEST_GAPS = 0.02, 20
-# Bursts last under this many seconds on average, and under this share of the time between them.
-_LONGEST_BURST, _BURST_SHARE = 600.0, 0.2
-# An uneven track gets a step that this share of its intervals are within.
-_COVERED = 0.9
-# Displacements are compared over 1, 2, 4… 64 steps, at a quantile that a rare behaviour reaches.
-_N_LAGS, _BRISK = 7, 0.97
-# In twice the time, directed movement goes twice as far, a random walk 1.4 times, noise no further.
-_NOISY_GROWTH, _FASTER_GROWTH = 1.5, 0.1
-# Movement shows when it is this many times the noise.
-_CLEAR = 2.5
-# Of a long track, every few fixes tell as much as all.
-_FIXES_MEASURED = 2500
-_ROUND_SECONDS = (1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600)
+# A run between gaps can show a change of behaviour if it lasts so many seconds, and so many steps.
+_SHORTEST_RUN, _FEWEST_STEPS = 600.0, 2
+# The share of the intervals that must be on time. A late fix still gives a step, but leaves a hole
+# in a grid, so a grid needs more.
+_ON_TIME, _ON_TIME_FOR_GRID = 0.75, 0.9
+# Regular fixes stand for the time that the logger was on, if they cover this share of it.
+_COVERED = 0.2
+# Fixes under this share of a step apart are one burst.
+_BURST = 0.25
+# An interval so many times those on both sides of it is a pause between bursts.
+_PAIRED = 20.0
+_HOURS = (1, 2, 3, 4, 6, 8, 12, 24, 48, 72, 120, 168, 336)
+_ROUND_SECONDS = np.array(
+    [
+        1,
+        2,
+        3,
+        5,
+        10,
+        15,
+        20,
+        30,
+        60,
+        120,
+        180,
+        300,
+        600,
+        900,
+        1200,
+        1800,
+        *np.multiply(_HOURS, 3600),
+    ]
+)
+_BINS_PER_DECADE = 1000
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """How a set of whole tracks was sampled."""
+    """How a set of whole tracks was sampled: each field is a `log_histogram` of seconds."""
 
-    joined: NDArray[np.int64]
-    """A `log_histogram` of the seconds of the intervals that are on schedule."""
+    on_time: NDArray[np.int64]
+    """The intervals that keep to their own track's schedule."""
+    late: NDArray[np.int64]
+    """Those in which a few fixes were missed."""
     gaps: NDArray[np.int64]
-    """Likewise of the others."""
-    moving_gaps: NDArray[np.int64]
-    """Likewise of the gaps that are no rest."""
-    pairs: NDArray[np.int64]
-    """How many consecutive intervals are alike, and how many are not."""
-    displacements: NDArray[np.int64]
-    """For each lag, a `log_histogram` of the metres between fixes so many steps apart."""
+    rests: NDArray[np.int64]
+    """Those of the gaps in which the logger stayed put."""
 
     @classmethod
-    def of(cls, fixes: Fixes) -> "Sampling":
-        """Measure some tracks."""
+    def of(cls, fixes: Fixes, due: NDArray[np.float64]) -> "Sampling":
+        """Measure some tracks, whose steps were `due` to last so many seconds."""
         seconds = fixes.seconds
-        due = due_intervals(fixes, by_step(fixes, track_intervals(fixes, np.inf)))
-        gap = seconds > GAP_INTERVALS * due
-        rest = (seconds <= LONGEST_REST) & (fixes.speeds * seconds < GPS_ERROR)
-        ratios = seconds[1:] / seconds[:-1]
-        alike = np.count_nonzero((ratios < LATE_INTERVALS) & (ratios > 1 / LATE_INTERVALS))
-        moves = _displacements(fixes.points, fixes.time, fixes.track_bounds, fixes.spell, due)
-        return cls(
-            log_histogram(seconds[~gap]),
-            log_histogram(seconds[gap], 10 * BINS_PER_DECADE),
-            log_histogram(seconds[gap & ~rest]),
-            np.array([alike, np.isfinite(ratios).sum() - alike]),
-            np.array([log_histogram(metres) for metres in moves]),
-        )
+        is_late, is_gap = seconds > LATE_INTERVALS * due, seconds > GAP_INTERVALS * due
+        # Short and long intervals by turns are bursts of two fixes, not a slower schedule.
+        beside = np.fmax(seconds[:-2], seconds[2:])
+        is_gap[1:-1] |= seconds[1:-1] > _PAIRED * beside
+        is_late |= is_gap
+        gaps = seconds[is_gap]
+        rests = gaps[(gaps <= LONGEST_REST) & (fixes.speeds[is_gap] * gaps < GPS_ERROR)]
+        kinds = seconds[~is_late], seconds[is_late & ~is_gap], gaps, rests
+        return cls(*(log_histogram(one, _BINS_PER_DECADE) for one in kinds))
 
     def __add__(self, other: "Sampling") -> "Sampling":
         return Sampling(*(mine + vars(other)[name] for name, mine in vars(self).items()))
 
-    def step(self, intervals: NDArray[np.int64], interval: float) -> tuple[float | None, str]:
-        """The seconds of a grid and the reason for it; None if the fixes can be used as they are.
+    @property
+    def intervals(self) -> NDArray[np.int64]:
+        """All of them."""
+        return self.on_time + self.late + self.gaps
 
-        `intervals` is the histogram of all the study's, and `interval` their median.
+    def step(self) -> tuple[float | None, str]:
+        """The seconds of a grid and the reason for it; None if the fixes will do as they are."""
+        if self._will_do(0):
+            return None, ""
+        steps = _ROUND_SECONDS[quantile(self.intervals, 0.5) <= _ROUND_SECONDS]
+        step = next((float(one) for one in steps if self._will_do(one)), None)
+        if step is None:
+            return None, ""
+        # Most intervals may be inside bursts, and a grid must reach from one burst to the next.
+        seconds = values_of(self.intervals)
+        within = self.intervals * (seconds < _BURST * step)
+        between = (self.intervals - within) * (seconds <= GAP_INTERVALS * step)
+        if (pause := quantile(between, 0.5)) > LATE_INTERVALS * step:
+            return _roundest(pause + total_of(within) / between.sum()), "the fixes come in bursts"
+        low, high = (format_duration(quantile(self.intervals, q)) for q in (0.1, 0.9))
+        return step, f"the intervals are uneven, mostly from {low} to {high}"
+
+    def _will_do(self, step: float) -> bool:
+        """Whether the tracks run on unbroken on a grid of so many seconds, or with 0 on none.
+
+        A pause of over `LONGEST_REST` is a logger switched off, which no step should have to span.
         """
-        n_steps, n_gaps = intervals.sum(), self.gaps.sum()
-        if n_gaps >= max(_FEWEST_GAPS, _MANY_GAPS * n_steps):
-            # Uneven intervals make false gaps, and the fixes of a burst are all alike.
-            if self.pairs[1] > self.pairs[0]:
-                if self.moving_gaps.sum() >= _MANY_GAPS * n_steps:
-                    low, high = (format_duration(quantile(intervals, q)) for q in (0.1, _COVERED))
-                    step = _rounded(quantile(intervals, _COVERED))
-                    return step, f"the intervals are uneven, mostly from {low} to {high}"
-            elif period := self._burst_period():
-                return period, "the fixes come in bursts"
-        if lag := self._lag_above_noise():
-            reason = f"steps of {format_duration(interval)} are lost in the error of the positions"
-            return lag * interval, reason
-        return None, ""
-
-    def _burst_period(self) -> float | None:
-        length, pause = total_of(self.joined) / self.gaps.sum(), quantile(self.gaps, 0.5)
-        # A logger that slows down at rest has gaps too, but mostly with nothing happening in them.
-        moves = self.moving_gaps.sum() >= _FEWEST_GAPS / 2
-        regular = quantile(self.gaps, 0.75) < LATE_INTERVALS * quantile(self.gaps, 0.25)
-        if not (moves and regular and length < min(_LONGEST_BURST, _BURST_SHARE * pause)):
-            return None
-        period = length + pause
-        near = (round(period / unit) * unit for unit in (3600, 300, 60, 10, 1))
-        return float(next((one for one in near if abs(one - period) < 0.01 * period), period))
-
-    def _lag_above_noise(self) -> int | None:
-        """Noise adds the same to a displacement over any time, so it hides its growth at first."""
-        if self.displacements[-1].sum() < 2 ** (_N_LAGS + 2):
-            return None
-        brisk = np.array([quantile(metres, _BRISK) for metres in self.displacements])
-        growth = brisk[1:] / brisk[:-1]
-        shows = (brisk[1:] > _CLEAR * brisk[0]) & (growth > growth[0] + _FASTER_GROWTH)
-        if brisk[0] < GPS_ERROR and growth[0] < _NOISY_GROWTH and shows.any():
-            return int(2 ** (1 + shows.argmax()))
-        return None
+        seconds = values_of(self.intervals)
+        gaps = self.gaps * (seconds > GAP_INTERVALS * step)
+        joined, n_gaps = self.intervals - gaps, gaps.sum()
+        n_steps = total_of(joined) / step if step else joined.sum()
+        are_rare = n_gaps < max(_FEWEST_GAPS, _MANY_GAPS * n_steps)
+        # A logger that slows down at rest has gaps too, but with nothing happening in them.
+        if not step and (are_rare or n_gaps - self.rests.sum() < _FEWEST_GAPS / 2):
+            return True
+        on_time = np.where(seconds <= LATE_INTERVALS * step, joined, self.on_time)
+        is_even = on_time.sum() >= (_ON_TIME_FOR_GRID if step else _ON_TIME) * joined.sum()
+        are_long = total_of(joined) >= _SHORTEST_RUN * n_gaps and n_steps >= _FEWEST_STEPS * n_gaps
+        while_on = gaps * (seconds <= LONGEST_REST)
+        if step:
+            return is_even and (are_rare or (are_long and while_on.sum() < _MANY_GAPS * n_steps))
+        is_covered = total_of(on_time) >= _COVERED * total_of(joined + while_on)
+        return is_even and is_covered and (are_long or 2 * while_on.sum() > n_gaps)
 
 
-def _rounded(seconds: float) -> float:
+def rounded_interval(seconds: float) -> float:
     """The nearest interval that someone would set on a logger."""
-    choices = np.array([*_ROUND_SECONDS, 3600 * max(round(seconds / 3600), 1)])
-    return float(choices[np.abs(np.log(choices / seconds)).argmin()])
+    return float(_ROUND_SECONDS[np.abs(np.log(_ROUND_SECONDS / seconds)).argmin()])
 
 
-@compiled
-def _displacements(
-    points: Floats,
-    time: NDArray[np.int64],
-    bounds: NDArray[np.int64],
-    spell: NDArray[np.int32],
-    due: Floats,
-) -> Floats:
-    """(lags, n): metres from some fixes to those 1, 2, 4… later; zero where a fix was late."""
-    size = 0
-    for track in range(len(bounds) - 1):
-        size += min(bounds[track + 1] - bounds[track], _FIXES_MEASURED + 1)
-    metres, filled = np.zeros((_N_LAGS, size)), 0
-    for track in range(len(bounds) - 1):
-        start, end = bounds[track], bounds[track + 1]
-        # An odd stride doesn't keep in step with a schedule of two or four.
-        for fix in range(start, end, 1 + 2 * ((end - start) // _FIXES_MEASURED)):
-            for power in range(_N_LAGS):
-                later = fix + 2**power
-                if (
-                    later < end
-                    and spell[later] == spell[fix]
-                    and (time[later] - time[fix]) / NANOSECONDS
-                    < LATE_INTERVALS * 2**power * due[fix]
-                ):
-                    # A step of exactly zero must count too.
-                    metres[power, filled] = distance_between(points, fix, later) + 1e-6
-            filled += 1
-    return metres[:, :filled]
+def _roundest(seconds: float) -> float:
+    near = (round(seconds / unit) * unit for unit in (3600, 300, 60, 10, 1))
+    return float(next((one for one in near if abs(one - seconds) < 0.01 * seconds), seconds))

@@ -174,7 +174,8 @@ def lasting_correlations(model: Parameters, series: Series) -> tuple[Floats, flo
     Each step is given the state that it would get alone, so the model's own smoothing plays no
     part. Two steps, because consecutive ones may share a measurement error.
     """
-    alone = model.without_memory().probabilities(series.only(*model.densities)).argmax(axis=1)
+    steps = series.only(*model.densities).evenly()
+    alone = model.without_memory().probabilities(steps).argmax(axis=1)
     paired, size = series.paired(2), model.n_states
     pairs = np.bincount(alone[:-2][paired] * size + alone[2:][paired], minlength=size**2)
     return canonical_correlations(pairs.reshape(size, size).astype(float))[:2]
@@ -244,7 +245,8 @@ def _weaknesses(model: Parameters, series: Series, spectrum: Spectrum) -> Iterat
 def rare_state_warnings(model: Parameters, series: Series) -> Iterator[str]:
     """Name the states that are seen in too few bouts."""
     leaving = 1 - np.diag(model.state_transitions()[0])
-    bouts = model.state_shares()[0] * (len(series) * leaving + np.count_nonzero(series.lengths))
+    changes = series.durations.sum() * leaving
+    bouts = model.state_shares()[0] * (changes + np.count_nonzero(series.lengths))
     for state in np.flatnonzero(bouts < _FEW_BOUTS - 0.5):
         yield (
             f"State {state + 1} of {model.n_states} is seen in fewer than {_FEW_BOUTS} bouts, too "

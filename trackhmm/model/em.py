@@ -38,8 +38,10 @@ class Counts:
     cells: dict[str, Floats]
     """For each stream, (G, cells + 1, S): visits to each cell in each sub-state."""
     moves: Floats
-    """(T, S, S): moves between sub-states, by group or by value of the covariates."""
+    """(T, S, S): moves in one time step, by group or by value of the covariates."""
     log_likelihood: float = np.nan
+    time: Floats | None = None
+    """(G, S): the time steps spent in each sub-state, where those are not its visits."""
 
     @classmethod
     def of_guess(cls, probabilities: Floats, series: Series) -> "Counts":
@@ -51,7 +53,13 @@ class Counts:
         }
         # einsum, unlike @, gives the same sums whatever the number of threads.
         leaving = weighted[:-1] * ~series.starts[1:, None]
-        return cls(cells, np.einsum("ti,tj->ij", leaving, probabilities[1:])[None])
+        moves = np.einsum("ti,tj->ij", leaving, probabilities[1:])
+        if series.duration is None:
+            return cls(cells, moves[None])
+        # A guess knows of no move inside a long step.
+        stays = np.einsum("ti,t->i", weighted, np.maximum(series.durations - 1, 0))
+        time = np.einsum("ti,t->i", weighted, series.durations)
+        return cls(cells, (moves + np.diag(stays))[None], time=time[None])
 
     @property
     def main(self) -> Floats:
@@ -132,7 +140,20 @@ def expect(model: Parameters, series: Series, sequences: Sequences | None = None
     shape = len(model.densities), len(model.initial), series.n_cells + 2, -1
     tables = series.weight * found.rows[: np.prod(shape[:3])].reshape(shape)[:, :, :-1]
     cells = dict(zip(model.densities, tables, strict=True))
-    return Counts(cells, series.weight * found.transitions, found.log_likelihood)
+    moves, time = series.weight * found.transitions, None
+    if spans := model.spans(series):
+        moves = spans.single_moves(model.matrices(series), moves)
+        time = _time_by_group(model, moves, cells[model.main_stream].sum(axis=1))
+    return Counts(cells, moves, found.log_likelihood, time)
+
+
+def _time_by_group(model: Parameters, moves: Floats, visits: Floats) -> Floats:
+    """(G, S): the time steps in each sub-state, as one move leaves each."""
+    time = moves.sum(axis=-1)
+    if model.logits is not None:
+        # These moves are not by group, so each group's visits get the study's mean duration.
+        time = time.sum(axis=0) * _normalised(visits, axis=0)
+    return time
 
 
 def maximise(
@@ -148,7 +169,9 @@ def maximise(
         logits = fit_logits(logits, design, model.between_states(moves))
         moves = moves.sum(axis=0, keepdims=True).repeat(len(model.initial), axis=0)
     moves = with_pooled(moves.mT, model).mT + (prior.moves if prior else 0)
-    time = counts.cells[model.main_stream].sum(axis=1)
+    time = (
+        counts.cells[model.main_stream].sum(axis=1) if counts.time is None else counts.time.copy()
+    )
     time[0] = time.sum(axis=0)
     if smoother is not None:
         densities = {}

@@ -11,6 +11,7 @@ import numpy as np
 from trackhmm.arrays import Floats, Integers
 from trackhmm.decode import Chain, Sequences, posteriors, viterbi
 from trackhmm.model.basis import DENSITY_FLOOR, cell_centres, cell_masses, likelihood_table
+from trackhmm.model.durations import Spans
 from trackhmm.model.logit import transition_matrices
 from trackhmm.model.series import Series
 
@@ -120,6 +121,12 @@ class Parameters:
             for densities in by_group
         ]
         tables.append(np.maximum(self._allowed()[:, self.state_of], CONTRADICTION))
+        transitions, spans = self.matrices(series), self.spans(series)
+        transitions = spans.transitions(transitions) if spans else transitions
+        return Chain(self.initial[0], transitions, np.vstack(tables))
+
+    def matrices(self, series: Series) -> Floats:
+        """(T, S, S): the transitions of one time step, by group or by value of the covariates."""
         transitions = self.transitions
         if self.logits is not None and series.design is not None:
             # The covariates pick the next state, and the pooled chain the sub-state within it.
@@ -129,7 +136,24 @@ class Parameters:
             transitions = between.reshape(len(between), -1).take(pairs, axis=1)
             transitions = transitions.reshape(-1, *within.shape)
             transitions *= within
-        return Chain(self.initial[0], transitions, np.vstack(tables))
+        return transitions
+
+    def spans(self, series: Series) -> Spans | None:
+        """How the steps share out the `matrices`, if not all of them last one time step."""
+        return series.spans(self._moves_by)
+
+    def matrix_index(self, series: Series) -> Integers | None:
+        """Which of the transitions of `chain` each step has; None if there is only one."""
+        if spans := self.spans(series):
+            return spans.of_step
+        return getattr(series, self._moves_by) if self._moves_by else None
+
+    @property
+    def _moves_by(self) -> str | None:
+        """The field of a series that chooses among the `matrices`."""
+        if self.logits is not None:
+            return "design_index"
+        return "group" if len(self.initial) > 1 else None
 
     def sequences(self, series: Series) -> Sequences:
         """The steps of `series` as rows of the table of `chain`."""
@@ -140,7 +164,7 @@ class Parameters:
             columns = [rows + size * group for rows in columns]
         if series.known is not None and self.labels is not None:
             columns.append(series.known)
-        index = group if self.logits is None else series.design_index
+        index = self.matrix_index(series)
         if len(columns) == 1:
             return Sequences(columns[0], series.lengths, index)
         rows = np.empty((len(series), len(columns)), np.int32)

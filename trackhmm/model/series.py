@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from trackhmm.arrays import Floats, Integers, Mask
 from trackhmm.decode.chain import checked_lengths
 from trackhmm.model.basis import cell_centres, cell_of
+from trackhmm.model.durations import DURATIONS, Spans
 
 ONLY_STREAM = "y"
 """The name of the stream of a single series."""
@@ -32,6 +33,8 @@ class Series:
     design_index: Integers | None = None
     weight: float = 1.0
     """How many steps each one counts for in EM."""
+    duration: Integers | None = None
+    """How long each step lasts, as its `duration_codes`; None if each is one time step."""
 
     @classmethod
     def of(cls, y: ArrayLike, lengths: ArrayLike | None, n_cells: int) -> "Series":
@@ -64,6 +67,25 @@ class Series:
     def n_observed(self) -> int:
         """Steps on which the main stream is not missing."""
         return int(self.counts.sum())
+
+    @property
+    def durations(self) -> Floats:
+        """How many time steps each step lasts."""
+        return np.ones(len(self)) if self.duration is None else DURATIONS[self.duration]
+
+    def spans(self, by: str | None) -> Spans | None:
+        """Those of steps whose matrices are chosen `by` a field; None if all are one time step."""
+        if self.duration is not None and by not in self._spans:
+            self._spans[by] = Spans.of(self.duration, getattr(self, by) if by else None)
+        return self._spans.get(by)
+
+    @cached_property
+    def _spans(self) -> dict[str | None, Spans]:
+        return {}
+
+    def evenly(self) -> "Series":
+        """The same steps, as if each lasted one time step."""
+        return self if self.duration is None else replace(self, duration=None)
 
     @cached_property
     def starts(self) -> Mask:
@@ -107,7 +129,9 @@ class Series:
         if names == tuple(self.streams) and all(extra is None for extra in extras):
             return self
         streams = {name: self.streams[name] for name in names}
-        return Series(streams, self.lengths, self.n_cells, weight=self.weight)
+        return Series(
+            streams, self.lengths, self.n_cells, weight=self.weight, duration=self.duration
+        )
 
     def excerpt(self, steps: Integers) -> "Series":
         """The given steps; a new sequence starts wherever one doesn't follow the last."""
@@ -133,7 +157,7 @@ class Series:
         """Each sequence dealt into `lag` of them, whose consecutive steps were `lag` apart."""
         strand = self.starts.cumsum() * lag + np.arange(len(self)) % lag
         steps = np.argsort(strand, kind="stable")
-        return self._taken(steps, np.diff(strand[steps], prepend=-1) != 0)
+        return self.evenly()._taken(steps, np.diff(strand[steps], prepend=-1) != 0)
 
     def cut(self, longest: int) -> "Series":
         """With a new sequence every `longest` steps, so that threads can share a long one."""
@@ -157,6 +181,7 @@ class Series:
             group=take(self.group),
             known=take(self.known),
             design_index=take(self.design_index),
+            duration=take(self.duration),
         )
 
 

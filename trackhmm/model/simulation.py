@@ -34,7 +34,8 @@ def draw_like(
     """
     chain, zeros = model.chain(series), np.zeros(len(series), np.int32)
     group = zeros if series.group is None or len(model.initial) == 1 else series.group
-    index = group if model.logits is None or series.design_index is None else series.design_index
+    index = model.matrix_index(series)
+    index = zeros if index is None else index
     initial = np.broadcast_to(chain.initial, (len(chain.matrices), 1, chain.n_states))
     cumulative = np.concatenate([chain.matrices, initial], axis=1).cumsum(axis=2)
     states = _walk(

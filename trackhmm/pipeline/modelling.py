@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 
 from trackhmm.analysis.log_clock import clock_warnings, speeds_by_offset
-from trackhmm.analysis.summary import Summary
+from trackhmm.analysis.summary import Summary, choices_made
 from trackhmm.arrays import Floats
 from trackhmm.atomic import check_destinations, replacing
 from trackhmm.behaviour import storage
@@ -325,17 +325,36 @@ def _fit(study: Study, settings: FitOptions) -> StudyModel:
     settings = replace(settings, known=known, labels=None)
 
     def fit_sample() -> StudyModel:
-        rules = choose_rules(study.survey, options)
+        rules = choose_rules(study.survey, options, as_published=settings.preset == "paper")
         sample = _sample(study, rules, settings)
         if study.side_inputs.homes and not len(sample):
             raise FitError("No step is away from `home`. Give a smaller `home_radius`, or no home.")
         _check_clock(study, rules)
         labelled = _labelled(study, rules, settings) if settings.known else None
-        fitted = fit_observations(sample, rules, settings, study.columns, labelled)
-        return replace(fitted, reading=reading)
+        try:
+            doubts = _standstill_warnings(study.survey.errors.standstill(options.error), settings)
+            fitted = fit_observations(sample, rules, settings, study.columns, labelled)
+        except FitError as error:
+            raise FitError(" ".join([str(error), *choices_made(rules)])) from None
+        evidence = replace(fitted.evidence, warnings=(*doubts, *fitted.evidence.warnings))
+        return replace(fitted, reading=reading, evidence=evidence)
 
     with stage("Fitting"):
         return study.fitted_once(fit_sample)
+
+
+def _standstill_warnings(reach: float | None, settings: FitOptions) -> list[str]:
+    """Refuse tracks that go nowhere, unless the user has said how many states they have."""
+    if reach is None or settings.streams:
+        return []
+    problem = (
+        f"Every track keeps within {reach:.2g} m of one place, as a logger at rest does, so there "
+        "is only one behaviour to see, and states would be patterns of its error. If the positions "
+        "are better than that, give their `error`."
+    )
+    if settings.n_states or settings.known:
+        return [problem]
+    raise FitError(problem)
 
 
 def _sample(

@@ -1,7 +1,8 @@
 """From a sheet to records: position, individual, time, and a flag for each row that is no fix."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from trackhmm.readers.columns.continuity import (
     several_in_one_warnings,
 )
 from trackhmm.readers.columns.positions import read_positions
+from trackhmm.readers.columns.stated_errors import stated_errors, unwanted_argos_classes
 from trackhmm.readers.columns.times import read_times
 from trackhmm.readers.columns.tracks import (
     TrackIds,
@@ -27,7 +29,6 @@ from trackhmm.readers.columns.vendors import (
     marked_invalid,
     mixed_sensor_warnings,
     recognise,
-    unwanted_argos_classes,
 )
 from trackhmm.readers.prepared import agreed_options, read_prepared
 from trackhmm.readers.records import NO_TIME, Flag, NamingNote, Records
@@ -63,7 +64,8 @@ def interpret(sheet: Sheet, origin: Origin, options: TrackOptions) -> Records:
 
     flag = np.zeros(sheet.n_rows, np.uint8)
     flag[marked_invalid(sheet, positions.columns)] = Flag.MARKED_INVALID
-    classes = options.argos_classes or agreed_options(earlier.prepared_with)[0].get("argos_classes")
+    made_with = agreed_options(earlier.prepared_with)[0]
+    classes = options.argos_classes or made_with.get("argos_classes")
     flag[unwanted_argos_classes(sheet, positions.columns, classes or ())] = Flag.MARKED_INVALID
     flag[_damaged(sheet, [*positions.columns, *times.columns], placed)] = Flag.MARKED_INVALID
     flag[_ownerless(sheet, tracks, placed)] = Flag.MARKED_INVALID
@@ -79,10 +81,11 @@ def interpret(sheet: Sheet, origin: Origin, options: TrackOptions) -> Records:
         spare = [name for name in others if name not in positions.columns]
         one_track = usable & (tracks.codes == tracks.codes[usable.argmax()])
         refuse_hidden_individuals(sheet, spare, trace, one_track)
+    errors = stated_errors(sheet, positions.columns, _error_column(options, made_with, others))
     named, own_names = _with_file_names(tracks, origin.stem)
     warnings = [
         *positions.warnings,
-        *mixed_sensor_warnings(sheet),
+        *([] if errors else mixed_sensor_warnings(sheet)),
         *lookalike_warnings(named.names),
         *several_in_one_warnings(trace, named.codes, named.names, usable),
     ]
@@ -102,8 +105,25 @@ def interpret(sheet: Sheet, origin: Origin, options: TrackOptions) -> Records:
     )
     lon, lat = positions.lon, positions.lat
     return Records(
-        named.codes, named.names, times.time, lon, lat, flag, others, [note], earlier.decided
+        named.codes,
+        named.names,
+        times.time,
+        lon,
+        lat,
+        flag,
+        others,
+        [note],
+        earlier.decided | errors,
     )
+
+
+def _error_column(
+    options: TrackOptions, made_with: dict[str, Any], columns: Container[str]
+) -> str | None:
+    """A table that has lost the column that it was made with can still be read, as for a budget."""
+    if options.error is None:
+        return made_with["error"] if made_with.get("error") in columns else None
+    return options.error if isinstance(options.error, str) else None
 
 
 def _for_standard_format(options: TrackOptions, sheet: Sheet) -> TrackOptions:

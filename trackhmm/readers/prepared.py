@@ -28,7 +28,8 @@ TRIP, HOME_DISTANCE = "trip", "home_distance_m"
 # These are durations and not times, so that they still hold when a clock is put right.
 TRIP_ELAPSED, TRIP_REMAINING = "trip_elapsed_s", "trip_remaining_s"
 DEPLOYMENT, PREPARED_WITH = "deployment_number", "prepared_with"
-OF_STEPS = (GRID_SPEED, STEP_DURATION, STEP_BEARING)
+OF_PATH = PATH_LON, PATH_LAT, PATH_ERROR = "path_lon", "path_lat", "path_error_m"
+OF_STEPS = (GRID_SPEED, STEP_DURATION, STEP_BEARING, *OF_PATH)
 OF_TRIPS = (TRIP, TRIP_ELAPSED, TRIP_REMAINING)
 SAME_INSTANT = 1.0
 """In seconds: times that differ by less may be one time, saved again without its fraction."""

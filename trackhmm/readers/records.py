@@ -13,6 +13,8 @@ from trackhmm.errors import InputError
 
 NO_TIME = np.iinfo(np.int64).min
 """The value of a missing time; NaT when viewed as datetime64[ns]."""
+ELLIPSE = ("error along", "error across", "error bearing")
+"""A position's standard errors in metres, and the radians from north of the larger."""
 
 
 class Flag(IntEnum):
@@ -65,7 +67,7 @@ class Records:
     """The input's other columns under their own names: text as written, typed input as typed."""
     notes: list[SourceNote]
     decided: dict[str, pa.ChunkedArray] = field(default_factory=dict)
-    """What is settled about each record's deployment and trip, by the name of our own column."""
+    """Each record's deployment and trip, by the name of our own column, and its `ELLIPSE`."""
     filled: NDArray[np.int32] | None = None
     """Each record's `filled_cells`, where only some of its columns are at hand."""
 

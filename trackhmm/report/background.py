@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from trackhmm.analysis.frames import at_home
+from trackhmm.analysis.frames import at_home, on_path
 from trackhmm.analysis.geography import around
 from trackhmm.arrays import Floats
 from trackhmm.errors import warn
@@ -91,7 +91,7 @@ def homes(labelled: pd.DataFrame) -> Floats:
 
     is_new = ~home | (np.diff(pd.factorize(labelled["track"])[0], prepend=-1) != 0)
     fixes = (
-        pd.DataFrame(labelled[["lon", "lat", HOME_DISTANCE]])
+        pd.DataFrame(on_path(labelled)[["lon", "lat", HOME_DISTANCE]])
         .astype(float)
         .assign(stay=is_new.cumsum())[home]
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from trackhmm.analysis.budgets import CHECKS_METHOD
 from trackhmm.analysis.effects import intervals_sentence
-from trackhmm.analysis.summary import REASONS, Summary
+from trackhmm.analysis.summary import REASONS, Summary, error_phrase
 from trackhmm.behaviour.covariates import column_of
 from trackhmm.behaviour.format_1 import MEMORY
 from trackhmm.behaviour.study_model import StudyModel
@@ -39,7 +39,7 @@ def _preparation(summary: Summary) -> Iterator[str]:
     count, rules = summary.tally.count, summary.rules
     tracks = len(summary.tally.track_intervals) + len(summary.tally.empty_tracks)
     yield (
-        f"We analysed {count('records'):,} GPS records from "
+        f"We analysed {count('records'):,} {'' if count('stated') else 'GPS '}records from "
         f"{'one track' if tracks == 1 else f'{tracks:,} tracks'} with trackhmm "
         f"{version('trackhmm')}."
     )
@@ -64,8 +64,15 @@ def _preparation(summary: Summary) -> Iterator[str]:
         f"{count('steps'):,} steps in {count('segments'):,} "
         f"segment{'' if count('segments') == 1 else 's'}."
     )
+    if rules.path:
+        yield (
+            "The path was estimated as a continuous-time correlated random walk (Johnson et al. "
+            f"2008) with heavy-tailed errors, allowing for {error_phrase(rules.path)}."
+        )
     if rules.step:
         yield f"Positions were interpolated every {format_duration(rules.step)}."
+    if rules.allows_for_logger and count("unlike seconds"):
+        yield "Transitions allowed for the duration of each step."
     if radii := summary.tally.home_radii:
         radius, near = float(np.median(list(radii.values()))), "at home"
         if math.isfinite(radius):

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from trackhmm.analysis.budgets import local_offsets
 from trackhmm.analysis.corrections import FEWEST_CHECKS, SAME_HOURS, SURPRISES
-from trackhmm.analysis.frames import PALETTE, at_home, colours_of, speeds_to_draw
+from trackhmm.analysis.frames import PALETTE, at_home, colours_of, on_path, speeds_to_draw
 from trackhmm.analysis.geography import around, centre_of
 from trackhmm.analysis.spot_checks import draw_steps
 from trackhmm.analysis.steps import labelled_steps
@@ -98,7 +98,7 @@ def interactive_data(
         background.homes(labelled),
         draw_steps(labelled, SpotCheckOptions(OFFERED_CHECKS)),
     )
-    labelled = labelled.assign(drawn_speed=speeds_to_draw(labelled))
+    labelled = on_path(labelled).assign(drawn_speed=speeds_to_draw(labelled))
     labelled, names = _with_home_as_a_state(labelled, fitted.names)
     fixes = labelled[labelled["state"].notna()].sort_values(["track", "time"])
     if fixes.empty:

@@ -16,7 +16,7 @@ _FAILED = (
     r"no ?fix|none|invalid.*|not ?valid|fail.*|.*time ?out|no ?sat.*|not ?enough ?sats|void|bad"
 )
 
-_CLASS_COLUMN = r"(argos)?(lc|(loc|location)?(class|quality))"
+ARGOS_CLASS_COLUMN = r"(argos)?(lc|(loc|location)?(class|quality))"
 
 # The key of a column's name, then the values in it that mark a bad fix.
 _MARKS = (
@@ -26,7 +26,7 @@ _MARKS = (
     (r"(.*marked|is)?outlier|(is)?invalid", _TRUE),
     (r"(gps)?fix(type|status|mode|quality|attempt)?|gpsstatus", _FAILED),
     (r"status", r"no ?fix|invalid( fix)?|not ?enough ?sats|bad"),
-    (rf"{_CLASS_COLUMN}|fix", r"z|bad"),
+    (rf"{ARGOS_CLASS_COLUMN}|fix", r"z|bad"),
 )
 _QUALITY_COLUMN = re.compile(r"(gps)?fix(type|mode|quality)?")
 _SENSOR_COLUMN = re.compile(r"(sensor|loc|location|fix)?type|source")
@@ -93,13 +93,13 @@ def recognise(sheet: Sheet) -> Vendor:
     return next((one for one in VENDORS if keys.issuperset(one.signature.split())), Vendor())
 
 
-def _are_from_gps(position_columns: list[str]) -> bool:
+def are_from_gps(position_columns: list[str]) -> bool:
     return any("gps" in words_of(name) for name in position_columns)
 
 
 def marked_invalid(sheet: Sheet, position_columns: list[str]) -> NDArray[np.bool_]:
     invalid = np.zeros(sheet.n_rows, np.bool_)
-    from_gps = _are_from_gps(position_columns)
+    from_gps = are_from_gps(position_columns)
     for name in sheet.columns:
         key = key_of(name)
         patterns = [values for names, values in _MARKS if re.fullmatch(names, key)]
@@ -136,6 +136,7 @@ def _matching(texts: list[str], pattern: str) -> NDArray[np.bool_]:
 
 
 def mixed_sensor_warnings(sheet: Sheet) -> list[str]:
+    """For a sheet that doesn't say how good each position is."""
     for name, column in sheet.columns.items():
         if _SENSOR_COLUMN.fullmatch(key_of(name)):
             _, texts = factorize(column)
@@ -143,33 +144,7 @@ def mixed_sensor_warnings(sheet: Sheet) -> list[str]:
             if coarse.any() and _matching(texts, ".*(gps|fastloc).*").any():
                 return [
                     f"{name!r} shows both {texts[coarse.argmax()]!r} and GPS positions. The first "
-                    "can be kilometres out, which distorts speeds: consider keeping only the GPS "
-                    "rows."
+                    "can be kilometres out, which distorts speeds: keep only the GPS rows, or "
+                    "give `error` a column of each row's metres."
                 ]
     return []
-
-
-def unwanted_argos_classes(
-    sheet: Sheet, position_columns: list[str], wanted: tuple[str, ...]
-) -> NDArray[np.bool_]:
-    """The rows of Argos classes that the user left out. With no choice made, a warning."""
-    from_gps = _are_from_gps(position_columns)
-    for name, column in sheet.columns.items():
-        if from_gps or not re.fullmatch(_CLASS_COLUMN, key_of(name)):
-            continue
-        codes, texts = factorize(column)
-        # Digits alone could be any code of quality; the letters are Argos's own.
-        is_argos = _matching(texts, "[ab]").any() or re.search("argos|lc", key_of(name))
-        if not (is_argos and _matching(texts, "[0-3abzg]?|na|gps").all()):
-            continue
-        if wanted:
-            return (_matching(texts, "[0-3ab]") & ~_matching(texts, "|".join(wanted).lower()))[
-                codes
-            ]
-        if n_coarse := np.count_nonzero(_matching(texts, "[0ab]")[codes]):
-            sheet.warnings.append(
-                f"{n_coarse:,} positions are of the Argos classes 0, A or B, whose errors of "
-                "kilometres can dwarf the steps and pass for a fast behaviour. Leave them out with "
-                "`argos_classes='3,2,1'`, and give a long `step`."
-            )
-    return np.zeros(sheet.n_rows, np.bool_)
