@@ -64,6 +64,8 @@ _MAX_DIMENSION = 50
 _FEWEST_CELLS, _CELLS_PER_DIMENSION = 256, 4
 _RESIDUAL_BINS = 20
 _STATES_WEIGHED = 6
+# Error alone, cut into a slow half and a fast one, gives speeds so many standard errors apart.
+_APART = 2.0
 # Where labels hold the states in place, a resample's own estimate is a few rounds of EM away.
 _REFIT_ROUNDS = 5
 
@@ -109,9 +111,14 @@ def fit_observations(
     order = _slowest_first(fit.model, encoding)
     fit, learner = fit.reordered(order), taught.learner.reordered(order) if taught else None
 
-    diagnosis = diagnose(fit.model, replace(series, known=None), spectrum, fit.converged)
+    unlabelled, is_smoothed = replace(series, known=None), rules.path is not None
+    diagnosis = diagnose(fit.model, unlabelled, spectrum, fit.converged, is_smoothed=is_smoothed)
     # A learner doesn't label by the densities, so doubts about them are none about its labels.
     warnings = diagnosis.warnings
+    if rules.path and not settings.streams:
+        warnings += _blur_warnings(
+            median_speeds(fit.model, encoding), rules.path.speed_error(rules.interval)
+        )
     if taught:
         warnings = (*taught.warnings, *rare_state_warnings(fit.model, series))
     sample = series.thinned(COMPARED_STEPS)
@@ -140,6 +147,16 @@ def fit_observations(
             learner.labels, encoding.labels, settings.names, default_names(n_states)
         )
     return StudyModel(names, settings, method, rules, encoding, model, evidence, learner=learner)
+
+
+def _blur_warnings(speeds: Floats, speed_error: float) -> tuple[str, ...]:
+    """Smoothing makes error last for many steps, so that it can pass for behaviours."""
+    return tuple(
+        f"States {state + 1} and {state + 2} differ in speed by no more than the error of the path "
+        f"could make them ({speeds[state]:.2g} and {speeds[state + 1]:.2g} m/s), so they may be one "
+        "behaviour. Check them on the map."
+        for state in np.flatnonzero(np.diff(speeds) < _APART * speed_error)[:1]
+    )
 
 
 def _by_group(

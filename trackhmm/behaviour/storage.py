@@ -227,7 +227,6 @@ def _described(fitted: StudyModel) -> dict[str, Any]:
                 "error": rules.path.error,
                 "speed": rules.path.speed,
                 "memory": rules.path.memory,
-                "inflation": rules.path.inflation,
             },
         },
         "evidence": {
@@ -341,7 +340,6 @@ def _rules(rules: dict[str, Any]) -> StepRules:
             error=float(path["error"]),
             speed=float(path["speed"]),
             memory=float(path["memory"]),
-            inflation=float(path["inflation"]),
         ),
         allows_for_logger=bool(rules.get("allows_for_logger", False)),
     )

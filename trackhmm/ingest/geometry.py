@@ -136,14 +136,15 @@ def local_moves(points: NDArray[np.float64]) -> NDArray[np.float64]:
 
 @compiled
 def shifted(points: NDArray[np.float64], metres: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The points, moved so many metres (n, 2) east and north, and put back on the surface."""
-    moved = np.empty_like(points)
+    """The inverse of `local_moves`: the points, each moved so many metres (n, 2) east and north."""
+    moved = points.copy()
     for i in range(len(points)):
-        east, north = _east_and_north(points[i, 0], points[i, 1], points[i, 2])
-        for axis in range(3):
-            moved[i, axis] = (
-                points[i, axis] + metres[i, 0] * east[axis] + metres[i, 1] * north[axis]
-            )
+        # The second turn takes its directions from half way along the first.
+        for _ in range(2):
+            a, b = points[i], moved[i]
+            east, north = _east_and_north(a[0] + b[0], a[1] + b[1], a[2] + b[2])
+            for axis in range(3):
+                moved[i, axis] = a[axis] + metres[i, 0] * east[axis] + metres[i, 1] * north[axis]
         squared = (
             moved[i, 0] ** 2 + moved[i, 1] ** 2 + moved[i, 2] ** 2 / (1 - ECCENTRICITY_SQUARED)
         )

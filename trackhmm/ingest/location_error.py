@@ -1,7 +1,7 @@
 """Whether the error of the fixes matters, how large it is, and the walk that goes with it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -37,12 +37,17 @@ _MATTERS, _LONGISH = 0.2, 0.7
 _BELIEVABLE = 25.0
 # Nearly all the fixes of a logger at rest are within so many standard errors of it.
 _SCATTER = 4.0
-# Error must hide movement on this share of the steps, which shows over up to so many of them.
-_HIDDEN_SHARE, _LAGS = 0.1, (4, 16, 64)
+# An error under this many times that of the rounding is put down to it.
+_BEYOND_ROUNDING = 1.4
+# Unless the velocity is remembered for so many intervals, error can't be told from turning.
+_REMEMBERS = 1.25
+# Error must hide as much movement as is plain to see, within these shares of the steps. What it
+# hides shows over so many steps.
+_HIDDEN_SHARES, _LAGS = (0.03, 0.1), (4, 16, 64)
 # In metres: for the GPS fixes among those of Argos.
 _GPS_AMONG_ARGOS = 30.0
 # The variance of the logarithm of a parameter about its first guess. It steadies a short track.
-_PRIOR_VARIANCE, _OF_INFLATION = 4.0, 0.25
+_PRIOR_VARIANCE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +117,11 @@ class ErrorSample:
         """Likewise."""
         return np.concatenate([one.seconds for one in self.blocks])
 
+    @cached_property
+    def interval(self) -> float:
+        """Their median."""
+        return float(np.nanmedian(self.seconds))
+
     def source(self, given: float | str | None) -> str | None:
         """Where the errors are stated, if they are, when the user has `given` this."""
         if given is not None:
@@ -127,7 +137,7 @@ class ErrorSample:
         if isinstance(given, float):
             scatter = _SCATTER * given
         elif np.isfinite(stated).any():
-            scatter = _SCATTER * np.nanquantile(stated, _NEARLY_ALL)
+            scatter = _SCATTER * np.nanmedian(stated)
         reach = max(one.reach for one in self.blocks)
         return reach if reach < scatter else None
 
@@ -144,8 +154,8 @@ class ErrorSample:
             error, stated = given, np.full_like(stated, np.nan)
         elif source == COLUMN and np.isfinite(stated).any():
             error = _two_digits(np.nanmedian(stated[:, 0]))
-        freedom = _OF_INFLATION if source == ARGOS else 0
-        return PathModel(source, error, *self._fit(with_errors(stated, error), freedom))
+        # Argos's errors last from fix to fix, so a fit would take them to be far too small.
+        return PathModel(source, error, *self._fit(with_errors(stated, error))[:2])
 
     def _estimated(self) -> PathModel | None:
         steps = self.distances(1)
@@ -156,15 +166,15 @@ class ErrorSample:
         guess = max(self._roughness(), rounded)
         if guess <= least or least > max(_BELIEVABLE, rounded) or not self._hides_movement(guess):
             return None
-        circles = np.full((len(rounding), 3), np.nan)
-        *walk, inflation = self._fit(with_errors(circles, guess), _PRIOR_VARIANCE)
-        error = guess * inflation
-        if rounded > least and (error < rounded * np.sqrt(2) or error > _BELIEVABLE):
-            walk = list(self._fit(with_errors(circles, np.maximum(rounding, rounded)), 0)[:2])
-            return PathModel(ROUNDING, _two_digits(rounded), *walk)
-        return (
-            PathModel(ESTIMATED, _two_digits(error), *walk) if least < error < _BELIEVABLE else None
-        )
+        unstated = np.full((len(rounding), 3), np.nan)
+        speed, memory, factor = self._fit(with_errors(unstated, guess), fit_errors=True)
+        error, remembers = guess * factor, memory > _REMEMBERS * self.interval
+        if max(least, _BEYOND_ROUNDING * rounded) < error < _BELIEVABLE and remembers:
+            return PathModel(ESTIMATED, _two_digits(error), speed, memory)
+        if rounded <= least:
+            return None
+        ellipses = with_errors(unstated, np.maximum(rounding, rounded))
+        return PathModel(ROUNDING, _two_digits(rounded), *self._fit(ellipses)[:2])
 
     def distances(self, lag: int) -> Floats:
         """Metres between fixes so many steps apart."""
@@ -190,31 +200,39 @@ class ErrorSample:
         plain = BEYOND_ERROR * np.sqrt(2) * error
         steps = np.linalg.norm(np.diff(self.points, axis=0), axis=1)
         run = (np.isnan(self.seconds) | np.r_[False, steps > 2 * plain]).cumsum()
-        for lag in _LAGS:
-            metres = np.linalg.norm(self.points[lag:] - self.points[:-lag], axis=1)
-            is_hidden = (run[lag:] == run[:-lag]) & (metres > plain) & (metres < lag * plain)
-            if is_hidden.sum() > _HIDDEN_SHARE * len(steps):
-                return True
-        return False
 
-    def _fit(self, ellipses: Floats, freedom: float) -> tuple[float, float, float]:
-        """The walk's speed and memory, and a factor on the errors whose log has that `freedom`."""
+        def share_beyond(lag: int) -> float:
+            metres = np.linalg.norm(self.points[lag:] - self.points[:-lag], axis=1)
+            is_hidden = (run[lag:] == run[:-lag]) & (metres > plain) & (metres < (lag + 1) * plain)
+            return is_hidden.sum() / len(steps)
+
+        # Wild fixes add as much over one step as over many.
+        hidden = max(map(share_beyond, _LAGS)) - share_beyond(1)
+        return bool(hidden > np.clip(np.mean(steps > 2 * plain), *_HIDDEN_SHARES))
+
+    def _fit(self, ellipses: Floats, fit_errors: bool = False) -> tuple[float, float, float]:
+        """The likeliest speed and memory of the walk, and a factor on the errors or else 1.
+
+        A memory shorter than the usual interval is not tried: fixes could not show it, and it
+        would give the steps between close fixes any speed at all.
+        """
         from scipy.optimize import minimize
 
-        seen, interval = sightings(self.points, self.seconds, ellipses), np.nanmedian(self.seconds)
-        guess = np.log([np.median(ellipses[:, 0]) / interval, 10 * interval, 1])[
-            : 2 + bool(freedom)
-        ]
-        variances = np.array([_PRIOR_VARIANCE, _PRIOR_VARIANCE, freedom])[: len(guess)]
+        seen = sightings(self.points, self.seconds, ellipses)
+        guess = np.log([np.median(ellipses[:, 0]) / self.interval, 10 * self.interval, 1])
+        guess = guess[: 2 + fit_errors]
 
         def loss(logs: Floats) -> float:
-            return ((logs - guess) ** 2 / variances).sum() / 2 - log_likelihood(seen, *np.exp(logs))
+            speed, memory, *factor = np.exp(logs)
+            scaled = replace(seen, covariance=seen.covariance * np.prod(factor) ** 2)
+            prior = ((logs - guess) ** 2).sum() / (2 * _PRIOR_VARIANCE)
+            return prior - log_likelihood(scaled, speed, memory)
 
         simplex = guess + np.vstack([0 * guess, -np.eye(len(guess))])
         options = {"initial_simplex": simplex, "xatol": 0.01, "fatol": 0.1}
-        best = minimize(loss, guess, method="Nelder-Mead", options=options).x
-        speed, memory, inflation, *_ = (*map(_two_digits, np.exp(best)), 1.0)
-        return speed, memory, inflation
+        bounds = [(None, None), (np.log(self.interval), None), (None, None)][: len(guess)]
+        best = np.exp(minimize(loss, guess, method="Nelder-Mead", bounds=bounds, options=options).x)
+        return _two_digits(best[0]), _two_digits(best[1]), float(np.prod(best[2:]))
 
 
 def _lowest(lots: Sequence[float] | Floats, sizes: Sequence[int] | Integers) -> list[int]:

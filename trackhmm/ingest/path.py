@@ -35,21 +35,29 @@ class PathModel:
     """The standard deviation of the velocity along each axis, in m/s."""
     memory: float
     """The seconds in which the velocity forgets itself."""
-    inflation: float = 1.0
-    """How many times as large as they are stated the errors were found to be."""
 
     def is_valid(self) -> bool:
         """Whether its source is known, and its numbers are positive and finite."""
-        numbers = self.error, self.speed, self.memory, self.inflation
+        numbers = self.error, self.speed, self.memory
         is_known = self.source in (GIVEN, COLUMN, ARGOS, ROUNDING, ESTIMATED)
         return is_known and all(0 < one < np.inf for one in numbers)
+
+    def speed_error(self, interval: float) -> float:
+        """The standard error of a speed along the path, between fixes of the usual `error`.
+
+        For a walk of intensity q = 2s²/τ, the smoother follows frequencies up to ω = ∜(q/σ²Δ), and
+        leaves the velocity a variance of q / (2√2 ω). That is for a path that is much smoothed.
+        """
+        intensity = 2 * self.speed**2 / self.memory
+        frequency = (intensity / (self.error**2 * interval)) ** 0.25
+        unsmoothed = np.sqrt(2) * self.error / interval
+        return float(min(np.sqrt(intensity / (2 * np.sqrt(2) * frequency)), unsmoothed))
 
     def ellipses(self, fixes: Fixes, records: Records) -> Floats:
         """(n, 3): each fix's standard errors along and across its ellipse, and its bearing."""
         found = stated_ellipses(records, fixes.row)
         if self.source not in (COLUMN, ARGOS):
             found[:] = np.nan
-        found[:, :2] *= self.inflation
         least = np.full(len(fixes), self.error)
         if self.source != GIVEN:
             for first, stop in pairwise(fixes.track_bounds):
@@ -116,6 +124,7 @@ def _leaps(points: Floats, seconds: Floats, variance: Floats) -> Floats:
     """The square of each move that is plain to see, less what error could explain.
 
     A move is plain if both fixes before it are far from both after it, which no one wild fix does.
+    The step gets its share by time, so fixes close together can't make it a sprint.
     """
     leaps = np.zeros(len(points))
     for fix in range(1, len(points)):
@@ -129,6 +138,9 @@ def _leaps(points: Floats, seconds: Floats, variance: Floats) -> Floats:
                 squared = -(BEYOND_ERROR**2) * (variance[before] + variance[after])
                 for axis in range(3):
                     squared += (points[after, axis] - points[before, axis]) ** 2
-                least = min(least, squared)
+                elapsed = 0.0
+                for step in range(before + 1, after + 1):
+                    elapsed += seconds[step]
+                least = min(least, squared * (seconds[fix] / elapsed) ** 2)
         leaps[fix] = max(least, 0)
     return leaps

@@ -99,8 +99,8 @@ class Survey:
         held, brisk = _bounds(self.sustained_speeds, self.speeds)
         if max(held, brisk) > IMPOSSIBLE_SPEED:
             whole = slice(max(np.searchsorted(2.0**_OCTAVES, time_step / 2, "right") - 1, 0), None)
-            brisk = max(_bounds(self.sustained_speeds[whole], self.speeds[whole]))
-            held = min(held, IMPOSSIBLE_SPEED)
+            of_whole = max(_bounds(self.sustained_speeds[whole], self.speeds[whole]))
+            held, brisk = min(held, max(of_whole, IMPOSSIBLE_SPEED)), min(brisk, of_whole)
         limit = max(held, brisk, min(_STROLL_SPEED, _STROLL_LENGTH / time_step))
         return float(f"{limit:.2g}")
 

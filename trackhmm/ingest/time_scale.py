@@ -20,8 +20,8 @@ from trackhmm.phrases import format_duration
 
 # Gaps are rare if they follow under this share of the steps, or are fewer than so many.
 _MANY_GAPS, _FEWEST_GAPS = 0.02, 20
-# A run between gaps can show a change of behaviour if it lasts so many seconds, and so many steps.
-_SHORTEST_RUN, _FEWEST_STEPS = 600.0, 2
+# A run between gaps can show a change of behaviour if it lasts so many seconds, or so many steps.
+_SHORTEST_SESSION, _LONG_RUN = 600.0, 10
 # The share of the intervals that must be on time. A late fix still gives a step, but leaves a hole
 # in a grid, so a grid needs more.
 _ON_TIME, _ON_TIME_FOR_GRID = 0.75, 0.9
@@ -92,19 +92,18 @@ class Sampling:
 
     def step(self) -> tuple[float | None, str]:
         """The seconds of a grid and the reason for it; None if the fixes will do as they are."""
-        if self._will_do(0):
-            return None, ""
-        steps = _ROUND_SECONDS[quantile(self.intervals, 0.5) <= _ROUND_SECONDS]
-        step = next((float(one) for one in steps if self._will_do(one)), None)
-        if step is None:
+        steps = _ROUND_SECONDS[quantile(self.intervals, 0.5) <= _ROUND_SECONDS].astype(float)
+        step = next(filter(self._will_do, [0.0, *steps.tolist()]), 0)
+        if not step:
             return None, ""
         # Most intervals may be inside bursts, and a grid must reach from one burst to the next.
         seconds = values_of(self.intervals)
         within = self.intervals * (seconds < _BURST * step)
         between = (self.intervals - within) * (seconds <= GAP_INTERVALS * step)
-        if (pause := quantile(between, 0.5)) > LATE_INTERVALS * step:
+        shorter, pause, longer = (quantile(between, share) for share in (0.25, 0.5, 0.75))
+        if pause > (1 if longer < LATE_INTERVALS * shorter else LATE_INTERVALS) * step:
             return _roundest(pause + total_of(within) / between.sum()), "the fixes come in bursts"
-        low, high = (format_duration(quantile(self.intervals, q)) for q in (0.1, 0.9))
+        low, high = (format_duration(quantile(self.intervals, share)) for share in (0.1, 0.9))
         return step, f"the intervals are uneven, mostly from {low} to {high}"
 
     def _will_do(self, step: float) -> bool:
@@ -114,25 +113,26 @@ class Sampling:
         """
         seconds = values_of(self.intervals)
         gaps = self.gaps * (seconds > GAP_INTERVALS * step)
-        joined, n_gaps = self.intervals - gaps, gaps.sum()
-        n_steps = total_of(joined) / step if step else joined.sum()
-        are_rare = n_gaps < max(_FEWEST_GAPS, _MANY_GAPS * n_steps)
-        # A logger that slows down at rest has gaps too, but with nothing happening in them.
-        if not step and (are_rare or n_gaps - self.rests.sum() < _FEWEST_GAPS / 2):
-            return True
+        joined, n_gaps, while_on = (
+            self.intervals - gaps,
+            gaps.sum(),
+            gaps * (seconds <= LONGEST_REST),
+        )
+        n_steps = (joined * np.minimum(seconds / step, 1)).sum() if step else joined.sum()
         on_time = np.where(seconds <= LATE_INTERVALS * step, joined, self.on_time)
         is_even = on_time.sum() >= (_ON_TIME_FOR_GRID if step else _ON_TIME) * joined.sum()
-        are_long = total_of(joined) >= _SHORTEST_RUN * n_gaps and n_steps >= _FEWEST_STEPS * n_gaps
-        while_on = gaps * (seconds <= LONGEST_REST)
+        are_rare = n_gaps < max(_FEWEST_GAPS, _MANY_GAPS * n_steps)
+        are_sessions = total_of(joined) >= _SHORTEST_SESSION * n_gaps and n_steps >= 2 * n_gaps
         if step:
-            return is_even and (are_rare or (are_long and while_on.sum() < _MANY_GAPS * n_steps))
-        is_covered = total_of(on_time) >= _COVERED * total_of(joined + while_on)
-        return is_even and is_covered and (are_long or 2 * while_on.sum() > n_gaps)
-
-
-def rounded_interval(seconds: float) -> float:
-    """The nearest interval that someone would set on a logger."""
-    return float(_ROUND_SECONDS[np.abs(np.log(_ROUND_SECONDS / seconds)).argmin()])
+            are_nights = are_sessions and while_on.sum() < _MANY_GAPS * n_steps
+            return bool(is_even and (are_rare or are_nights))
+        # A logger that slows down at rest has gaps too, but with nothing happening in them.
+        if are_rare or n_gaps - self.rests.sum() < _FEWEST_GAPS / 2:
+            return True
+        covered = total_of(on_time) / total_of(joined + (while_on if are_sessions else gaps))
+        return bool(
+            is_even and covered >= _COVERED and (are_sessions or n_steps >= _LONG_RUN * n_gaps)
+        )
 
 
 def _roundest(seconds: float) -> float:

@@ -149,16 +149,19 @@ def diagnose(
     converged: bool | None,
     *,
     for_labels: bool = True,
+    is_smoothed: bool = False,
 ) -> Diagnosis:
     """Check a model against the data that it has just been fitted to.
 
-    States that overlap are no fault of an estimate, and are warned of only `for_labels`.
+    States that overlap are no fault of an estimate, and are warned of only `for_labels`. Nor are
+    correlated residuals, where the series `is_smoothed`.
     """
     sample = series.thinned(CHECKED_STEPS)
     uniform = uniform_residuals(model, sample)
     correlations = sample.autocorrelation(uniform, MOST_LAG)
     confidence = float(model.probabilities(sample).max(axis=1).mean()) if for_labels else 1.0
-    warnings = [*_weaknesses(model, series, spectrum), *_misfits(uniform, correlations, confidence)]
+    misfits = _misfits(uniform, np.zeros(1) if is_smoothed else correlations, confidence)
+    warnings = [*_weaknesses(model, series, spectrum), *misfits]
     if converged is False:
         warnings.append(
             "The fit had not converged when it reached its limit of iterations. A lower "

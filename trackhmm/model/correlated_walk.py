@@ -38,9 +38,9 @@ class Sightings:
     """The variance, along each axis, of a move beyond the walk's own."""
 
 
-def log_likelihood(seen: Sightings, speed: float, memory: float, inflation: float = 1.0) -> float:
-    """Of a walk with s = `speed` and τ = `memory`, if the errors are so many times as large."""
-    arrays = seen.moves, seen.seconds, seen.covariance * inflation**2, seen.leap
+def log_likelihood(seen: Sightings, speed: float, memory: float) -> float:
+    """Of a walk with s = `speed` and τ = `memory`, up to a constant."""
+    arrays = seen.moves, seen.seconds, seen.covariance, seen.leap
     return _filter(*arrays, speed, memory, np.zeros(len(seen.leap)), np.empty((0, _KEPT)))
 
 

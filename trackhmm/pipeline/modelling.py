@@ -39,7 +39,7 @@ from trackhmm.options import (
     TrackOptions,
     check_names,
 )
-from trackhmm.phrases import listed
+from trackhmm.phrases import format_length, listed
 from trackhmm.pipeline.fleet import Fleet, check_folder
 from trackhmm.pipeline.study import InMemory, Labeller, Request, Study
 from trackhmm.progress import stage
@@ -347,9 +347,10 @@ def _standstill_warnings(reach: float | None, settings: FitOptions) -> list[str]
     """Refuse tracks that go nowhere, unless the user has said how many states they have."""
     if reach is None or settings.streams:
         return []
+    metres = format_length(float(f"{reach:.2g}"))
     problem = (
-        f"Every track keeps within {reach:.2g} m of one place, as a logger at rest does, so there "
-        "is only one behaviour to see, and states would be patterns of its error. If the positions "
+        f"Every track keeps within {metres} of one place, as a logger at rest does, so there is "
+        "only one behaviour to see, and states would be patterns of its error. If the positions "
         "are better than that, give their `error`."
     )
     if settings.n_states or settings.known:

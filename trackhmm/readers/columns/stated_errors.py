@@ -18,8 +18,8 @@ from trackhmm.readers.values.numbers import parse_numbers
 
 # The metres that 68% of positions were within, on seals at sea (Costa and others 2010).
 _ARGOS_CLASSES = {"3": 490, "2": 1010, "1": 1200, "0": 4180, "a": 6190, "b": 10280}
-# That radius, in standard errors along each axis: √(−2 ln 0.32).
-_RADIUS_68 = 1.51
+# That radius over the scale along each axis, for the heavy-tailed errors that the path allows for.
+_RADIUS_68 = 1.75
 # Argos states the axes of its ellipses as √2 standard errors.
 _ARGOS_AXIS = np.sqrt(2)
 _ELLIPSE_COLUMNS = tuple(
