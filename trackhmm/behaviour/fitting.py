@@ -153,8 +153,8 @@ def _blur_warnings(speeds: Floats, speed_error: float) -> tuple[str, ...]:
     """Smoothing makes error last for many steps, so that it can pass for behaviours."""
     return tuple(
         f"States {state + 1} and {state + 2} differ in speed by no more than the error of the path "
-        f"could make them ({speeds[state]:.2g} and {speeds[state + 1]:.2g} m/s), so they may be one "
-        "behaviour. Check them on the map."
+        f"could make them ({speeds[state]:.2g} and {speeds[state + 1]:.2g} m/s), so they may be "
+        "one behaviour. Check them on the map."
         for state in np.flatnonzero(np.diff(speeds) < _APART * speed_error)[:1]
     )
 

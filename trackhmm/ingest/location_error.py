@@ -139,7 +139,7 @@ class ErrorSample:
         elif np.isfinite(stated).any():
             scatter = _SCATTER * np.nanmedian(stated)
         reach = max(one.reach for one in self.blocks)
-        return reach if reach < scatter else None
+        return reach if 0 < reach < scatter else None
 
     def path_model(self, given: float | str | None) -> PathModel | None:
         """For errors that are stated, or else found to matter. None where fixes will do."""
