@@ -25,6 +25,7 @@ OPTIONS = {
     "step": "2min",
     "max_gap": "40min",
     "max_speed": 12,
+    "error": 2,
     "labels": "log.csv",
     "fit_steps": 10_000,
     "streams": "depth",
@@ -174,7 +175,8 @@ def test_the_parts_add_up_to_the_whole(study):
 
 
 def test_rows_count_only_their_own_steps(study):
-    labelled, grid = study.labelled, {"cell_size": 500, "crs": "EPSG:32632"}
+    # No edge of a cell runs through the nest, where a millimetre would decide.
+    labelled, grid = study.labelled, {"cell_size": 470, "crs": "EPSG:32732"}
     is_some = np.random.default_rng(0).random(len(labelled)) < 0.3
     some, rest = labelled[is_some], labelled[~is_some]
     assert hours(trackhmm.budget(some)).sum() <= some["step_duration_s"].sum() / 3600 + 1e-9
@@ -202,14 +204,12 @@ def test_what_is_set_aside_is_in_no_step(study):
 
 
 def test_the_model_agrees_with_its_labels_and_its_simulations(study):
-    """Away from home, where the logger keeps to the model's time step."""
-    if "home" not in study.options:
-        pytest.skip("the model's shares count steps, and at home those are longer")
     model, labelled = study.model, study.labelled
-    bouts = trackhmm.bouts(labelled).query("behaviour != 'home'")
-    seconds = bouts.groupby(bouts["behaviour"].astype(str))["duration_s"]
-    names = list(model.names_)
-    shares, lasting = seconds.sum()[names] / bouts["duration_s"].sum(), seconds.mean()[names]
+    bouts, names = trackhmm.bouts(labelled).query("behaviour != 'home'"), list(model.names_)
+    bouts = bouts.assign(changes=bouts["end"].eq(bouts["start"].shift(-1)))
+    totals = bouts.groupby(bouts["behaviour"].astype(str))[["duration_s", "changes"]].sum()
+    seconds = totals["duration_s"][names]
+    shares, lasting = seconds / seconds.sum(), seconds / totals["changes"][names]
     assert model.to_dataset()["share"][0].values == pytest.approx(shares.to_numpy(), abs=0.03)
     assert model.time_step_ / (1 - np.diag(model.transmat_)) == pytest.approx(
         lasting.to_numpy(), rel=0.2

@@ -1,4 +1,4 @@
-"""Loggers that do not keep to one interval, and steps that are lost in their error."""
+"""Loggers that do not keep to one interval."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,7 @@ import pytest
 import trackhmm
 
 pytestmark = pytest.mark.filterwarnings("ignore::trackhmm.TrackHMMWarning")
+SECOND = pd.Timedelta("1s")
 
 
 def summary_of(frame, **options):
@@ -62,10 +63,47 @@ def test_bursts_become_one_step_each(logged):
     assert accuracy(frame) > 0.95
 
 
-def test_steps_under_the_error_are_lengthened_until_movement_shows(logged):
+def test_steps_under_the_error_need_a_path_and_no_grid(logged):
     frame = logged(np.arange(20_000), (0, 0.8), 1000, noise=3)
-    assert "lost in the error of the positions" in summary_of(frame)
+    assert "Time step: 1 s (median)" in summary_of(frame)
     assert accuracy(frame) > 0.95
+
+
+@pytest.mark.parametrize("minutes", [(15, 30, 60, 120), (2, 3, 40, 50)])
+def test_a_tag_that_is_off_at_night_gets_no_step_that_spans_it(logged, minutes):
+    intervals = 60 * np.random.default_rng(0).choice(minutes, (40, 40)).cumsum(axis=1)
+    seconds = (86400 * np.arange(40)[:, None] + intervals)[intervals < 9 * 3600]
+    frame = logged(seconds, (0.01, 0.4), 4 * 86400)
+    assert trackhmm.fit(frame, 2).time_step_ <= 7200
+    assert trackhmm.read(frame)["segment"].nunique() == 40
+
+
+def test_a_second_solution_sets_neither_the_step_nor_the_limit(logged):
+    first = logged(7200 * np.arange(200), (0.01, 0.2), 144_000)
+    off = np.random.default_rng(0).uniform(0.0003, 0.01, 200)
+    fixes = trackhmm.read(pd.concat([first, first.assign(time=first["time"] + SECOND, lat=off)]))
+    assert "Time step: 2 h" in fixes.attrs["trackhmm"]["summary"]
+    assert fixes["speed_ms"].max() < 1
+    assert fixes["flag"].eq("too_fast").sum() == 200
+
+
+def test_a_short_still_file_may_hold_a_stroll(along_equator):
+    metres = [0, 2, -1, 3, 0, 1, 120, 2, -2, 1, 0, 3]
+    assert trackhmm.read(along_equator(21_600 * np.arange(12), metres))["flag"].eq("").all()
+
+
+@pytest.mark.parametrize(("n_slow", "advice"), [(1, "leaving out '0'"), (5, "`step='6h'`")])
+def test_a_step_is_advised_only_if_many_tracks_need_it(along_equator, n_slow, advice):
+    seconds = [np.arange(10) * (21_600 if one < n_slow else 600) for one in range(12)]
+    fleet = pd.concat(along_equator(one, one, str(name)) for name, one in enumerate(seconds))
+    with pytest.warns(trackhmm.TrackHMMWarning, match=advice):
+        trackhmm.read(fleet)
+
+
+def test_a_refusal_names_the_step_that_was_chosen(along_equator):
+    seconds = (900 * np.arange(30)[:, None] + np.arange(12)).ravel()
+    with pytest.raises(trackhmm.FitError, match=r"Too little data.* grid of 15 min, because"):
+        trackhmm.fit(along_equator(seconds, seconds))
 
 
 def test_the_users_step_and_gap_overrule_the_choice(logged):

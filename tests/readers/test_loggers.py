@@ -133,9 +133,10 @@ def test_a_bad_status_marks_the_fix(read):
     assert read(with_column("Status", "Good", "Bad")).flags == ["", "marked_invalid"]
 
 
-def test_coarse_argos_classes_are_pointed_out_or_left_out(read):
+def test_argos_classes_give_errors_or_are_left_out(read):
     text = with_column("lc", "3", "B", "1", "0")
-    assert "2 positions are of the Argos classes 0, A or B" in read(text).warnings
+    errors = read(text).records.decided["error along"].to_numpy()
+    assert 1.75 * errors == pytest.approx([490, 10280, 1200, 4180])
     chosen = read(text, argos_classes="3,2,1")
     assert (chosen.flags, chosen.warnings) == (["", "marked_invalid"] * 2, "")
 

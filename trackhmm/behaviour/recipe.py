@@ -113,7 +113,10 @@ def fit_behaviours(problem: FitProblem, n_states: int, named: Sequence[str] = ()
     # The starts are about what the states look like, and a rare one may be in many short steps.
     start, plain = best_plain_model(problem, sample.evenly(), n_states, named)
     probabilities = plain.model.probabilities(sample.evenly())
-    fit = _with_substates(problem, sample, probabilities, plain.counts)
+    by_state = plain.counts
+    if sample.duration is not None:
+        by_state = replace(by_state, moves=Counts.of_guess(probabilities, sample).moves)
+    fit = _with_substates(problem, sample, probabilities, by_state)
     model = for_decoding(fit.model, sample, persistence(sample, probabilities), recipe)
     return replace(fit, model=model, start=start, rounds=plain.rounds + fit.rounds)
 

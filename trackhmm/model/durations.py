@@ -15,10 +15,10 @@ from trackhmm.arrays import Floats, Integers, Mask
 
 # A step within this share of the time step is one, with the logger's jitter.
 _JITTER = 0.2
-# Durations are rounded to three binary digits (1, 1.25, 1.5, 1.75, 2, 2.5…), so that steps share
-# their matrices, and the usual multiples of a schedule are exact.
+# Durations are rounded to four binary digits, so that steps share their matrices. The usual
+# multiples of a schedule are then exact: 2 to 16, 20, 24, 30, 60.
 _OCTAVES = np.arange(-16, 20)
-_LADDER = (2.0 ** _OCTAVES[:, None] * [1, 1.25, 1.5, 1.75]).ravel()
+_LADDER = (2.0 ** _OCTAVES[:, None] * np.arange(8, 16) / 8).ravel()
 DURATIONS = np.tile(_LADDER, 2)
 """In time steps, by code. The codes of the second half are for steps spent in one place."""
 _ONE = int(_LADDER.searchsorted(1))
