@@ -219,7 +219,7 @@ def test_the_model_agrees_with_its_labels_and_its_simulations(study):
         shares.to_numpy(), abs=0.05
     )
     assert (drawn != drawn.shift()).mean() == pytest.approx(
-        model.time_step_ / bouts["duration_s"].mean(), rel=0.2
+        model.time_step_ * bouts["changes"].sum() / seconds.sum(), rel=0.2
     )
 
 

@@ -41,6 +41,8 @@ _SCATTER = 4.0
 _BEYOND_ROUNDING = 1.4
 # Unless the velocity is remembered for so many intervals, error can't be told from turning.
 _REMEMBERS = 1.25
+# In metres. Rounding that makes this error is coarser than a GPS, so even rest hops between cells.
+_COARSE = 2.0
 # Error must hide as much movement as is plain to see, within these shares of the steps. What it
 # hides shows over so many steps.
 _HIDDEN_SHARES, _LAGS = (0.03, 0.1), (4, 16, 64)
@@ -164,7 +166,9 @@ class ErrorSample:
         rounding = np.concatenate([[one.rounding] * len(one.points) for one in self.blocks])
         rounded, least = float(np.median(rounding)), _MATTERS * np.quantile(steps, _LONGISH)
         guess = max(self._roughness(), rounded)
-        if guess <= least or least > max(_BELIEVABLE, rounded) or not self._hides_movement(guess):
+        if guess <= least or least > max(_BELIEVABLE, rounded):
+            return None
+        if rounded <= max(least, _COARSE) and not self._hides_movement(guess):
             return None
         unstated = np.full((len(rounding), 3), np.nan)
         speed, memory, factor = self._fit(with_errors(unstated, guess), fit_errors=True)
