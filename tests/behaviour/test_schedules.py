@@ -73,3 +73,14 @@ def test_a_sensor_counts_between_the_fixes(walking, step):
     labelled = trackhmm.fit(rows, 2, streams="depth", step=step).label(rows).dropna(subset="lon")
     agreement = labelled["state"].eq(labelled["truth"] + 1).mean()
     assert max(agreement, 1 - agreement) > 0.99
+
+
+def test_a_covariate_may_be_logged_between_the_fixes(herd):
+    fixes = herd[:3000]
+    tide = np.arange(3000) % 700 / 700
+    between = fixes[["track"]].assign(time=fixes["time"] + pd.Timedelta("20s"), tide=tide)
+    found, expected = (
+        trackhmm.fit(rows, 2, covariates="tide").coefficients()["estimate"]
+        for rows in (pd.concat([fixes, between]), fixes.assign(tide=tide))
+    )
+    assert found.tolist() == pytest.approx(expected.tolist())

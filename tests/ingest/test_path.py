@@ -181,3 +181,24 @@ def test_a_logger_that_goes_nowhere_has_one_behaviour():
     with pytest.raises(trackhmm.FitError, match=r"keeps within .* only one behaviour"):
         trackhmm.fit(fixes)
     assert len(trackhmm.fit(fixes, error=0).names_) == 2
+
+
+def test_one_rough_logger_is_smoothed_and_the_others_are_not():
+    fleet = pd.concat(
+        travelled((0.05, 1.5), 2, error, n=2000).assign(track=name)
+        for name, error in zip("abc", (0.1, 0.1, 5), strict=True)
+    )
+    labelled = trackhmm.fit(fleet, 2).label(fleet)
+    assert labelled["state"].eq(labelled["truth"]).groupby(labelled["track"]).mean().min() > 0.9
+    assert (labelled["path_lat"] - labelled["lat"])[labelled["track"] < "c"].abs().max() < 5e-6
+
+
+def test_a_model_of_exact_positions_notices_rough_ones(grazing):
+    model = trackhmm.fit(travelled((0.005, 0.07), 45, 0), 2)
+    with pytest.warns(trackhmm.TrackHMMWarning, match=r"takes them as exact. Give `error=3\.\d`"):
+        model.label(grazing)
+
+
+def test_columns_of_the_users_own_do_not_pass_for_a_path():
+    fixes = travelled((0.3, 3), 60, 0, n=300).assign(path_lon=1, path_lat=2, path_error_m=3)
+    assert trackhmm.bouts(trackhmm.fit(fixes, 2).label(fixes))["lat"].min() > 44

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import trackhmm
 
@@ -63,10 +64,35 @@ def test_bursts_become_one_step_each(logged):
     assert accuracy(frame) > 0.95
 
 
-def test_steps_under_the_error_need_a_path_and_no_grid(logged):
+def test_steps_under_the_error_are_lengthened_until_movement_shows(logged):
     frame = logged(np.arange(20_000), (0, 0.8), 1000, noise=3)
-    assert "Time step: 1 s (median)" in summary_of(frame)
+    assert "lost in the error of the positions" in summary_of(frame)
     assert accuracy(frame) > 0.95
+
+
+def test_error_that_wanders_is_outlasted_and_warned_of(logged):
+    frame = logged(np.arange(12_000), (0, 1), 600)
+    wander = lfilter([1.8], [1, -0.8], np.random.default_rng(1).normal(size=(2, 12_000))) / 111_000
+    frame = frame.assign(lon=frame["lon"] + wander[0], lat=wander[1])
+    with pytest.warns(trackhmm.TrackHMMWarning, match="distances add up the steps between fixes"):
+        assert accuracy(frame) > 0.93
+
+
+def test_sessions_of_regular_fixes_keep_their_interval(logged):
+    seconds = (7200 * np.arange(100)[:, None] + 60 * np.arange(15)).ravel()
+    assert "Time step: 60 s (median)" in summary_of(logged(seconds, (0.1, 2), 600))
+
+
+def test_a_few_hours_of_dense_fixes_do_not_set_the_step_of_weeks(logged):
+    frame = logged(np.r_[0:7200, 7200:2_000_000:1800], (0.01, 0.5), 36_000)
+    assert trackhmm.fit(frame, 2).time_step_ == 1800
+
+
+def test_bunched_times_give_no_absurd_limit(along_equator):
+    seconds = (5 * np.arange(400)[:, None] + 0.02 * np.arange(5)).ravel()
+    said = summary_of(along_equator(seconds, 3 * np.arange(2000)))
+    assert "Speed limit: 60 m/s" in said
+    assert "Time step: 5 s" in said
 
 
 @pytest.mark.parametrize("minutes", [(15, 30, 60, 120), (2, 3, 40, 50)])

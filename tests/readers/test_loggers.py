@@ -141,6 +141,15 @@ def test_argos_classes_give_errors_or_are_left_out(read):
     assert (chosen.flags, chosen.warnings) == (["", "marked_invalid"] * 2, "")
 
 
+@pytest.mark.parametrize(
+    ("odd", "metres"), [("", 10280), ("?", 10280), ("-1", 6190), ("GPS", None)]
+)
+def test_an_odd_argos_class_spoils_no_other(read, odd, metres):
+    rows = [f"2021-03-14 15:0{n}:00,-4.5,48.2{n},{one}" for n, one in enumerate([*"3B10A2", odd])]
+    errors = read("\n".join(["time,lon,lat,lc", *rows])).records.decided["error along"].to_pylist()
+    assert [one and round(1.75 * one) for one in errors[-2:]] == [1010, metres]
+
+
 def real_cases():
     if not REAL.is_dir():
         reason = "the real logger files are not part of the repository"

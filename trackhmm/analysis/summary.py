@@ -26,6 +26,7 @@ from trackhmm.ingest.path import (
 from trackhmm.ingest.series import LATE_INTERVALS
 from trackhmm.ingest.steps import StepRules, Steps
 from trackhmm.ingest.survey import IMPOSSIBLE_SPEED
+from trackhmm.ingest.time_scale import LOST_IN_ERROR
 from trackhmm.options import DEFAULT_ESTIMATOR
 from trackhmm.phrases import aligned, counted, format_duration, format_length, listed
 from trackhmm.readers.prepared import GRID_SPEED
@@ -334,13 +335,30 @@ class Summary:
             found.append(
                 "The table was made on a grid, but no longer says which. Give `step` again."
             )
-        if self.tally.count("stated") and not self.rules.path:
-            found.append(
-                f"{self.tally.count('stated'):,} positions from Argos were taken as exact, though "
-                "errors of kilometres can dwarf the steps and pass for a fast behaviour. To allow "
-                "for them, fit a new model with no `preset` and no `error`."
+        others = *self._error_warnings(), *self._interval_warnings(), *self._place_warnings()
+        return [*found, *others]
+
+    def _error_warnings(self) -> Iterator[str]:
+        n_stated, path = self.tally.count("stated"), self.rules.path
+        if n_stated and (path is None or path.source == GIVEN):
+            taken = f"to be out by {format_length(path.error)}" if path else "as exact"
+            yield (
+                f"{n_stated:,} positions from Argos were taken {taken}, though errors of "
+                "kilometres can dwarf the steps and pass for a fast behaviour. To use their "
+                "classes, fit a new model with no `preset` and no `error`."
             )
-        return [*found, *self._interval_warnings(), *self._place_warnings()]
+        elif LOST_IN_ERROR in self.rules.step_reason and not (
+            path and path.memory > self.rules.time_step
+        ):
+            yield (
+                "Labels rest on the grid, but distances add up the steps between fixes, and so "
+                "much of their error. For true distances, give the logger's whole `error`."
+            )
+        elif path and path.source == ARGOS and not n_stated:
+            yield (
+                "The model was fitted to positions from Argos, but these have no class or ellipse, "
+                "so they count as a GPS's. If they are not, keep those columns or give `error`."
+            )
 
     def _place_warnings(self) -> Iterator[str]:
         tally = self.tally
@@ -440,6 +458,8 @@ def choices_made(rules: StepRules) -> Iterator[str]:
         )
     if rules.path:
         yield "Speeds were measured on an estimated path; `error=0` takes the fixes as exact."
+    elif not rules.step:
+        yield "If the steps are short beside the error of the positions, give that as `error`."
 
 
 def _behaviour_lines(fitted: StudyModel) -> list[str]:

@@ -150,7 +150,7 @@ def result_table(
     measured_again = _measured_before(records)
     others = {n: column for n, column in records.other_columns.items() if n not in measured_again}
     # GeoPackage and spreadsheets ignore case, so `State` clashes with `state`.
-    ours = {*columns, "geometry", GRID_SPEED}
+    ours = {*columns, "geometry", GRID_SPEED, *OF_PATH}
     for name, column in others.items():
         renamed = name
         while renamed.lower() in ours or (renamed != name and renamed in {*others, *columns}):

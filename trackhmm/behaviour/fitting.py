@@ -117,7 +117,8 @@ def fit_observations(
     warnings = diagnosis.warnings
     if rules.path and not settings.streams:
         warnings += _blur_warnings(
-            median_speeds(fit.model, encoding), rules.path.speed_error(rules.interval)
+            median_speeds(fit.model, encoding),
+            rules.path.speed_error(rules.interval, rules.time_step),
         )
     if taught:
         warnings = (*taught.warnings, *rare_state_warnings(fit.model, series))

@@ -71,6 +71,8 @@ _JOINT_SMOOTHING = 2.0
 _FLOOR = 1e-5
 # The spectral start needs only the outline of each density.
 _SPECTRAL_DIMENSION = 25
+# A logger sleeps through the slowest behaviour if that has few of the steps, but much of the time.
+_FEW_STEPS, _MUCH_TIME = 0.05, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +112,7 @@ def fit_behaviours(problem: FitProblem, n_states: int, named: Sequence[str] = ()
     """Fit the default model without labels. `named` are the streams that the user asked for."""
     series, recipe = problem.series, problem.recipe
     sample = series.thinned(COMPARED_STEPS)
-    # The starts are about what the states look like, and a rare one may be in many short steps.
-    start, plain = best_plain_model(problem, sample.evenly(), n_states, named)
+    start, plain = best_plain_model(problem, sample, n_states, named)
     probabilities = plain.model.probabilities(sample.evenly())
     by_state = plain.counts
     if sample.duration is not None:
@@ -162,6 +163,9 @@ def best_plain_model(
     The best is the one whose states last, by the least singular value of states two steps apart.
     Likelihood is a poor judge: it is about as high for two bands of one behaviour as for two.
     """
+    by_time, sample = None if named else _guess_by_time(problem, sample, n_states), sample.evenly()
+    if by_time is not None:
+        return "speed clusters", plain_model_from(by_time, sample, problem)
     guesses = cluster_guesses(problem, sample, n_states)
     if named:
         together = sample.only(SPEED, *named)
@@ -178,6 +182,19 @@ def best_plain_model(
         if lasting_correlations(rival.model, sample)[0][-1] > problem.recipe.evidence * noise_level:
             return "spectral", rival
     return best, runs[best]
+
+
+def _guess_by_time(problem: FitProblem, sample: Series, n_states: int) -> Floats | None:
+    """Clusters of the time and not of the steps, if the logger all but sleeps through one of them.
+
+    Its few steps would never get a state of their own, nor be seen to last.
+    """
+    if sample.duration is None:
+        return None
+    guess = kmeans_guess(problem.sizes(sample), n_states, sample.durations)
+    of_steps, of_time = guess[:, 0].mean(), np.average(guess[:, 0], weights=sample.durations)
+    is_asleep = of_steps < _FEW_STEPS and of_time > _MUCH_TIME
+    return guess if is_asleep else None
 
 
 def cluster_guesses(problem: FitProblem, sample: Series, n_states: int) -> dict[str, Floats]:

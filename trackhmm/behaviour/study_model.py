@@ -163,7 +163,8 @@ class StudyModel:
         # A forecast that knew the states to come would be no forecast.
         series = replace(self._series(observations), known=None)
         reweighting = memory_reweighting(series, self.parameters)
-        return check_model(self.parameters, series, reweighting, self.states_of(observations)[1])
+        chances, is_smoothed = self.states_of(observations)[1], self.rules.path is not None
+        return check_model(self.parameters, series, reweighting, chances, is_smoothed)
 
     def masses(
         self, edges: Floats, stream: str = SPEED, parameters: Parameters | None = None

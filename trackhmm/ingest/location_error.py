@@ -2,41 +2,43 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from trackhmm.arrays import Floats, Integers
 from trackhmm.ingest.blocks import blocks_of, uniform_hash
 from trackhmm.ingest.cleaning import Fixes
+from trackhmm.ingest.correlated_walk import log_likelihood
 from trackhmm.ingest.path import (
     ARGOS,
     BEYOND_ERROR,
     COLUMN,
     ESTIMATED,
     GIVEN,
+    OTHER_DEVICE,
     ROUNDING,
     PathModel,
     sightings,
     stated_ellipses,
     with_errors,
 )
-from trackhmm.ingest.rounding import rounding_error
-from trackhmm.model.correlated_walk import log_likelihood
+from trackhmm.ingest.roughness import (
+    BELIEVABLE,
+    FEWEST_FIXES,
+    LONGISH,
+    MATTERS,
+    Roughness,
+    scatter_of,
+)
 from trackhmm.readers.records import ELLIPSE, Records
 
 # Three parameters are well known from so many fixes, in blocks of so many.
 _SAMPLED, _BLOCK = 10_000, 250
-_NEARLY_ALL, _FIXES_FOR_REACH = 0.99, 2000
-# Fewer fixes can't tell error from turning.
-_FEWEST_TO_ESTIMATE = 100
-# An error matters from this share of a longish step, which is this quantile of the steps. On real
-# tracks, smoothing for less does as much harm as good.
-_MATTERS, _LONGISH = 0.2, 0.7
-# In metres. A GPS is not this bad, so a larger estimate is of real turns between distant fixes.
-_BELIEVABLE = 25.0
 # Nearly all the fixes of a logger at rest are within so many standard errors of it.
 _SCATTER = 4.0
+# In metres. Fixes within this are one position, which is refused for its speeds.
+_SAME_PLACE = 1e-3
 # An error under this many times that of the rounding is put down to it.
 _BEYOND_ROUNDING = 1.4
 # Unless the velocity is remembered for so many intervals, error can't be told from turning.
@@ -62,10 +64,8 @@ class Block:
     seconds: Floats
     """Since the fix before; NaN where no step leads to it."""
     ellipses: Floats
-    rounding: float
-    """The error that the rounding of its track makes."""
-    reach: float
-    """The metres from its middle that nearly all of its track is within."""
+    name: str
+    track: Roughness
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,13 +83,7 @@ class ErrorSample:
         lots = uniform_hash(records, fixes.row[starts])
         stated = stated_ellipses(records, fixes.row) if ELLIPSE[0] in records.decided else None
 
-        @cache
-        def of_track(track: int) -> tuple[float, float]:
-            first, stop = fixes.track_bounds[track : track + 2]
-            points = fixes.points[first : stop : 1 + (stop - first) // _FIXES_FOR_REACH]
-            metres = np.sort(np.linalg.norm(points - np.median(points, axis=0), axis=1))
-            reach = metres[int(_NEARLY_ALL * len(metres))]
-            return rounding_error(records, fixes.row[first:stop]), reach
+        of_track = cache(partial(Roughness.of, fixes, records))
 
         def block(number: int) -> Block:
             own = slice(starts[number], starts[number] + sizes[number])
@@ -98,7 +92,8 @@ class ErrorSample:
                 fixes.points[own].copy(),
                 np.r_[np.nan, fixes.seconds[own.start : own.stop - 1]],
                 np.full((sizes[number], 3), np.nan) if stated is None else stated[own].copy(),
-                *of_track(fixes.track_bounds.searchsorted(own.start, "right") - 1),
+                records.track_names[fixes.track[own.start]],
+                of_track(fixes.track_bounds.searchsorted(own.start, "right") - 1),
             )
 
         n_stated = 0 if stated is None else int(np.isfinite(stated[:, 0]).sum())
@@ -132,16 +127,16 @@ class ErrorSample:
 
     def standstill(self, given: float | str | None) -> float | None:
         """The metres that every track keeps within, if error alone could scatter it so far."""
-        if not self.blocks:
+        if sum(len(one.points) for one in self.blocks) < FEWEST_FIXES:
             return None
         stated = np.concatenate([one.ellipses[:, 0] for one in self.blocks])
-        scatter = _BELIEVABLE
+        scatter = BELIEVABLE
         if isinstance(given, float):
             scatter = _SCATTER * given
         elif np.isfinite(stated).any():
             scatter = _SCATTER * np.nanmedian(stated)
-        reach = max(one.reach for one in self.blocks)
-        return reach if 0 < reach < scatter else None
+        reach = max(one.track.reach for one in self.blocks)
+        return reach if _SAME_PLACE < reach < scatter else None
 
     def path_model(self, given: float | str | None) -> PathModel | None:
         """For errors that are stated, or else found to matter. None where fixes will do."""
@@ -159,21 +154,32 @@ class ErrorSample:
         # Argos's errors last from fix to fix, so a fit would take them to be far too small.
         return PathModel(source, error, *self._fit(with_errors(stated, error))[:2])
 
+    def of_worse_loggers(self) -> "ErrorSample | None":
+        """The tracks whose error matters, if they are far rougher than the others."""
+        measured = [one for one in self.blocks if np.isfinite(one.track.scatter)]
+        rough = tuple(one for one in measured if one.track.matters)
+        others = [one.track.error for one in measured if not one.track.matters]
+        errors = [one.track.error for one in rough]
+        if rough and others and np.median(errors) > OTHER_DEVICE * np.median(others):
+            return ErrorSample(rough, 0)
+        return None
+
     def _estimated(self) -> PathModel | None:
         steps = self.distances(1)
-        if len(steps) < _FEWEST_TO_ESTIMATE:
+        if len(steps) < FEWEST_FIXES:
             return None
-        rounding = np.concatenate([[one.rounding] * len(one.points) for one in self.blocks])
-        rounded, least = float(np.median(rounding)), _MATTERS * np.quantile(steps, _LONGISH)
-        guess = max(self._roughness(), rounded)
-        if guess <= least or least > max(_BELIEVABLE, rounded):
+        rounding = np.concatenate([[one.track.rounding] * len(one.points) for one in self.blocks])
+        rounded, least = float(np.median(rounding)), MATTERS * np.quantile(steps, LONGISH)
+        three = self.points[:-2], self.points[1:-1], self.points[2:]
+        guess = max(scatter_of(*three, self.seconds[1:-1], self.seconds[2:]), rounded)
+        if guess <= least or least > max(BELIEVABLE, rounded):
             return None
         if rounded <= max(least, _COARSE) and not self._hides_movement(guess):
             return None
         unstated = np.full((len(rounding), 3), np.nan)
         speed, memory, factor = self._fit(with_errors(unstated, guess), fit_errors=True)
         error, remembers = guess * factor, memory > _REMEMBERS * self.interval
-        if max(least, _BEYOND_ROUNDING * rounded) < error < _BELIEVABLE and remembers:
+        if max(least, _BEYOND_ROUNDING * rounded) < error < BELIEVABLE and remembers:
             return PathModel(ESTIMATED, _two_digits(error), speed, memory)
         if rounded <= least:
             return None
@@ -185,16 +191,6 @@ class ErrorSample:
         run = np.isnan(self.seconds).cumsum()
         metres = np.linalg.norm(self.points[lag:] - self.points[:-lag], axis=1)
         return metres[run[lag:] == run[:-lag]]
-
-    def _roughness(self) -> float:
-        """The error if fixes left the line between their neighbours by error alone: its bound."""
-        before, after = self.seconds[1:-1], self.seconds[2:]
-        share = before / (before + after)
-        line = self.points[:-2] + share[:, None] * (self.points[2:] - self.points[:-2])
-        off = np.linalg.norm(self.points[1:-1] - line, axis=1)
-        off = (off / np.sqrt(1 + share**2 + (1 - share) ** 2))[np.isfinite(share)]
-        # The median of Rayleigh's distribution.
-        return float(np.median(off) / np.sqrt(2 * np.log(2))) if len(off) else 0.0
 
     def _hides_movement(self, error: float) -> bool:
         """Whether steps that error could explain add up to moves that it can't.

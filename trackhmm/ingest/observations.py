@@ -83,7 +83,7 @@ def observe(
     labels = {name: labels_of(records, name) for name in texts}
     if labels:
         first = first_rows(steps)
-        labels = {name: column.take(first) for name, column in labels.items()}
+        labels = {name: _first_by_slot(column, first, steps) for name, column in labels.items()}
     starts = first_rows(steps, series.lengths.cumsum() - series.lengths)
     tracks = np.array(records.track_names, object)[records.track[starts]]
     return Observations(values, labels, series.lengths, tracks)
@@ -138,6 +138,18 @@ def _mean_by_slot(values: NDArray[np.float64], steps: Steps) -> NDArray[np.float
     rows, slots, size = rows[present], slots[present], len(steps.series.speed)
     counts = np.bincount(slots, minlength=size)
     return np.bincount(slots, values[rows], size) / np.where(counts, counts, np.nan)
+
+
+def _first_by_slot(column: pa.Array, first: NDArray[np.intp], steps: Steps) -> pa.Array:
+    """The value on each time step's `first` row, or else on the first of its readings with one."""
+    if steps.readings.size:
+        has_value = column.is_valid().to_numpy(zero_copy_only=False)
+        rows, slots = steps.readings
+        fills = has_value[rows] & ~has_value[first[slots]]
+        slots, earliest = np.unique(slots[fills], return_index=True)
+        first = first.copy()
+        first[slots] = rows[fills][earliest]
+    return column.take(first)
 
 
 def first_rows(steps: Steps, slots: NDArray[np.intp] | None = None) -> NDArray[np.intp]:

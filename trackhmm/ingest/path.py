@@ -9,9 +9,9 @@ from trackhmm.arrays import Floats, Integers, Mask
 from trackhmm.arrow import whole_column
 from trackhmm.compiled import compiled
 from trackhmm.ingest.cleaning import Fixes
+from trackhmm.ingest.correlated_walk import Sightings, corrections
 from trackhmm.ingest.geometry import local_moves, shifted
-from trackhmm.ingest.rounding import rounding_error
-from trackhmm.model.correlated_walk import Sightings, corrections
+from trackhmm.ingest.roughness import Roughness
 from trackhmm.readers.records import ELLIPSE, Records
 from trackhmm.threads import in_threads
 
@@ -19,6 +19,8 @@ GIVEN, COLUMN, ARGOS, ROUNDING, ESTIMATED = "given", "column", "argos", "roundin
 """Where the errors came from. A saved model holds these words."""
 BEYOND_ERROR = 3.0
 """Two fixes are plainly apart at so many standard errors of their difference."""
+OTHER_DEVICE = 2.5
+"""Errors that differ by over this factor are those of different loggers."""
 _FIXES_PER_PIECE = 2**16
 # In metres. A finer path would show the ripples that a move leaves in the stillness around it.
 _RESOLUTION = 0.01
@@ -42,15 +44,15 @@ class PathModel:
         is_known = self.source in (GIVEN, COLUMN, ARGOS, ROUNDING, ESTIMATED)
         return is_known and all(0 < one < np.inf for one in numbers)
 
-    def speed_error(self, interval: float) -> float:
-        """The standard error of a speed along the path, between fixes of the usual `error`.
+    def speed_error(self, interval: float, time_step: float) -> float:
+        """The standard error of a time step's speed, where fixes are an `interval` apart.
 
         For a walk of intensity q = 2s²/τ, the smoother follows frequencies up to ω = ∜(q/σ²Δ), and
         leaves the velocity a variance of q / (2√2 ω). That is for a path that is much smoothed.
         """
         intensity = 2 * self.speed**2 / self.memory
         frequency = (intensity / (self.error**2 * interval)) ** 0.25
-        unsmoothed = np.sqrt(2) * self.error / interval
+        unsmoothed = np.sqrt(2) * self.error / time_step
         return float(min(np.sqrt(intensity / (2 * np.sqrt(2) * frequency)), unsmoothed))
 
     def ellipses(self, fixes: Fixes, records: Records) -> Floats:
@@ -58,11 +60,18 @@ class PathModel:
         found = stated_ellipses(records, fixes.row)
         if self.source not in (COLUMN, ARGOS):
             found[:] = np.nan
-        least = np.full(len(fixes), self.error)
-        if self.source != GIVEN:
-            for first, stop in pairwise(fixes.track_bounds):
-                least[first:stop] = max(self.error, rounding_error(records, fixes.row[first:stop]))
-        return with_errors(found, least)
+        sizes = np.diff(fixes.track_bounds)
+        errors = np.full(len(sizes), self.error)
+        if self.source in (ROUNDING, ESTIMATED):
+            errors[:] = [self._error_of(Roughness.of(fixes, records, n)) for n in range(len(sizes))]
+        return with_errors(found, errors.repeat(sizes))
+
+    def _error_of(self, track: Roughness) -> float:
+        """The study's, unless the track is plainly from a better logger or a worse one."""
+        if np.isfinite(track.scatter) and track.error < self.error / OTHER_DEVICE:
+            return max(track.error if track.matters else 0, _RESOLUTION)
+        is_worse = track.matters and track.error > OTHER_DEVICE * self.error
+        return max(track.error if is_worse else self.error, track.rounding)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from trackhmm.errors import InputError
 from trackhmm.ingest.cleaning import Fixes, sort_fixes, sound_fixes
 from trackhmm.ingest.geometry import choose_crs
-from trackhmm.ingest.location_error import ErrorSample
 from trackhmm.ingest.path import BEYOND_ERROR, COLUMN, GIVEN, Path, PathModel, estimate_path
 from trackhmm.ingest.periods import between_deployments
 from trackhmm.ingest.places import (
@@ -283,11 +282,12 @@ def choose_rules(
         jump_speed=IMPOSSIBLE_SPEED,
         allows_for_logger=not as_published,
     )
+    path = _choose_path(survey, options.error, base, is_new=fitted is None)
     step, reason = base.step, base.step_reason
     if options.step:
         step, reason = options.step, ""
     elif fitted is None:
-        step, reason = survey.sampling.step()
+        step, reason = survey.sampling.step(interval, path.memory if path else 0)
         # Someone who says that a longer interval is a gap doesn't want a grid laid over it.
         step, reason = (None, "") if step and step > (options.max_gap or step) else (step, reason)
     if step and step * _FINEST_GRID < interval:
@@ -295,7 +295,8 @@ def choose_rules(
             f"A `step` of {format_duration(step)} would be all interpolation, as the fixes are "
             f"{format_duration(interval)} apart. Give one near that, or longer."
         )
-    limit = options.max_speed or survey.speed_limit(step or interval)
+    time_step = (step or interval) if base.allows_for_logger else None
+    limit = options.max_speed or survey.speed_limit(time_step)
     given = options.max_speed is not None
     if fitted is not None and not given:
         given = fitted.max_speed_given
@@ -311,14 +312,15 @@ def choose_rules(
         step_reason=reason,
         max_gap=options.max_gap or base.max_gap,
         jump_speed=0.0 if given else base.jump_speed,
-        path=_choose_path(survey.errors, options.error, base, is_new=fitted is None),
+        path=path,
     )
 
 
 def _choose_path(
-    sample: ErrorSample, given: float | str | None, base: StepRules, is_new: bool
+    survey: Survey, given: float | str | None, base: StepRules, is_new: bool
 ) -> PathModel | None:
     """A model keeps its own, unless these tracks state their errors in another way."""
+    sample = survey.errors
     source, earlier = sample.source(given), base.path
     if given == 0 or (given is None and not base.allows_for_logger):
         return None
@@ -330,4 +332,7 @@ def _choose_path(
     is_same = earlier and source == earlier.source and (source != GIVEN or given == earlier.error)
     if not is_new and (source is None or is_same):
         return earlier
+    # One rough track may really be turning on the spot, unless the study's steps show error too.
+    if source is None and survey.sampling.lag_above_noise():
+        sample = sample.of_worse_loggers() or sample
     return sample.path_model(given)

@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 from trackhmm.compiled import compiled
 from trackhmm.ingest.cleaning import NANOSECONDS, Fixes
 from trackhmm.ingest.geometry import GPS_ERROR, distance_between
-from trackhmm.ingest.histograms import log_histogram, log_histograms, quantile, ranked
+from trackhmm.ingest.histograms import log_histograms, quantile, ranked
 from trackhmm.ingest.location_error import ErrorSample
-from trackhmm.ingest.series import LATE_INTERVALS, by_step, due_intervals, track_intervals
 from trackhmm.ingest.time_scale import Sampling
 from trackhmm.readers.records import Records
 
@@ -29,8 +28,6 @@ _SMALL_STEP = 0.1
 _STROLL_SPEED, _STROLL_LENGTH = 1.0, 500.0
 # Speeds are counted apart by the seconds that they were measured over: 2 to these powers.
 _OCTAVES = np.arange(-1, 18)
-# Of a long track, every few steps tell as much as all.
-_STEPS_MEASURED = 2500
 
 
 @dataclass(frozen=True)
@@ -42,8 +39,6 @@ class Survey:
     """A `log_histogram` for each of the `_OCTAVES`."""
     sustained_speeds: NDArray[np.int64]
     """Likewise, by the mean of their three steps."""
-    step_lengths: NDArray[np.int64]
-    """In metres, of the steps that are on time."""
     places: NDArray[np.int64]
     """Fixes by whole degree of latitude (rows) and longitude."""
     errors: ErrorSample
@@ -53,14 +48,12 @@ class Survey:
         """Survey `fixes`, which were drawn from `records`."""
         cell = (records.lat[fixes.row] + 90.5).astype(np.intp) * 361
         cell += (records.lon[fixes.row] + 180.5).astype(np.intp)
-        due = due_intervals(fixes, by_step(fixes, track_intervals(fixes, np.inf)))
         held = _sustained_speeds(fixes.points, fixes.time, fixes.speeds)
         seconds = fixes.seconds
         return cls(
-            Sampling.of(fixes, due),
+            Sampling.of(fixes),
             _by_duration(fixes.speeds, seconds),
             _by_duration(held, (seconds[:-2] + seconds[1:-1] + seconds[2:]) / 3),
-            log_histogram(_step_lengths(fixes.speeds, seconds, due, fixes.track_bounds)),
             np.bincount(cell, minlength=181 * 361).reshape(181, 361),
             ErrorSample.of(fixes, records),
         )
@@ -86,27 +79,28 @@ class Survey:
         """About how many time steps of so many seconds the surveyed fixes make."""
         return float(self.intervals.sum() * self.interval() / time_step)
 
-    def speed_limit(self, time_step: float) -> float:
+    def speed_limit(self, time_step: float | None) -> float:
         """A speed that real movement in this study should not reach, in m/s.
 
         It is the larger of two bounds. One is a multiple of the top speed held over four fixes,
         which spikes can't raise and rare flights do. The other is a multiple of a brisk single
         step, for fixes so far apart that no journey lasts four of them. Fixes much closer than the
         `time_step` may be two solutions or have bunched times, so they raise it to no absurd speed.
+        With no time step, the two bounds are all.
         """
         if self.speeds.sum() < 3:
             return math.inf
         held, brisk = _bounds(self.sustained_speeds, self.speeds)
-        if max(held, brisk) > IMPOSSIBLE_SPEED:
+        if time_step and max(held, brisk) > IMPOSSIBLE_SPEED:
             whole = slice(max(np.searchsorted(2.0**_OCTAVES, time_step / 2, "right") - 1, 0), None)
             of_whole = max(_bounds(self.sustained_speeds[whole], self.speeds[whole]))
             held, brisk = min(held, max(of_whole, IMPOSSIBLE_SPEED)), min(brisk, of_whole)
-        limit = max(held, brisk, min(_STROLL_SPEED, _STROLL_LENGTH / time_step))
-        return float(f"{limit:.2g}")
+        limit = max(held, brisk, min(_STROLL_SPEED, _STROLL_LENGTH / (time_step or math.inf)))
+        return float(f"{limit:.2g}") or math.inf
 
     def rest_radius(self) -> float:
         """The metres within which a long interval counts as rest: GPS error, or a small step."""
-        brisk_step = quantile(self.step_lengths, 0.9)
+        brisk_step = quantile(self.sampling.displacements[0], 0.9)
         return float(np.fmax(GPS_ERROR, round(_SMALL_STEP * np.nan_to_num(brisk_step))))
 
     def centre(self) -> tuple[int, int]:
@@ -133,26 +127,6 @@ def _bounds(sustained: NDArray[np.int64], speeds: NDArray[np.int64]) -> tuple[fl
 def _by_duration(speeds: NDArray[np.float64], seconds: NDArray[np.float64]) -> NDArray[np.int64]:
     octave = np.clip(np.frexp(seconds)[1] - 1, _OCTAVES[0], _OCTAVES[-1]) - _OCTAVES[0]
     return log_histograms(speeds, octave, len(_OCTAVES))
-
-
-@compiled
-def _step_lengths(
-    speeds: NDArray[np.float64],
-    seconds: NDArray[np.float64],
-    due: NDArray[np.float64],
-    bounds: NDArray[np.int64],
-) -> NDArray[np.float64]:
-    """Metres of some of each track's steps that are on time."""
-    metres, filled = np.empty(len(speeds)), 0
-    for track in range(len(bounds) - 1):
-        start, end = bounds[track], bounds[track + 1]
-        # An odd stride doesn't keep in step with a schedule of two or four.
-        for step in range(start, end - 1, 1 + 2 * ((end - start) // _STEPS_MEASURED)):
-            if seconds[step] < LATE_INTERVALS * due[step]:
-                # A step of exactly zero must count too.
-                metres[filled] = speeds[step] * seconds[step] + 1e-6
-                filled += 1
-    return metres[:filled]
 
 
 @compiled

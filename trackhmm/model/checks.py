@@ -126,10 +126,12 @@ def check_model(
     series: Series,
     reweighting: Reweighting | None = None,
     probabilities: Floats | None = None,
+    is_smoothed: bool = False,
 ) -> Check:
     """Check a model against data, which need not be those that it was fitted to.
 
-    `probabilities` are those that the steps are labelled by, if not the model's own.
+    `probabilities` are those that the steps are labelled by, if not the model's own. Correlated
+    residuals are no fault where the series `is_smoothed`.
     """
     from scipy.special import ndtri
 
@@ -138,7 +140,7 @@ def check_model(
     correlations = series.autocorrelation(residuals, MOST_LAG)
     probabilities = model.probabilities(series) if probabilities is None else probabilities
     confidence = float(probabilities.max(axis=1).mean())
-    warnings = tuple(_misfits(uniform, correlations, confidence))
+    warnings = tuple(_misfits(uniform, np.zeros(1) if is_smoothed else correlations, confidence))
     return Check(residuals, correlations, _distance(uniform), confidence, warnings)
 
 

@@ -27,7 +27,7 @@ _BAND_PERSISTENCE = 0.7
 _BAND_LEAK = 0.02
 
 
-def kmeans_guess(values: Floats, n_states: int) -> Floats:
+def kmeans_guess(values: Floats, n_states: int, weights: Floats | None = None) -> Floats:
     """(n, K): a guess at the states, as the best K-means clusters of `values`; NaN is in any.
 
     In one dimension, dynamic programming finds the best exactly, among 256 evenly spaced cuts.
@@ -38,9 +38,10 @@ def kmeans_guess(values: Floats, n_states: int) -> Floats:
     seen = np.isfinite(values)
     position = (values[seen] - values[seen].min()) / (np.ptp(values[seen]) or 1)
     bins = np.minimum(position * _CANDIDATE_CUTS, _CANDIDATE_CUTS - 1).astype(int)
+    weights = np.ones(len(bins)) if weights is None else weights[seen] / weights[seen].mean()
     count, total = (
-        np.r_[0, np.bincount(bins, weights, _CANDIDATE_CUTS).cumsum()]
-        for weights in (None, position)
+        np.r_[0, np.bincount(bins, one, _CANDIDATE_CUTS).cumsum()]
+        for one in (weights, weights * position)
     )
     # gain[i, j] is the sum of squares that a cluster from cut i to cut j explains.
     held = count[None, :] - count[:, None]

@@ -274,7 +274,28 @@ def _open_for(
         warn(*_reminders(study, fitted))
     rules = choose_rules(study.survey, study.options, fitted.rules if fitted else None)
     _check_clock(study, rules)
+    warn(*_roughness_warnings(study, rules, is_chosen=fitted is None))
     return study, rules
+
+
+def _roughness_warnings(study: Study, rules: StepRules, is_chosen: bool) -> Iterator[str]:
+    """For error that matters and is not allowed for, by rules from these tracks or a model's."""
+    if rules.path or rules.step or study.options.error is not None or not rules.allows_for_logger:
+        return
+    sample = study.survey.errors
+    if not is_chosen and (path := sample.path_model(None)):
+        yield (
+            f"These positions are out by about {format_length(path.error)}, which is large beside "
+            "their steps and passes for movement, but the model takes them as exact. Give "
+            f"`error={path.error:g}`, or fit a model to these tracks."
+        )
+    elif (rough := sample.of_worse_loggers()) and (path := rough.path_model(None)):
+        names = listed(sorted({block.name for block in rough.blocks}), 10)
+        yield (
+            f"The positions of track {names} scatter by about {format_length(path.error)}, far "
+            "more than the others. If that is error, it passes for movement: fit those tracks "
+            "apart, or give `error` a column with each one's metres."
+        )
 
 
 def _by_column(how: LabelOptions) -> LabelOptions:
@@ -330,6 +351,7 @@ def _fit(study: Study, settings: FitOptions) -> StudyModel:
         if study.side_inputs.homes and not len(sample):
             raise FitError("No step is away from `home`. Give a smaller `home_radius`, or no home.")
         _check_clock(study, rules)
+        warn(*_roughness_warnings(study, rules, is_chosen=True))
         labelled = _labelled(study, rules, settings) if settings.known else None
         try:
             doubts = _standstill_warnings(study.survey.errors.standstill(options.error), settings)

@@ -10,14 +10,18 @@ from trackhmm.arrays import Floats, Integers, Mask
 from trackhmm.arrow import factorize, from_numpy
 from trackhmm.errors import InputError
 from trackhmm.readers.columns.names import key_of
-from trackhmm.readers.columns.vendors import ARGOS_CLASS_COLUMN, are_from_gps
+from trackhmm.readers.columns.vendors import ARGOS_CLASS_COLUMN, SENSOR_COLUMN, are_from_gps
 from trackhmm.readers.records import ELLIPSE
 from trackhmm.readers.sheet import Sheet
-from trackhmm.readers.user_columns import find_column, missing_column
+from trackhmm.readers.user_columns import NO_TEXT, find_column, missing_column
 from trackhmm.readers.values.numbers import parse_numbers
 
 # The metres that 68% of positions were within, on seals at sea (Costa and others 2010).
 _ARGOS_CLASSES = {"3": 490, "2": 1010, "1": 1200, "0": 4180, "a": 6190, "b": 10280}
+_AS_NUMBERS = {"-1": "a", "-2": "b", "-3": "z", "-9": "z"}
+_PRECISE = r"g|.*gps.*|fastloc.*|u|user|dp"
+# A column is of classes if it has under this share as many other values.
+_FEW_ODD = 0.2
 # That radius over the scale along each axis, for the heavy-tailed errors that the path allows for.
 _RADIUS_68 = 1.75
 # Argos states the axes of its ellipses as √2 standard errors.
@@ -26,8 +30,8 @@ _ELLIPSE_COLUMNS = tuple(
     rf"(argos)?(error)?(ellipse)?({name})(m|deg|degrees)?"
     for name in ("semimajor(axis)?|smaj", "semiminor(axis)?|smin", "orientation|eor")
 )
-# In metres. No position is better, and an error of zero can't be weighed.
-_LEAST_ERROR = 0.01
+# In metres. Beyond these, a fix is all that counts or counts for nothing.
+_LEAST_ERROR, _LARGEST_ERROR = 0.01, 1e6
 
 
 def stated_errors(
@@ -42,7 +46,7 @@ def stated_errors(
         found = _of_argos(sheet, position_columns)
     if found is None:
         return {}
-    found[:, :2] = np.maximum(found[:, :2], _LEAST_ERROR)
+    found[:, :2] = found[:, :2].clip(_LEAST_ERROR, _LARGEST_ERROR)
     return {
         name: pa.chunked_array([from_numpy(values.copy(), np.isnan(values))])
         for name, values in zip(ELLIPSE, found.T, strict=True)
@@ -70,30 +74,50 @@ def _metres_in(sheet: Sheet, column: str) -> Floats:
     except InputError as error:
         raise InputError(f"Column '{column}' can't be the `error`. {error}") from None
     # Loggers write 0 or −1 where they don't know.
-    return np.where(np.isfinite(metres) & (metres > 0), metres, np.nan)
+    return np.where(metres > 0, metres, np.nan)
 
 
 def _argos_classes(sheet: Sheet, position_columns: list[str]) -> tuple[Integers, list[str]] | None:
     """Each row's place among the distinct classes, and those in lower case."""
     for name, column in () if are_from_gps(position_columns) else sheet.columns.items():
         key = key_of(name)
-        if not re.fullmatch(rf"{ARGOS_CLASS_COLUMN}|fix", key):
+        if not re.fullmatch(rf"{ARGOS_CLASS_COLUMN}|fix|lq", key):
             continue
         codes, texts = factorize(column)
-        classes = [text.strip().lower().removesuffix(".0") for text in texts]
+        classes = [
+            "" if one in NO_TEXT else one.strip().lower().removesuffix(".0") for one in texts
+        ]
         # Digits alone could be any code of quality; the letters are Argos's own.
-        is_argos = {"a", "b"} & set(classes) or re.search("argos|lc", key)
-        if is_argos and set(classes) <= {*_ARGOS_CLASSES, "", "z", "g", "na", "gps"}:
+        if re.search("argos|lc|lq", key):
+            classes = [_AS_NUMBERS.get(one, one) for one in classes]
+        elif not {"a", "b"} & set(classes):
+            continue
+        counts = np.bincount(codes, minlength=len(classes))
+        n_odd = counts[[not re.fullmatch(rf"[0-3abz]?|{_PRECISE}", one) for one in classes]].sum()
+        if n_odd < _FEW_ODD * counts[np.isin(classes, [*_ARGOS_CLASSES])].sum():
             return codes, classes
     return None
 
 
+def _are_precise(sheet: Sheet, codes: Integers, classes: list[str]) -> Mask:
+    """The rows that are from a GPS or typed in. Where nothing says so, those of most are."""
+    precise = np.array([bool(re.fullmatch(_PRECISE, one)) for one in classes])[codes]
+    for name, column in sheet.columns.items():
+        if SENSOR_COLUMN.fullmatch(key_of(name)):
+            kinds, texts = factorize(column)
+            precise |= np.array([bool(re.fullmatch(_PRECISE, one.lower())) for one in texts])[kinds]
+    is_blank = np.equal(classes, "")[codes]
+    return is_blank if not precise.any() and is_blank.mean() > 1 / 2 else precise
+
+
 def _of_argos(sheet: Sheet, position_columns: list[str]) -> Floats | None:
-    """A position's own ellipse is better than its class."""
+    """A position's own ellipse is better than its class. One with neither counts as the worst."""
     found = np.full((sheet.n_rows, len(ELLIPSE)), np.nan)
-    if classes := _argos_classes(sheet, position_columns):
-        metres = np.array([_ARGOS_CLASSES.get(one, np.nan) for one in classes[1]]) / _RADIUS_68
-        found = metres[classes[0], None] * [1, 1, 0]
+    if classified := _argos_classes(sheet, position_columns):
+        codes, classes = classified
+        metres = np.array([_ARGOS_CLASSES.get(one, np.nan) for one in classes])[codes]
+        metres[np.isnan(metres) & ~_are_precise(sheet, codes, classes)] = _ARGOS_CLASSES["b"]
+        found = metres[:, None] / _RADIUS_68 * [1, 1, 0]
     names = [
         next((name for name in sheet.columns if re.fullmatch(pattern, key_of(name))), None)
         for pattern in _ELLIPSE_COLUMNS

@@ -29,7 +29,7 @@ _MARKS = (
     (rf"{ARGOS_CLASS_COLUMN}|fix", r"z|bad"),
 )
 _QUALITY_COLUMN = re.compile(r"(gps)?fix(type|mode|quality)?")
-_SENSOR_COLUMN = re.compile(r"(sensor|loc|location|fix)?type|source")
+SENSOR_COLUMN = re.compile(r"(sensor|loc|location|fix)?type|source")
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ def _matching(texts: list[str], pattern: str) -> NDArray[np.bool_]:
 def mixed_sensor_warnings(sheet: Sheet) -> list[str]:
     """For a sheet that doesn't say how good each position is."""
     for name, column in sheet.columns.items():
-        if _SENSOR_COLUMN.fullmatch(key_of(name)):
+        if SENSOR_COLUMN.fullmatch(key_of(name)):
             _, texts = factorize(column)
             coarse = _matching(texts, ".*(argos|geolocat|radio).*")
             if coarse.any() and _matching(texts, ".*(gps|fastloc).*").any():

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from trackhmm.model import correlated_walk
-from trackhmm.model.correlated_walk import Sightings, corrections
+from trackhmm.ingest import correlated_walk
+from trackhmm.ingest.correlated_walk import Sightings, corrections
 
 
 def test_the_smoother_gives_the_posterior_of_the_gaussian_process():
