@@ -46,8 +46,13 @@ class Spans:
     @classmethod
     def of(cls, codes: Integers, matrices: Integers | None) -> "Spans":
         """From each step's duration, and which matrix it has if there are several."""
-        keys = codes if matrices is None else matrices.astype(np.int64) * len(DURATIONS) + codes
-        distinct, of_step = np.unique(keys, return_inverse=True)
+        if matrices is None:
+            # This spares the sorting.
+            is_used = np.bincount(codes) > 0
+            distinct, of_step = np.flatnonzero(is_used), (is_used.cumsum() - 1)[codes]
+        else:
+            keys = matrices.astype(np.int64) * len(DURATIONS) + codes
+            distinct, of_step = np.unique(keys, return_inverse=True)
         return cls(*np.divmod(distinct, len(DURATIONS)), of_step.astype(np.int32))
 
     def transitions(self, matrices: Floats) -> Floats:
