@@ -33,8 +33,8 @@ from trackhmm.ingest.roughness import (
 )
 from trackhmm.readers.records import ELLIPSE, Records
 
-# Three parameters are well known from so many fixes, in blocks of so many.
-_SAMPLED, _BLOCK = 10_000, 250
+# The walk is well known from so many fixes, in blocks of so many, or so many blocks.
+_SAMPLED, _BLOCK, _MOST_BLOCKS = 10_000, 250, 400
 # Nearly all the fixes of a logger at rest are within so many standard errors of it.
 _SCATTER = 4.0
 # In metres. Fixes within this are one position, which is refused for its speeds.
@@ -237,7 +237,7 @@ class ErrorSample:
 
 def _lowest(lots: Sequence[float] | Floats, sizes: Sequence[int] | Integers) -> list[int]:
     """The blocks with the lowest lots, until they hold enough fixes."""
-    order = np.argsort(lots, kind="stable")
+    order = np.argsort(lots, kind="stable")[:_MOST_BLOCKS]
     return order[: np.cumsum(np.take(sizes, order)).searchsorted(_SAMPLED) + 1].tolist()
 
 

@@ -49,28 +49,9 @@ _FIXES_MEASURED = 2500
 _BURST = 0.25
 # An interval so many times those on both sides of it is a pause between bursts.
 _PAIRED = 20.0
+_SECONDS, _MINUTES = (1, 2, 3, 5, 10, 15, 20, 30), (1, 2, 3, 5, 10, 15, 20, 30)
 _HOURS = (1, 2, 3, 4, 6, 8, 12, 24, 48, 72, 120, 168, 336)
-_ROUND_SECONDS = np.array(
-    [
-        1,
-        2,
-        3,
-        5,
-        10,
-        15,
-        20,
-        30,
-        60,
-        120,
-        180,
-        300,
-        600,
-        900,
-        1200,
-        1800,
-        *np.multiply(_HOURS, 3600),
-    ]
-)
+_ROUND_SECONDS = (*_SECONDS, *(60 * one for one in _MINUTES), *(3600 * one for one in _HOURS))
 _BINS_PER_DECADE = 1000
 
 
@@ -85,9 +66,12 @@ class Sampling:
     gaps: NDArray[np.int64]
     slowed: NDArray[np.int64]
     """Likewise of those on time that are on a far slower schedule than their track's usual one."""
-    counts: NDArray[np.int64]
-    """The gaps that are no rest; the pairs of consecutive intervals that are alike, and that are
-    not; and the `slowed` intervals that go further than an error would."""
+    slowed_moves: int
+    """How many of those go further than an error would."""
+    no_rests: int
+    """How many of the gaps do, or are too long for a rest."""
+    unevenness: int
+    """How many more pairs of consecutive intervals differ than are alike."""
     displacements: NDArray[np.int64]
     """For each lag, a `log_histogram` of the metres between fixes so many steps apart."""
 
@@ -104,15 +88,20 @@ class Sampling:
         is_on_time = ~(is_late | is_gap)
         is_slowed = is_on_time & (seconds > GAP_INTERVALS * usual)
         kinds = is_on_time, is_late, is_gap, is_slowed
+        on_time, late, gaps, slowed = (log_histogram(seconds[k], _BINS_PER_DECADE) for k in kinds)
         ratios = seconds[1:] / seconds[:-1]
         alike = np.count_nonzero((ratios < LATE_INTERVALS) & (ratios > 1 / LATE_INTERVALS))
-        no_rests = np.count_nonzero(moves[is_gap] | (seconds[is_gap] > LONGEST_REST))
         metres = _displacements(fixes.points, fixes.time, fixes.track_bounds, fixes.spell, due)
-        on_time, late, gaps, slowed = (log_histogram(seconds[k], _BINS_PER_DECADE) for k in kinds)
-        counts = np.array(
-            [no_rests, alike, np.isfinite(ratios).sum() - alike, moves[is_slowed].sum()]
+        return cls(
+            on_time,
+            late,
+            gaps,
+            slowed,
+            slowed_moves=int(moves[is_slowed].sum()),
+            no_rests=int((moves[is_gap] | (seconds[is_gap] > LONGEST_REST)).sum()),
+            unevenness=int(np.isfinite(ratios).sum() - 2 * alike),
+            displacements=np.array([*map(log_histogram, metres)]),
         )
-        return cls(on_time, late, gaps, slowed, counts, np.array([*map(log_histogram, metres)]))
 
     def __add__(self, other: "Sampling") -> "Sampling":
         return Sampling(*(mine + vars(other)[name] for name, mine in vars(self).items()))
@@ -152,13 +141,13 @@ class Sampling:
 
     def _is_unbroken(self) -> bool:
         """Whether gaps are rare, or are rests or nights, or only part regular sessions of fixes."""
-        n_gaps, (no_rests, alike, unlike, _) = self.gaps.sum(), self.counts
+        n_gaps, no_rests = self.gaps.sum(), self.no_rests
         if n_gaps < max(_FEWEST_GAPS, _MANY_GAPS * self.intervals.sum()):
             return True
         run, pause = total_of(self.on_time + self.late) / n_gaps, quantile(self.gaps, 0.5)
         if run < _SHORTEST_WAKING:
             return False
-        if unlike > alike:
+        if self.unevenness > 0:
             nights = self.gaps[values_of(self.gaps) > LONGEST_REST].sum()
             by_day = no_rests - nights * (run >= _SHORTEST_SESSION)
             return bool(by_day < _MANY_GAPS * self.intervals.sum())
@@ -182,7 +171,7 @@ class Sampling:
 
     def _step_of_most_time(self) -> tuple[float, str]:
         """A few hours of fixes every second must not stand for weeks of fixes every hour."""
-        moves = self.counts[-1] > _LITTLE_TIME * self.slowed.sum()
+        moves = self.slowed_moves > _LITTLE_TIME * self.slowed.sum()
         if not (moves and total_of(self.slowed) > (1 - _LITTLE_TIME) * total_of(self.on_time)):
             return 0, ""
         step = _roundest(quantile(self.slowed, 0.5))
