@@ -1,8 +1,8 @@
 """Time `trackhmm label`, as a whole process, beside what it takes merely to move the same data.
 
-Usage: python benchmarks/whole_run.py [startup] [csv] [large] [fleet]
+Usage: python benchmarks/whole_run.py [startup] [csv] [extras] [large] [fleet]
 
-With no argument it runs all four, which takes about a quarter of an hour and 20 GB of disk.
+With no argument it runs all five, which takes about a quarter of an hour and 20 GB of disk.
 """
 
 import compileall
@@ -96,6 +96,21 @@ def csv(folder):
         print(f"  {library} reading and writing: {theirs:.1f} s; ratio {ours / theirs:.2f}")
 
 
+def extras(folder):
+    """The same two million fixes with a hundred spot checks, and with a path to estimate."""
+    birds = trackhmm.simulate(tracks=100, fixes=FIXES_PER_TRACK)
+    source, checks = folder / "birds.csv", folder / "checks.csv"
+    trackhmm.export(birds[["track", "time", "lon", "lat"]], source)
+    drawn = trackhmm.spot_checks(trackhmm.fit(birds, 3).label(birds))
+    truth = birds.set_index(["track", "time"])["true_behaviour"]
+    drawn["behaviour"] = [truth[one] for one in zip(drawn["track"], drawn["start"], strict=True)]
+    drawn.to_csv(checks, index=False)
+    label = [*TRACKHMM, "label", source, "--states", 3, "-o", folder / "out.csv"]
+    for options in ([], ["--labels", checks], ["--error", 5]):
+        seconds, peak = measure(*label, *options, repeats=3)
+        print(f"2,000,000 fixes {options[:1]}: {seconds:.1f} s, {peak / 1e6:.0f} MB")
+
+
 def large(folder):
     source = simulated(folder / "large.csv", 20_000_000)
     seconds, peak = measure(*TRACKHMM, "label", source, "-o", folder / "out.csv")
@@ -119,7 +134,7 @@ def fleet(folder):
 if __name__ == "__main__":
     # As after `pip install`; an editable install may have no bytecode.
     compileall.compile_dir(Path(trackhmm.__file__).parent, quiet=1)
-    benchmarks = {"startup": startup, "csv": csv, "large": large, "fleet": fleet}
+    benchmarks = {one.__name__: one for one in (startup, csv, extras, large, fleet)}
     for name in sys.argv[1:] or benchmarks:
         with tempfile.TemporaryDirectory() as scratch:
             benchmarks[name](Path(scratch))
