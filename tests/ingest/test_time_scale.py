@@ -88,6 +88,11 @@ def test_a_few_hours_of_dense_fixes_do_not_set_the_step_of_weeks(logged):
     assert trackhmm.fit(frame, 2).time_step_ == 1800
 
 
+def test_a_long_step_does_not_make_even_fixes_bunched(along_equator):
+    flight = along_equator(np.arange(2000), 90 * np.arange(2000))
+    assert trackhmm.read(flight, step="1min")["speed_ms"].count() == 1999
+
+
 def test_bunched_times_give_no_absurd_limit(along_equator):
     seconds = (5 * np.arange(400)[:, None] + 0.02 * np.arange(5)).ravel()
     said = summary_of(along_equator(seconds, 3 * np.arange(2000)))

@@ -295,8 +295,9 @@ def choose_rules(
             f"A `step` of {format_duration(step)} would be all interpolation, as the fixes are "
             f"{format_duration(interval)} apart. Give one near that, or longer."
         )
-    time_step = (step or interval) if base.allows_for_logger else None
-    limit = options.max_speed or survey.speed_limit(time_step)
+    # Fixes are bunched by the logger's own schedule, whatever grid is laid over them.
+    spacing = survey.sampling.step_of_schedule(interval)[0] or interval
+    limit = options.max_speed or survey.speed_limit(spacing if base.allows_for_logger else None)
     given = options.max_speed is not None
     if fitted is not None and not given:
         given = fitted.max_speed_given

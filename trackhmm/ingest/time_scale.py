@@ -117,14 +117,15 @@ class Sampling:
         `interval` is their median. An estimated path takes out the error that is quicker than its
         `path_memory`; a GPS's error may also wander, and then passes for the walk.
         """
-        step, reason = self._step_of_schedule(interval)
+        step, reason = self.step_of_schedule(interval)
         above_noise = self.lag_above_noise() * interval
         above_noise /= _PATH_GAIN if path_memory >= above_noise else 1
         if not step and above_noise > interval:
             return above_noise, f"steps of {format_duration(interval)} are {LOST_IN_ERROR}"
         return step or None, reason
 
-    def _step_of_schedule(self, interval: float) -> tuple[float, str]:
+    def step_of_schedule(self, interval: float) -> tuple[float, str]:
+        """The `step` that the times alone call for; 0 for none."""
         seconds = values_of(self.intervals)
         steps = (float(one) for one in _ROUND_SECONDS if one >= interval)
         step = 0 if self._is_unbroken() else next(filter(self._is_unbroken_on, steps), 0)
