@@ -172,7 +172,8 @@ def best_plain_model(
         guesses["stream clusters"] = joint_clusters(together, n_states, _JOINT_SMOOTHING)
     runs = {name: plain_model_from(guess, sample, problem) for name, guess in guesses.items()}
     lasting = {name: lasting_correlations(run.model, sample) for name, run in runs.items()}
-    best, second, *_ = sorted(runs, key=lambda name: -lasting[name][0][-1])
+    best_two = sorted(runs, key=lambda name: -lasting[name][0][-1])[:2]
+    best, second = best_two[0], best_two[-1]
     correlations, noise_level = lasting[best]
     if problem.runner_up and correlations[-1] - lasting[second][0][-1] < noise_level:
         return second, runs[second]
