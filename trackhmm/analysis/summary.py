@@ -535,12 +535,13 @@ def _covariate_phrase(covariate: Covariate) -> str:
 def state_rows(fitted: StudyModel) -> list[dict[str, str]]:
     """One row of text for each state of the pooled model."""
     transitions, speeds = fitted.transitions, fitted.median_speeds()
+    whole = "time" if fitted.rules.allows_for_logger else "steps"
     return [
         {
             "state": str(state + 1),
             "behaviour": name,
             "median speed": f"{speeds[state]:.3g} m/s",
-            "share of steps": f"{fitted.shares[state]:.1%}",
+            f"share of {whole}": f"{fitted.shares[state]:.1%}",
             "dimension": str(fitted.dimensions[state]),
         }
         | {f"to {target}": f"{chance:.4f}" for target, chance in enumerate(transitions[state], 1)}

@@ -66,7 +66,8 @@ def render_report(table: pa.Table, summary: Summary, bench: Workbench) -> str:
         script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS.split()),
         # The budget has each behaviour's share, which is not to be told twice in two ways.
         states=[
-            {key: one[key] for key in one if key != "share of steps"} for one in state_rows(fitted)
+            {key: one[key] for key in one if not key.startswith("share")}
+            for one in state_rows(fitted)
         ],
         colours=colours_of(fitted.names),
     )
