@@ -34,6 +34,15 @@ def format_duration(seconds: float) -> str:
     return f"{seconds:.3g} s"
 
 
+def step_option(seconds: float) -> str:
+    """The option that sets a time step, as a message advises it.
+
+    >>> print(step_option(900))
+    `step='15min'`
+    """
+    return f"`step={format_duration(seconds).replace(' ', '')!r}`"
+
+
 def format_length(metres: float) -> str:
     """In metres or kilometres."""
     return f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"

@@ -21,16 +21,16 @@ from trackhmm.ingest.path import (
     GIVEN,
     ROUNDING,
     PathModel,
-    stated_ellipses,
+    count_stated,
 )
 from trackhmm.ingest.series import LATE_INTERVALS
 from trackhmm.ingest.steps import StepRules, Steps
 from trackhmm.ingest.survey import IMPOSSIBLE_SPEED
 from trackhmm.ingest.time_scale import LOST_IN_ERROR
 from trackhmm.options import DEFAULT_ESTIMATOR
-from trackhmm.phrases import aligned, counted, format_duration, format_length, listed
+from trackhmm.phrases import aligned, counted, format_duration, format_length, listed, step_option
 from trackhmm.readers.prepared import GRID_SPEED
-from trackhmm.readers.records import ELLIPSE, Flag, SourceNote
+from trackhmm.readers.records import Flag, SourceNote
 
 REASONS = {
     "no_time": "no usable time",
@@ -84,9 +84,7 @@ class Tally:
             "absurd": int((steps.speed > _ABSURD_SPEED).sum()),
             "rests": steps.n_rests,
             "wild": steps.path.n_wild if steps.path else 0,
-            "stated": int(np.isfinite(stated_ellipses(steps.records, steps.row)[:, 0]).sum())
-            if ELLIPSE[0] in steps.records.decided
-            else 0,
+            "stated": count_stated(steps.records, steps.row),
             "readings": steps.readings.shape[1],
             "alone": int((np.bincount(steps.segment) == 1).sum()),
             "recorded seconds": steps.recorded_seconds,
@@ -264,11 +262,13 @@ class Summary:
         counts = self.tally.counts
         if counts["unlike seconds"] > _MUCH_TIME * counts["modelled seconds"]:
             usual = float(f"{math.exp(counts['unlike logs'] / counts['unlike seconds']):.2g}")
-            allowed = "Transitions allow for that, but m" if self.rules.allows_for_logger else "M"
+            caveat = "Measured speed"
+            if self.rules.allows_for_logger:
+                caveat = "Transitions allow for that, but measured speed"
             yield (
                 f"Schedule: {counts['unlike seconds'] / counts['modelled seconds']:.0%} of the "
-                f"time is in steps of other lengths, typically {format_duration(usual)}. {allowed}"
-                "easured speed depends on the interval; `step` gives all the time one."
+                f"time is in steps of other lengths, typically {format_duration(usual)}. {caveat} "
+                "depends on the interval; `step` gives all the time one."
             )
 
     def _covered_share(self) -> float:
@@ -416,7 +416,7 @@ class Summary:
         elif intervals[sparse] > DIFFERENT_INTERVALS * intervals[dense]:
             # A few slow tracks should not cost all the others their detail.
             usual = float(np.quantile([*intervals.values()], _MOST_TRACKS, method="inverted_cdf"))
-            remedy = f"Give `step={format_duration(usual).replace(' ', '')!r}`, or fit them apart."
+            remedy = f"Give {step_option(usual)}, or fit them apart."
             if usual <= DIFFERENT_INTERVALS * intervals[dense]:
                 slow = [name for name, one in intervals.items() if one > usual * LATE_INTERVALS]
                 remedy = f"Consider leaving out {listed(slow or [sparse], _MOST_NAMED)}."
@@ -432,7 +432,7 @@ class Summary:
             found.append(
                 f"The model was fitted at a time step of {fitted}, but these tracks have "
                 f"{format_duration(self.rules.time_step)}, so its speeds may not "
-                f"hold. Give `step={fitted.replace(' ', '')!r}`, or fit a new model."
+                f"hold. Give {step_option(self.model.rules.time_step)}, or fit a new model."
             )
         return found
 

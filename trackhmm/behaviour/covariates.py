@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from trackhmm.arrays import Floats
 from trackhmm.errors import InputError
 from trackhmm.ingest.observations import HOUR, IS_REST, SECONDS, SPEED, Observations
-from trackhmm.phrases import format_duration
+from trackhmm.phrases import format_duration, step_option
 from trackhmm.readers import parse_numbers
 from trackhmm.readers.user_columns import (
     Levels,
@@ -194,10 +194,14 @@ def unseen_hour_warnings(
 
 def schedule_warnings(covariates: Sequence[Covariate], observations: Observations) -> Iterator[str]:
     """Name each covariate that goes with the interval between fixes."""
+    if not covariates:
+        return
     seconds = observations.numbers[SECONDS].astype(float)
     is_measured = np.isfinite(observations.numbers[SPEED]) & (observations.numbers[IS_REST] == 0)
     logs, weights = np.log(seconds[is_measured]), np.sqrt(seconds[is_measured])
-    for covariate in covariates if len(logs) and np.ptp(logs) > np.log(_OTHER_SCHEDULE) else ():
+    if not len(logs) or np.ptp(logs) <= np.log(_OTHER_SCHEDULE):
+        return
+    for covariate in covariates:
         # By least squares over the time, since a slow schedule has few steps.
         terms = covariate.terms(covariate.values(observations))[is_measured]
         terms = np.column_stack([np.ones(len(logs)), terms])
@@ -212,7 +216,7 @@ def schedule_warnings(covariates: Sequence[Covariate], observations: Observation
                 f"The interval between fixes goes with '{covariate.name}', from {low} to {high}. "
                 "Transitions allow for that, but measured speed depends on the interval too, so "
                 "some of its effect may be the logger's. "
-                f"Check it with `step={high.replace(' ', '')!r}`."
+                f"Check it with {step_option(ends[1])}."
             )
 
 

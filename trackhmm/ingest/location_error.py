@@ -19,6 +19,7 @@ from trackhmm.ingest.path import (
     OTHER_DEVICE,
     ROUNDING,
     PathModel,
+    count_stated,
     sightings,
     stated_ellipses,
     with_errors,
@@ -31,7 +32,7 @@ from trackhmm.ingest.roughness import (
     Roughness,
     scatter_of,
 )
-from trackhmm.readers.records import ELLIPSE, Records
+from trackhmm.readers.records import Records
 
 # The walk is well known from so many fixes, in blocks of so many, or so many blocks.
 _SAMPLED, _BLOCK, _MOST_BLOCKS = 10_000, 250, 400
@@ -81,8 +82,8 @@ class ErrorSample:
         """Sample `fixes`, which were drawn from `records`."""
         starts, sizes = blocks_of(np.diff(fixes.track_bounds), _BLOCK)
         lots = uniform_hash(records, fixes.row[starts])
-        stated = stated_ellipses(records, fixes.row) if ELLIPSE[0] in records.decided else None
-
+        n_stated = count_stated(records, fixes.row)
+        stated = stated_ellipses(records, fixes.row) if n_stated else None
         of_track = cache(partial(Roughness.of, fixes, records))
 
         def block(number: int) -> Block:
@@ -96,7 +97,6 @@ class ErrorSample:
                 of_track(fixes.track_bounds.searchsorted(own.start, "right") - 1),
             )
 
-        n_stated = 0 if stated is None else int(np.isfinite(stated[:, 0]).sum())
         return cls(tuple(map(block, _lowest(lots, sizes))), n_stated)
 
     def __add__(self, other: "ErrorSample") -> "ErrorSample":
@@ -165,7 +165,7 @@ class ErrorSample:
         return None
 
     def _estimated(self) -> PathModel | None:
-        steps = self.distances(1)
+        steps = np.linalg.norm(np.diff(self.points, axis=0), axis=1)[np.isfinite(self.seconds[1:])]
         if len(steps) < FEWEST_FIXES:
             return None
         rounding = np.concatenate([[one.track.rounding] * len(one.points) for one in self.blocks])
@@ -185,12 +185,6 @@ class ErrorSample:
             return None
         ellipses = with_errors(unstated, np.maximum(rounding, rounded))
         return PathModel(ROUNDING, _two_digits(rounded), *self._fit(ellipses)[:2])
-
-    def distances(self, lag: int) -> Floats:
-        """Metres between fixes so many steps apart."""
-        run = np.isnan(self.seconds).cumsum()
-        metres = np.linalg.norm(self.points[lag:] - self.points[:-lag], axis=1)
-        return metres[run[lag:] == run[:-lag]]
 
     def _hides_movement(self, error: float) -> bool:
         """Whether steps that error could explain add up to moves that it can't.

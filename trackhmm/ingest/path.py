@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 
 from trackhmm.arrays import Floats, Integers, Mask
-from trackhmm.arrow import whole_column
 from trackhmm.compiled import compiled
 from trackhmm.ingest.cleaning import Fixes
 from trackhmm.ingest.correlated_walk import Sightings, corrections
@@ -87,10 +86,14 @@ class Path:
 
 def stated_ellipses(records: Records, rows: Integers) -> Floats:
     """(n, 3): the `ELLIPSE` of some records; NaN where its source gave none."""
+    return np.column_stack([records.decided_on(name, rows) for name in ELLIPSE])
+
+
+def count_stated(records: Records, rows: Integers) -> int:
+    """How many of some records state their error."""
     if ELLIPSE[0] not in records.decided:
-        return np.full((len(rows), len(ELLIPSE)), np.nan)
-    columns = (whole_column(records.decided[name], np.float64, np.nan) for name in ELLIPSE)
-    return np.column_stack([column[rows] for column in columns])
+        return 0
+    return int(np.isfinite(records.decided_on(ELLIPSE[0], rows)).sum())
 
 
 def with_errors(ellipses: Floats, error: Floats | float) -> Floats:

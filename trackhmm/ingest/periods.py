@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from trackhmm.arrays import Integers, Mask
-from trackhmm.arrow import from_numpy, whole_column
+from trackhmm.arrow import from_numpy
 from trackhmm.ingest.cleaning import Fixes
 from trackhmm.readers.periods import Periods
 from trackhmm.readers.prepared import DEPLOYMENT
@@ -38,7 +38,7 @@ def between_deployments(fixes: Fixes, records: Records) -> Mask:
     """Whether each step would cross time in which the logger was not deployed."""
     crosses = np.zeros(max(len(fixes) - 1, 0), bool)
     if DEPLOYMENT in records.decided:
-        number = whole_column(records.decided[DEPLOYMENT], np.float64, np.nan)[fixes.row]
+        number = records.decided_on(DEPLOYMENT, fixes.row)
         crosses |= np.abs(np.diff(number)) > 0
     if len(aside := np.flatnonzero(records.flag == Flag.NOT_DEPLOYED)):
         rows = np.concatenate([fixes.row, aside])

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from trackhmm.arrays import Floats, Integers, Mask
-from trackhmm.arrow import whole_column
 from trackhmm.compiled import compiled
 from trackhmm.ingest.cleaning import NANOSECONDS, Fixes
 from trackhmm.ingest.geometry import (
@@ -77,7 +76,7 @@ class Trips:
 
 def locate(fixes: Fixes, names: list[str], homes: Homes, records: Records) -> Whereabouts:
     """Measure the tracks with the given names against home, unless their table has done so."""
-    distance, radii = _decided(records, HOME_DISTANCE, fixes), {}
+    distance, radii = records.decided_on(HOME_DISTANCE, fixes.row), {}
     has_answers = TRIP in records.decided or homes.radius is not None
     to_areas = None if homes.areas is None else _distance_to_areas(fixes.points, homes.areas)
     for name, track in zip(names, _tracks(fixes), strict=True):
@@ -104,7 +103,7 @@ def locate(fixes: Fixes, names: list[str], homes: Homes, records: Records) -> Wh
 def find_trips(fixes: Fixes, whereabouts: Whereabouts, records: Records) -> Trips:
     """Tell the time at home from the trips. A trip ends with its deployment."""
     distance, radii = whereabouts.distance, {}
-    away = np.isfinite(_decided(records, TRIP, fixes)) | ~np.isfinite(distance)
+    away = np.isfinite(records.decided_on(TRIP, fixes.row)) | ~np.isfinite(distance)
     for track in _tracks(fixes):
         name = records.track_names[fixes.track[track.start]]
         radius = whereabouts.radii[name]
@@ -126,7 +125,9 @@ def find_trips(fixes: Fixes, whereabouts: Whereabouts, records: Records) -> Trip
         found[is_stated] = fixes.time[own_fix[is_stated]] + later
         return np.r_[NO_TIME, found]
 
-    elapsed, remaining = (_decided(records, one, fixes) for one in (TRIP_ELAPSED, TRIP_REMAINING))
+    elapsed, remaining = (
+        records.decided_on(one, fixes.row) for one in (TRIP_ELAPSED, TRIP_REMAINING)
+    )
     # Where rows were deleted, the fix beside a trip may not be the one that it left or came to.
     is_seen = (
         is_step[first] & np.isnan(elapsed[first]),
@@ -141,7 +142,7 @@ def find_trips(fixes: Fixes, whereabouts: Whereabouts, records: Records) -> Trip
 def between_trips(fixes: Fixes, records: Records) -> Mask:
     """Whether each step would cross time at home whose rows were deleted from a prepared table."""
     return are_different_trips(
-        fixes.seconds, *(_decided(records, name, fixes) for name in OF_TRIPS)
+        fixes.seconds, *(records.decided_on(name, fixes.row) for name in OF_TRIPS)
     )
 
 
@@ -150,12 +151,6 @@ def on_trips(fixes: Fixes, trips: Trips) -> Fixes:
     away = trips.number > 0
     arrives = np.pad(away[:-1] & np.isfinite(fixes.seconds), (1, 0))[: len(fixes)]
     return fixes.cut_at(~away[:-1]).keeping(away | arrives)
-
-
-def _decided(records: Records, name: str, fixes: Fixes) -> Floats:
-    if name not in records.decided:
-        return np.full(len(fixes), np.nan)
-    return whole_column(records.decided[name], np.float64, np.nan)[fixes.row]
 
 
 def central_place_votes(fixes: Fixes) -> tuple[int, int]:

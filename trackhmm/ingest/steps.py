@@ -143,8 +143,8 @@ def build_steps(
     fixes: Fixes,
     duplicates: NDArray[np.intp],
     rules: StepRules,
-    whereabouts: Whereabouts | None = None,
-    locate_again: Callable[[Fixes], Whereabouts | None] = lambda _: None,
+    whereabouts: Whereabouts | None,
+    locate_again: Callable[[Fixes], Whereabouts | None],
 ) -> Steps:
     """Flag spikes, cut what is left into segments at gaps, measure it, and set home aside."""
     flag, names = records.flag.copy(), _track_names(fixes, records)

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from trackhmm.arrow import as_text
+from trackhmm.arrow import as_text, whole_column
 from trackhmm.errors import InputError
 
 NO_TIME = np.iinfo(np.int64).min
@@ -73,6 +74,12 @@ class Records:
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def decided_on(self, name: str, rows: NDArray[np.integer[Any]]) -> NDArray[np.float64]:
+        """One of the `decided` columns on some rows; NaN where nothing was decided."""
+        if name not in self.decided:
+            return np.full(len(rows), np.nan)
+        return whole_column(self.decided[name], np.float64, np.nan)[rows]
 
 
 @dataclass(frozen=True)
