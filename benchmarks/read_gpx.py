@@ -11,7 +11,7 @@ from pathlib import Path
 import gpxpy
 import numpy as np
 
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.readers import read_records
 
 

@@ -14,7 +14,8 @@ import pandas as pd
 import pytest
 
 import trackhmm
-from trackhmm.options import FitOptions, LabelOptions, TrackOptions, rows_by_keyword
+from trackhmm.options import rows_by_keyword
+from trackhmm.options.runs import FitOptions, LabelOptions, TrackOptions
 from trackhmm.pipeline.fleet import parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::trackhmm.TrackHMMWarning")

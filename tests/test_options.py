@@ -9,8 +9,8 @@ import pyproj
 import pytest
 
 import trackhmm
-from trackhmm import options
 from trackhmm.cli import main
+from trackhmm.options import runs
 
 PACKAGE = Path(trackhmm.__file__).parent
 
@@ -43,14 +43,14 @@ def test_every_public_callable_describes_its_arguments_and_its_result(function):
 @pytest.mark.parametrize(
     ("typed", "part"),
     [
-        (options.TrackKeywords, options.TrackOptions),
-        (options.FitKeywords, options.FitOptions),
-        (options.LabelKeywords, options.LabelOptions),
-        (options.IntervalKeywords, options.IntervalOptions),
+        (runs.TrackKeywords, runs.TrackOptions),
+        (runs.FitKeywords, runs.FitOptions),
+        (runs.LabelKeywords, runs.LabelOptions),
+        (runs.IntervalKeywords, runs.IntervalOptions),
     ],
 )
 def test_editors_are_told_of_every_keyword(typed, part):
-    assert set(typed.__annotations__) == keywords(part, options.TrackOptions) - {"n_states"}
+    assert set(typed.__annotations__) == keywords(part, runs.TrackOptions) - {"n_states"}
 
 
 def test_python_and_the_command_take_the_same_options():
@@ -62,7 +62,7 @@ def test_python_and_the_command_take_the_same_options():
 def test_no_message_below_the_command_names_a_flag():
     for path in PACKAGE.rglob("*.py"):
         # next_run.py writes a whole command, which is no message.
-        if "cli" not in path.parts and path.name not in ("options.py", "next_run.py"):
+        if not {"cli", "options", "next_run.py"} & set(path.relative_to(PACKAGE).parts):
             nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
             texts = [node.value for node in nodes if isinstance(node, ast.Constant)]
             assert [one for one in texts if re.search(r"(^| )--[a-z]", str(one))] == [], path
@@ -98,5 +98,5 @@ def test_a_mistyped_keyword_gets_a_suggestion(simulated_birds):
 
 
 def test_a_crs_may_be_an_object_or_a_number():
-    assert options.TrackOptions(crs=pyproj.CRS(27700)).crs == "EPSG:27700"
-    assert pyproj.CRS(options.TrackOptions(crs=27700).crs) == pyproj.CRS(27700)
+    assert runs.TrackOptions(crs=pyproj.CRS(27700)).crs == "EPSG:27700"
+    assert pyproj.CRS(runs.TrackOptions(crs=27700).crs) == pyproj.CRS(27700)

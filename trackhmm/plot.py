@@ -13,7 +13,8 @@ from matplotlib.axes import Axes
 from trackhmm.analysis.effort import effort as _effort_cells
 from trackhmm.analysis.frames import require_steps
 from trackhmm.api.model import BehaviourModel, fitted_of
-from trackhmm.options import BudgetOptions, MapOptions
+from trackhmm.options.answers import BudgetOptions
+from trackhmm.options.maps import MapOptions
 from trackhmm.readers.overlays import Overlay, read_overlay
 from trackhmm.report import model_figures, track_figures
 

@@ -4,7 +4,7 @@ import pytest
 
 import trackhmm
 from trackhmm.ingest.steps import Part, choose_rules
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.readers import read_records
 
 HOUR = 3600

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.readers import read_records
 from trackhmm.readers.records import NO_TIME, Flag
 

@@ -168,8 +168,8 @@ def test_a_decompression_bomb_is_refused(read, monkeypatch):
 
 def test_a_clean_file_needs_no_heavy_library(write):
     script = (
-        "import sys; from trackhmm import options, readers;"
-        "readers.read_records(sys.argv[1], options.TrackOptions());"
+        "import sys; from trackhmm import readers; from trackhmm.options import runs;"
+        "readers.read_records(sys.argv[1], runs.TrackOptions());"
         "print(*{'pandas', 'pyproj', 'geopandas', 'python_calamine'} & set(sys.modules))"
     )
     command = [sys.executable, "-c", script, write(HEADER + rows(5))]

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import trackhmm
-from trackhmm.options import Memory, TrackOptions
+from trackhmm.options.runs import TrackOptions
+from trackhmm.options.table import Memory
 
 NEW_COLUMNS = [
     "step_duration_s",

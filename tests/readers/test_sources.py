@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from trackhmm.errors import InputError
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.readers import join_records, list_files, read_records
 
 FIX = "time,lon,lat\n2020-01-01 10:00,1.5,2.5\n"

@@ -11,7 +11,8 @@ from trackhmm.analysis.frames import at_home
 from trackhmm.analysis.steps import labelled_steps
 from trackhmm.arrays import Floats
 from trackhmm.errors import InputError, warn
-from trackhmm.options import USUAL_LEVEL, BudgetOptions
+from trackhmm.options.answers import BudgetOptions
+from trackhmm.options.runs import USUAL_LEVEL
 from trackhmm.readers.user_columns import (
     INPUT_SUFFIX,
     apart_from,

@@ -22,7 +22,7 @@ from trackhmm.model.jackknife import (
 from trackhmm.model.logit import constant_logits
 from trackhmm.model.parameters import Parameters
 from trackhmm.model.series import Series
-from trackhmm.options import USUAL_LEVEL
+from trackhmm.options.runs import USUAL_LEVEL
 from trackhmm.progress import progress
 from trackhmm.readers.user_columns import Levels
 

@@ -16,7 +16,7 @@ from trackhmm.analysis.frames import known_column, speeds_to_draw
 from trackhmm.analysis.trips import fixes_of_trips
 from trackhmm.arrays import Floats, Integers
 from trackhmm.errors import InputError, warn
-from trackhmm.options import USUAL_LEVEL, TrackOptions
+from trackhmm.options.runs import USUAL_LEVEL, TrackOptions
 from trackhmm.phrases import counted, numbered_rows
 from trackhmm.readers.periods import Periods, read_log
 from trackhmm.readers.prepared import HOME_DISTANCE, TRIP

@@ -14,7 +14,7 @@ from trackhmm.errors import InputError
 from trackhmm.ingest.observations import HOUR
 from trackhmm.model.jackknife import Uncertainty, between_individuals, scope_sentence, within_tracks
 from trackhmm.model.logit import free_coefficients, transition_matrices
-from trackhmm.options import CONFIDENCE
+from trackhmm.options.table import CONFIDENCE
 from trackhmm.readers.user_columns import apart_from
 
 # The daily cycle is worked out every ten minutes.

@@ -13,7 +13,7 @@ from trackhmm.analysis.table import ATTRS_KEY
 from trackhmm.arrays import Floats
 from trackhmm.errors import InputError
 from trackhmm.ingest.geometry import choose_crs, project
-from trackhmm.options import EffortOptions
+from trackhmm.options.maps import EffortOptions
 from trackhmm.phrases import format_length
 
 _CELLS_ACROSS = 100

@@ -26,7 +26,7 @@ from trackhmm.model.jackknife import (
 )
 from trackhmm.model.parameters import Parameters
 from trackhmm.model.series import Series
-from trackhmm.options import IntervalOptions
+from trackhmm.options.runs import IntervalOptions
 from trackhmm.progress import progress
 
 _N_BINS = 16

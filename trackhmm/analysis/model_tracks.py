@@ -17,7 +17,7 @@ from trackhmm.ingest.geometry import MEAN_RADIUS
 from trackhmm.ingest.observations import HOUR, MEASUREMENTS, SPEED, SPEED_CHANGE, TURN, Observations
 from trackhmm.model.series import Series
 from trackhmm.model.simulation import draw_like
-from trackhmm.options import SimulationOptions
+from trackhmm.options.runs import SimulationOptions
 
 # With less of its own simulation labelled as it was drawn, a learner sees something that is not.
 _RECOGNISED = 0.9

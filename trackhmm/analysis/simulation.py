@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from trackhmm.errors import InputError
-from trackhmm.options import SimulationOptions
+from trackhmm.options.runs import SimulationOptions
 
 
 @dataclass(frozen=True)

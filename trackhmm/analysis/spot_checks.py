@@ -10,7 +10,7 @@ from trackhmm.analysis.frames import NO_STEPS, require_fixes, require_labelled
 from trackhmm.analysis.steps import labelled_steps
 from trackhmm.arrays import Floats
 from trackhmm.errors import InputError, warn
-from trackhmm.options import SpotCheckOptions
+from trackhmm.options.answers import SpotCheckOptions
 from trackhmm.readers.checks import DESIGN, SpotCheck
 
 # This share of the draws is dealt equally among the states, and the rest by their time.

@@ -27,7 +27,7 @@ from trackhmm.ingest.series import LATE_INTERVALS
 from trackhmm.ingest.steps import StepRules, Steps
 from trackhmm.ingest.survey import IMPOSSIBLE_SPEED
 from trackhmm.ingest.time_scale import LOST_IN_ERROR
-from trackhmm.options import DEFAULT_ESTIMATOR
+from trackhmm.options.runs import DEFAULT_ESTIMATOR
 from trackhmm.phrases import aligned, counted, format_duration, format_length, listed, step_option
 from trackhmm.readers.prepared import GRID_SPEED
 from trackhmm.readers.records import Flag, SourceNote

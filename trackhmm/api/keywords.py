@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, TypeVar, get_args, get_type_hints
 
-from trackhmm.options import Options
+from trackhmm.options.table import Options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -21,19 +21,17 @@ from trackhmm.behaviour import storage
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.errors import InputError
 from trackhmm.model.checks import Check
-from trackhmm.options import (
-    NAMES,
+from trackhmm.options.maps import MapOptions, ReportKeywords
+from trackhmm.options.runs import (
     IntervalKeywords,
     IntervalOptions,
     LabelKeywords,
     LabelOptions,
-    MapOptions,
-    ReportKeywords,
     SimulationOptions,
     TrackKeywords,
     TrackOptions,
-    sort_keywords,
 )
+from trackhmm.options.table import NAMES, sort_keywords
 from trackhmm.pipeline import modelling
 from trackhmm.pipeline.study import Request
 

@@ -10,7 +10,8 @@ import pandas as pd
 from trackhmm.api.keywords import with_options
 from trackhmm.api.model import BehaviourModel, FilePath, Source, frame_of
 from trackhmm.model.state_count import StateSuggestion
-from trackhmm.options import FitKeywords, FitOptions, TrackKeywords, TrackOptions, sort_keywords
+from trackhmm.options.runs import FitKeywords, FitOptions, TrackKeywords, TrackOptions
+from trackhmm.options.table import sort_keywords
 from trackhmm.pipeline import modelling, results
 from trackhmm.pipeline.study import Request
 

@@ -28,7 +28,7 @@ from trackhmm.ingest.steps import Steps
 from trackhmm.model.basis import cell_of
 from trackhmm.model.durations import duration_codes
 from trackhmm.model.series import Series
-from trackhmm.options import FitOptions
+from trackhmm.options.runs import FitOptions
 from trackhmm.phrases import counted
 from trackhmm.readers.user_columns import distinct_levels, level_codes, unknown_levels
 from trackhmm.threads import in_threads

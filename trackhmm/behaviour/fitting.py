@@ -55,7 +55,7 @@ from trackhmm.model.series import Series
 from trackhmm.model.smoothing import SeriesSmoother
 from trackhmm.model.spectrum import Spectrum, measure_spectrum
 from trackhmm.model.state_count import StateSuggestion, held_out_gains, require_enough
-from trackhmm.options import DEFAULT_ESTIMATOR, MOST_STATES, FitOptions
+from trackhmm.options.runs import DEFAULT_ESTIMATOR, MOST_STATES, FitOptions
 from trackhmm.readers.user_columns import Levels
 
 _CHOICES = ("estimator", "selection", "calibration", "basis", "max_dimension")

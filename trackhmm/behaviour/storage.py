@@ -30,7 +30,7 @@ from trackhmm.ingest.steps import StepRules
 from trackhmm.model.basis import cell_masses, cell_widths
 from trackhmm.model.classifier import Classifier
 from trackhmm.model.parameters import CONTRADICTION, Parameters
-from trackhmm.options import FitOptions
+from trackhmm.options.runs import FitOptions
 from trackhmm.plain_paths import HDF5_SIGNATURE, read_netcdf, write_netcdf
 from trackhmm.readers.files import has_suffix
 from trackhmm.readers.formats import SUFFIXES

@@ -19,7 +19,7 @@ from trackhmm.model.basis import cell_masses
 from trackhmm.model.checks import Check, check_model
 from trackhmm.model.parameters import Parameters
 from trackhmm.model.series import Series
-from trackhmm.options import FitOptions, LabelOptions
+from trackhmm.options.runs import FitOptions, LabelOptions
 from trackhmm.readers.user_columns import labels_of, level_codes
 
 

@@ -11,19 +11,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from trackhmm.cli.terminal import Program, Subcommand, flags_of, say, show_result
-from trackhmm.options import (
-    BudgetOptions,
+from trackhmm.options import as_flags
+from trackhmm.options.answers import BudgetOptions, ScoreOptions, SpotCheckOptions
+from trackhmm.options.maps import EffortOptions, MapOptions
+from trackhmm.options.runs import (
     ClusterOptions,
-    EffortOptions,
     FitOptions,
     IntervalOptions,
     LabelOptions,
-    MapOptions,
-    ScoreOptions,
     SimulationOptions,
-    SpotCheckOptions,
     TrackOptions,
-    as_flags,
 )
 
 if TYPE_CHECKING:

@@ -11,7 +11,8 @@ import click
 
 from trackhmm.atomic import standard_output
 from trackhmm.errors import TrackHMMError, gathering_warnings
-from trackhmm.options import Option, Options, as_flags
+from trackhmm.options import as_flags
+from trackhmm.options.table import Option, Options
 from trackhmm.progress import showing_progress
 
 

@@ -35,7 +35,7 @@ from trackhmm.ingest.series import (
     track_intervals,
 )
 from trackhmm.ingest.survey import IMPOSSIBLE_SPEED, Survey
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.phrases import format_duration
 from trackhmm.readers.homes import Homes
 from trackhmm.readers.records import ELLIPSE, Flag, Records

@@ -17,7 +17,7 @@ from trackhmm.model.parameters import plain_model
 from trackhmm.model.series import ONLY_STREAM, Series
 from trackhmm.model.simulation import draw_observations, draw_states
 from trackhmm.model.spectrum import measure_spectrum
-from trackhmm.options import one_of
+from trackhmm.options.table import one_of
 
 
 class NonparametricHMM(Method):

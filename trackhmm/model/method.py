@@ -6,15 +6,14 @@ from numbers import Integral
 from typing import Any
 
 from trackhmm.errors import InputError
-from trackhmm.options import (
+from trackhmm.options.runs import (
     BASES,
     CALIBRATIONS,
     LARGEST_DIMENSION,
     SELECTIONS,
     SERIES_ESTIMATORS,
-    one_of,
-    whole,
 )
+from trackhmm.options.table import one_of, whole
 
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {

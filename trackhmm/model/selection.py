@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from trackhmm.arrays import Floats, Integers
 from trackhmm.errors import InputError
-from trackhmm.options import CALIBRATIONS, SELECTION_RULES, one_of
+from trackhmm.options.runs import CALIBRATIONS, SELECTION_RULES
+from trackhmm.options.table import one_of
 
 # Enough that neighbouring penalty constants differ by only some percent.
 _CONSTANTS_TRIED = 200

@@ -30,15 +30,15 @@ from trackhmm.ingest.samples import count_labelled_blocks, draw_labelled, draw_s
 from trackhmm.ingest.steps import Part, StepRules, choose_rules
 from trackhmm.model.checks import Check
 from trackhmm.model.state_count import StateSuggestion
-from trackhmm.options import (
+from trackhmm.options.maps import MapOptions
+from trackhmm.options.runs import (
     FitOptions,
     IntervalOptions,
     LabelOptions,
-    MapOptions,
-    Memory,
     TrackOptions,
     check_names,
 )
+from trackhmm.options.table import Memory
 from trackhmm.phrases import format_length, listed
 from trackhmm.pipeline.fleet import Fleet, check_folder
 from trackhmm.pipeline.study import InMemory, Labeller, Request, Study

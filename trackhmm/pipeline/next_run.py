@@ -10,7 +10,10 @@ from typing import Any
 
 from trackhmm.atomic import STANDARD_OUTPUT, unused_name
 from trackhmm.behaviour.study_model import StudyModel
-from trackhmm.options import LabelOptions, MapOptions, Memory, Options, rows_by_keyword
+from trackhmm.options import rows_by_keyword
+from trackhmm.options.maps import MapOptions
+from trackhmm.options.runs import LabelOptions
+from trackhmm.options.table import Memory, Options
 from trackhmm.pipeline.study import Request
 from trackhmm.readers.files import printable, stem_of
 from trackhmm.report.workbench import NextRun

@@ -23,13 +23,9 @@ from trackhmm.arrow import as_text, empty_as_null
 from trackhmm.atomic import check_destinations, replacing, unused_name
 from trackhmm.behaviour import storage
 from trackhmm.errors import InputError, warn
-from trackhmm.options import (
-    BudgetOptions,
-    EffortOptions,
-    SimulationOptions,
-    SpotCheckOptions,
-    TrackOptions,
-)
+from trackhmm.options.answers import BudgetOptions, SpotCheckOptions
+from trackhmm.options.maps import EffortOptions
+from trackhmm.options.runs import SimulationOptions, TrackOptions
 from trackhmm.pipeline.study import files_behind
 from trackhmm.readers import read_records
 from trackhmm.readers.periods import has_answers

@@ -8,7 +8,7 @@ import numpy as np
 from trackhmm.arrays import Integers
 from trackhmm.ingest.periods import clashing_rows, fixes_within, with_deployments, with_log
 from trackhmm.ingest.steps import Part
-from trackhmm.options import LabelOptions, TrackOptions
+from trackhmm.options.runs import LabelOptions, TrackOptions
 from trackhmm.phrases import numbered_rows
 from trackhmm.readers.homes import Homes, read_homes
 from trackhmm.readers.periods import Periods, read_deployments, read_log

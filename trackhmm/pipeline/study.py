@@ -18,7 +18,8 @@ from trackhmm.behaviour.study_model import Decoded, StudyModel
 from trackhmm.errors import InputError
 from trackhmm.ingest.steps import Part, StepRules, Steps
 from trackhmm.ingest.survey import Survey
-from trackhmm.options import FitOptions, LabelOptions, Memory, Options, TrackOptions
+from trackhmm.options.runs import FitOptions, LabelOptions, TrackOptions
+from trackhmm.options.table import Memory, Options
 from trackhmm.pipeline.side_inputs import SideInputs
 from trackhmm.readers import list_files, read_records
 from trackhmm.readers.prepared import HOME_DISTANCE, options_as_text, options_of

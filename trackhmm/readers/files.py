@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from trackhmm.arrow import text_scalar
 from trackhmm.errors import InputError
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.plain_paths import SHAPEFILE_PARTS
 from trackhmm.readers.formats import (
     FILE_FORMATS,

@@ -11,7 +11,7 @@ import numpy as np
 
 from trackhmm.arrays import Floats
 from trackhmm.errors import InputError
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.readers.columns.positions import read_positions
 from trackhmm.readers.columns.vendors import Vendor
 from trackhmm.readers.formats.tables import read_areas

@@ -8,7 +8,7 @@ import numpy as np
 
 from trackhmm.arrow import as_text
 from trackhmm.errors import InputError
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.readers.columns.names import key_of
 from trackhmm.readers.columns.positions import read_positions
 from trackhmm.readers.columns.vendors import Vendor

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from trackhmm.arrays import Integers
 from trackhmm.arrow import as_text
 from trackhmm.errors import InputError, warn
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.phrases import listed, numbered_rows
 from trackhmm.readers.checks import DESIGN, SpotCheck, read_designs
 from trackhmm.readers.columns.names import key_of

@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 from trackhmm.arrays import Floats
 from trackhmm.arrow import factorize, from_numpy
 from trackhmm.errors import InputError
-from trackhmm.options import Memory, TrackOptions
+from trackhmm.options.runs import TrackOptions
+from trackhmm.options.table import Memory
 from trackhmm.readers.records import Flag, SourceNote
 from trackhmm.readers.user_columns import MEASURED, NO_TEXT
 from trackhmm.readers.values.numbers import parse_numbers

@@ -9,7 +9,7 @@ from typing import Any
 
 from trackhmm.arrow import as_text
 from trackhmm.errors import InputError, warn
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.phrases import listed
 from trackhmm.readers.columns.names import key_of
 from trackhmm.readers.files import list_files, printable, sheets_of

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from trackhmm.arrow import factorize
 from trackhmm.errors import InputError
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.phrases import listed
 from trackhmm.progress import progress
 from trackhmm.readers.columns.names import key_of

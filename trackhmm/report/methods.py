@@ -14,7 +14,7 @@ from trackhmm.behaviour.format_1 import MEMORY
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.ingest.observations import HOUR, SPEED, TURN
 from trackhmm.ingest.series import GAP_INTERVALS, LONGEST_REST
-from trackhmm.options import DEFAULT_ESTIMATOR, SERIES_ESTIMATORS
+from trackhmm.options.runs import DEFAULT_ESTIMATOR, SERIES_ESTIMATORS
 from trackhmm.phrases import counted, enumerated, format_duration, format_length
 
 _STARTS = {

@@ -29,7 +29,7 @@ from trackhmm.analysis.frames import NO_STEPS, WGS84, behaviour_colours, colours
 from trackhmm.analysis.geography import around, centre_of, round_up
 from trackhmm.analysis.steps import labelled_steps
 from trackhmm.errors import InputError
-from trackhmm.options import BudgetOptions
+from trackhmm.options.answers import BudgetOptions
 from trackhmm.phrases import format_length
 from trackhmm.readers.overlays import Overlay
 from trackhmm.report import background

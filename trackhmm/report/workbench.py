@@ -21,7 +21,8 @@ from trackhmm.analysis.summary import Summary
 from trackhmm.analysis.table import HOME
 from trackhmm.arrays import Floats, Integers
 from trackhmm.behaviour.encoding import column_streams
-from trackhmm.options import MOST_STATES, SpotCheckOptions
+from trackhmm.options.answers import SpotCheckOptions
+from trackhmm.options.runs import MOST_STATES
 from trackhmm.readers.checks import DESIGN, SpotCheck
 from trackhmm.readers.overlays import Overlay
 from trackhmm.readers.prepared import TRIP

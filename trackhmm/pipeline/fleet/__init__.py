@@ -22,7 +22,8 @@ from trackhmm.behaviour.encoding import input_columns
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.errors import InputError, warn
 from trackhmm.ingest.steps import Part, StepRules
-from trackhmm.options import FitOptions, LabelOptions, Options
+from trackhmm.options.runs import FitOptions, LabelOptions
+from trackhmm.options.table import Options
 from trackhmm.pipeline.fleet.cluster import Cluster, Workspace
 from trackhmm.pipeline.fleet.delivery import deliver, label_part, plan_deliveries
 from trackhmm.pipeline.fleet.parts import (

@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from trackhmm.atomic import replacing
 from trackhmm.errors import InputError
-from trackhmm.options import ClusterOptions
+from trackhmm.options.runs import ClusterOptions
 from trackhmm.progress import progress
 
 Result = TypeVar("Result")

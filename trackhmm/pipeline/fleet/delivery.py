@@ -13,7 +13,7 @@ from trackhmm.analysis.summary import Tally
 from trackhmm.analysis.table import result_table
 from trackhmm.errors import gathering_warnings
 from trackhmm.ingest.steps import StepRules
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.pipeline.fleet.cluster import Workspace
 from trackhmm.pipeline.fleet.parts import PartLoader, PartPlan, Piece, Spill
 from trackhmm.pipeline.study import Labeller

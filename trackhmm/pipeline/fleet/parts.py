@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from trackhmm.arrow import as_text
 from trackhmm.errors import InputError
 from trackhmm.ingest.steps import Part
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.pipeline.fleet.cluster import Workspace
 from trackhmm.pipeline.side_inputs import SideInputs
 from trackhmm.readers import NoFixesError, NotATrackError, namesakes_apart, read_records

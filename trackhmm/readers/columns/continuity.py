@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from trackhmm.arrays import Floats, Integers, Mask
 from trackhmm.arrow import factorize, from_numpy, spread, texts_at
 from trackhmm.errors import InputError
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.readers.columns.coordinates import Positions
 from trackhmm.readers.columns.times import read_times
 from trackhmm.readers.columns.vendors import Vendor

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from trackhmm.arrow import as_text, spread, text_at
 from trackhmm.errors import InputError
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.phrases import listed
 from trackhmm.readers.columns import coordinates, vocabulary
 from trackhmm.readers.columns.coordinates import (

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from trackhmm.arrow import factorize, texts_at
 from trackhmm.errors import InputError
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.readers.columns import vocabulary
 from trackhmm.readers.columns.names import key_of, words_of
 from trackhmm.readers.columns.time_sources import Content, TimeColumns, TimeSource

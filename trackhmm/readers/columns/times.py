@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from trackhmm.arrow import spread, texts_at
 from trackhmm.errors import InputError
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.phrases import listed
 from trackhmm.readers.columns import vocabulary
 from trackhmm.readers.columns.names import (

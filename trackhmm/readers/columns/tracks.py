@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from trackhmm.arrow import factorize, spread, texts_at
 from trackhmm.errors import InputError
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.phrases import listed
 from trackhmm.readers.columns import vocabulary
 from trackhmm.readers.columns.continuity import BY_FILE, OnePath, Trace

@@ -13,7 +13,7 @@ from itertools import chain
 from pathlib import Path
 from typing import IO
 
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.progress import progress
 from trackhmm.readers.formats import r_data, tables
 from trackhmm.readers.formats.decoding import BLOCK_BYTES, byte_blocks, utf8_blocks

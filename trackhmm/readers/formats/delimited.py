@@ -22,7 +22,7 @@ from trackhmm.arrow import (
     to_mask,
     to_numpy,
 )
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.phrases import listed, shortened
 from trackhmm.readers.formats.layout import (
     MAX_LINE_BYTES,

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 from xml.parsers import expat
 
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.readers.formats.rows import RowTable
 from trackhmm.readers.formats.xml_stream import MAX_DEPTH, feeds_of, new_parser, parse, too_deep
 from trackhmm.readers.sheet import NoFixesError, NotATrackError, Sheet

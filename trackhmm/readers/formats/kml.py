@@ -6,7 +6,7 @@ from itertools import zip_longest
 from typing import TypeVar
 from xml.etree.ElementTree import Element
 
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.readers.formats.rows import RowTable
 from trackhmm.readers.formats.xml_stream import for_each_element
 from trackhmm.readers.sheet import NotATrackError, Sheet

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from trackhmm.errors import InputError
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.phrases import shortened
 from trackhmm.readers.columns.names import (
     TIME_WORDS,

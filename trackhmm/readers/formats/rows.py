@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from trackhmm.arrow import empty_as_null, from_numpy, from_strings
 from trackhmm.errors import InputError
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.readers.sheet import MAX_COLUMNS, Sheet
 
 SECTION_COLUMN = "trk"

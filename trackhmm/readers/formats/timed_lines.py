@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from trackhmm.errors import InputError
-from trackhmm.options import TrackOptions
+from trackhmm.options.runs import TrackOptions
 from trackhmm.readers.columns.names import TIME_WORDS, words_of
 from trackhmm.readers.formats.rows import RowTable
 from trackhmm.readers.sheet import Points, Sheet

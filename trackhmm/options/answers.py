@@ -1,0 +1,52 @@
+"""The options of budgets, spot checks and scores, which are drawn from labelled tracks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from trackhmm.errors import InputError
+from trackhmm.options.table import COLUMN, COLUMNS, TABLE, ZONE, Options, option, whole
+
+
+@dataclass(frozen=True)
+class BudgetOptions(Options):
+    """How to divide an activity budget."""
+
+    by: tuple[str, ...] = option(
+        "A,B", COLUMNS, "Any of track, day, hour and other columns.", default=()
+    )
+    tz: str | None = option("ZONE", ZONE, "Zone of day and hour. Default: local solar time.")
+    across: str | None = option(
+        "track", COLUMN, "The mean over individuals, each counting once, with its 95% interval."
+    )
+    checks: Any = option(
+        "FILE", TABLE, "Answered spot checks. Adds each behaviour's true share, with an interval."
+    )
+    truth: str | None = option(
+        "COLUMN", COLUMN, "The same, from individuals or trips whose behaviour is known throughout."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = [keyword for keyword in ("across", "checks", "truth") if keyword in self.given()]
+        if len(given) > 1:
+            hint = (
+                " For each individual's corrected share, give `by='track'`." if self.across else ""
+            )
+            raise InputError(
+                f"`{given[0]}` and `{given[1]}` each give an interval, so give one at a time.{hint}"
+            )
+
+
+@dataclass(frozen=True)
+class SpotCheckOptions(Options):
+    """How many moments to draw."""
+
+    n: int = option("N", whole(1, 100_000), "Number of moments.", default=100, flag="-n")
+    seed: int = option("N", whole(0), "The same seed gives the same moments.", default=0)
+
+
+@dataclass(frozen=True)
+class ScoreOptions(Options):
+    """What labels are compared with."""
+
+    truth: str | None = option("COLUMN", COLUMN, "The column of true behaviours.")
