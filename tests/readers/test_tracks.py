@@ -45,11 +45,12 @@ def test_equally_likely_ids_are_asked_about(read):
     assert read(text, track_column="fisher").tracks == ["A", "B", "A", "B"]
 
 
-def test_individuals_under_an_unknown_name_are_noticed(read):
+def test_individuals_under_an_unknown_name_are_found(read):
     rows = [f"{'PQ'[n % 2]},2020-01-01 10:{n:02d},{1 + n % 2 + n / 1000},2.5\n" for n in range(40)]
     text = "qui,time,lon,lat\n" + "".join(rows)
-    with pytest.raises(InputError, match="`track_column='qui'`"):
-        read(text)
+    result = read(text)
+    assert result.tracks == ["P", "Q"] * 20
+    assert "'qui' was taken for the individual" in result.warnings
     assert set(read(text, track_column="file").tracks) == {"bird"}
 
 

@@ -8,24 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackhmm.options.runs import TrackOptions
-from trackhmm.readers.columns.continuity import (
-    BY_FILE,
-    OnePath,
-    Trace,
-    refuse_hidden_individuals,
-    several_in_one_warnings,
-)
+from trackhmm.readers.columns.continuity import Trace, several_in_one_warnings
+from trackhmm.readers.columns.coordinates import Positions
+from trackhmm.readers.columns.individuals import Individuals
 from trackhmm.readers.columns.positions import read_positions
 from trackhmm.readers.columns.stated_errors import stated_errors, unwanted_argos_classes
-from trackhmm.readers.columns.times import read_times
+from trackhmm.readers.columns.times import Times, read_times
 from trackhmm.readers.columns.tracks import (
+    BY_FILE,
     TrackIds,
     lookalike_warnings,
-    overlapping_sections,
-    read_tracks,
     sorted_tracks,
+    stated_tracks,
 )
 from trackhmm.readers.columns.vendors import (
+    Vendor,
     marked_invalid,
     mixed_sensor_warnings,
     recognise,
@@ -55,15 +52,15 @@ def interpret(sheet: Sheet, origin: Origin, options: TrackOptions) -> Records:
     options = options.or_else(sheet.declared)
     positions = read_positions(sheet, options, vendor)
     placed = ~np.isnan(positions.lon)
-    tracks = read_tracks(sheet, options, vendor, placed, OnePath(sheet, options, vendor, positions))
-    times = read_times(sheet, options, vendor, placed, tracks.codes)
+    invalid = marked_invalid(sheet, positions.columns)
+    tracks, times = _who_and_when(sheet, options, vendor, positions, invalid)
 
     consumed = {*positions.consumed, *times.consumed, None if tracks.within_file else tracks.column}
     others = {name: column for name, column in sheet.columns.items() if name not in consumed}
     earlier = read_prepared(others, options)
 
     flag = np.zeros(sheet.n_rows, np.uint8)
-    flag[marked_invalid(sheet, positions.columns)] = Flag.MARKED_INVALID
+    flag[invalid] = Flag.MARKED_INVALID
     made_with = agreed_options(earlier.prepared_with)[0]
     classes = options.argos_classes or made_with.get("argos_classes")
     flag[unwanted_argos_classes(sheet, positions.columns, classes or ())] = Flag.MARKED_INVALID
@@ -75,12 +72,6 @@ def interpret(sheet: Sheet, origin: Origin, options: TrackOptions) -> Records:
     if earlier.not_deployed is not None:
         flag[earlier.not_deployed & usable] = Flag.NOT_DEPLOYED
 
-    if sheet.section_column and not tracks.column and not options.track_column:
-        tracks = overlapping_sections(sheet, sheet.section_column, trace, usable) or tracks
-    elif vendor.track is None and not options.track_column:
-        spare = [name for name in others if name not in positions.columns]
-        one_track = usable & (tracks.codes == tracks.codes[usable.argmax()])
-        refuse_hidden_individuals(sheet, spare, trace, one_track)
     errors = stated_errors(sheet, positions.columns, _error_column(options, made_with, others))
     named, own_names = _with_file_names(tracks, origin.stem)
     warnings = [
@@ -115,6 +106,30 @@ def interpret(sheet: Sheet, origin: Origin, options: TrackOptions) -> Records:
         [note],
         earlier.decided | errors,
     )
+
+
+def _who_and_when(
+    sheet: Sheet,
+    options: TrackOptions,
+    vendor: Vendor,
+    positions: Positions,
+    invalid: NDArray[np.bool_],
+) -> tuple[TrackIds, Times]:
+    """Each needs the other: tracks settle the times of a clock change, and times test the ids."""
+    placed = ~np.isnan(positions.lon)
+    if tracks := stated_tracks(sheet, options, vendor):
+        return tracks, read_times(sheet, options, vendor, placed, tracks.codes)
+    individuals = Individuals(sheet, vendor, placed, positions.columns)
+    guess, trial = individuals.by_name(), replace(sheet, warnings=[])
+    times = read_times(trial, options, vendor, placed, guess.codes)
+    trace = Trace(times.time, positions.lon, positions.lat) if times.columns else None
+    tracks = individuals.by_evidence(
+        guess, trace, ~invalid & (times.time != NO_TIME), times.columns
+    )
+    if tracks is not guess:
+        return tracks, read_times(sheet, options, vendor, placed, tracks.codes)
+    sheet.warnings += trial.warnings
+    return tracks, times
 
 
 def _error_column(

@@ -4,38 +4,27 @@ These checks know no names of columns, so they hold for loggers that nobody has 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from trackhmm.arrays import Floats, Integers, Mask
-from trackhmm.arrow import factorize, from_numpy, spread, texts_at
-from trackhmm.errors import InputError
-from trackhmm.options.runs import TrackOptions
-from trackhmm.readers.columns.coordinates import Positions
-from trackhmm.readers.columns.times import read_times
-from trackhmm.readers.columns.vendors import Vendor
-from trackhmm.readers.records import NO_TIME
-from trackhmm.readers.sheet import Sheet
 from trackhmm.readers.values.dates import SECOND
 
-BY_FILE = "file"
-"""The value of `track_column` that makes each file one track."""
-
 _METRES_PER_DEGREE = 111_200
-_ROWS_SEARCHED = 2000
-_FEWEST_ROWS, _FEWEST_JUMPS = 12, 4
+_FEWEST_ROWS, _FEWEST_JUMPS = 6, 4
 # Intervals within this factor of the usual one are on schedule, as most of a logger's are.
 _ON_TIME, _MOSTLY = 1.5, 0.7
 # A jump is this many times a track's own step, and longer in metres than an error of position.
 _JUMP_FACTOR, _LEAST_JUMP = 3, 100.0
 # A zigzag comes back within so many rows to this share of the way that it went.
-_ZIGZAG_ROWS, _ZIGZAG_SHARE = 8, 0.1
+_ZIGZAG_ROWS, _ZIGZAG_SHARE, _ZIGZAGS_TRIED = 8, 0.1, 40_000
 # In seconds. Between fixes further apart, to and fro is just a roost and a feeding ground.
 _LONGEST_ZIGZAG = 3 * 3600
+# In seconds, and in usual intervals: time enough to have put the logger on another animal.
+_LONG_BREAK, _LONG_BREAK_INTERVALS = 6 * 3600, 10
 _MOST_WARNINGS = 3
 
 
@@ -56,103 +45,140 @@ class Trace:
     def seconds(self, first: Integers, second: Integers) -> Floats:
         return self.time[second] / SECOND - self.time[first] / SECOND
 
-    def repeats(self, usable: Mask) -> Mask:
-        """The rows that only repeat an earlier one, as when a file holds a track in two forms."""
-        rows = np.flatnonzero(usable)
-        rows = rows[np.argsort(self.time[rows], kind="stable")]
+    def distinct(self, rows: Integers) -> Integers:
+        """Some rows in order of time, less repeats, as when a file holds a track in two forms."""
+        rows = rows[np.lexsort((self.lon[rows], self.lat[rows], self.time[rows]))]
         same = (np.diff(self.time[rows]) == 0) & (self.metres(rows[:-1], rows[1:]) < 1)
-        return np.bincount(rows[1:][same], minlength=len(usable)) > 0
+        return rows[np.r_[True, ~same][: len(rows)]]
 
 
-@dataclass
-class OnePath:
-    """Asks of a sheet's first fixes whether they are one logger's, whatever a column says."""
+class Groups(Enum):
+    """What the fixes say of the groups that a column makes."""
 
-    sheet: Sheet
-    options: TrackOptions
-    vendor: Vendor
-    positions: Positions
-
-    def is_cut_up_by(self, name: str) -> bool:
-        """Whether the column's values take turns along a path that keeps its pace and schedule."""
-        codes = factorize(self._first_fixes(self.sheet.columns[name]))[0]
-        order = np.argsort(codes, kind="stable")
-        same = np.diff(codes[order]) == 0
-        row, own_next = order[:-1][same], order[1:][same]
-        away = own_next > row + 1
-        if not away.any() or len(codes) < _FEWEST_ROWS / 2 or not (trace := self._trace):
-            return False
-        every = np.arange(len(codes) - 1)
-        interval = np.median(trace.seconds(every, every + 1))
-        if not _on_schedule(trace.seconds(every, every + 1), interval):
-            return False
-        own = trace.seconds(row, own_next)
-        # Loggers that report by turns each keep a slower schedule of their own.
-        if abs(np.median(own)) > _ON_TIME * abs(interval) and _on_schedule(own, np.median(own)):
-            return False
-        switches = np.flatnonzero(np.diff(codes))
-        to_next = np.median(trace.metres(row[away], row[away] + 1))
-        is_continuous = to_next <= _ON_TIME * np.median(trace.metres(row[away], own_next[away]))
-        return bool(is_continuous) and _on_schedule(trace.seconds(switches, switches + 1), interval)
-
-    def _first_fixes(self, column: pa.ChunkedArray) -> pa.ChunkedArray:
-        # Taking from a whole column would first copy it into one piece.
-        return column[: self._rows.max(initial=0) + 1].take(from_numpy(self._rows))
-
-    @cached_property
-    def _rows(self) -> NDArray[np.intp]:
-        return np.flatnonzero(~np.isnan(self.positions.lon))[:_ROWS_SEARCHED]
-
-    @cached_property
-    def _trace(self) -> Trace | None:
-        rows = self._rows
-        columns = {name: self._first_fixes(one) for name, one in self.sheet.columns.items()}
-        # A wrong order of dates spoils only the intervals over midnight.
-        options = replace(self.options, date_order=self.options.date_order or "dmy")
-        try:
-            times = read_times(
-                Sheet(columns, len(rows)),
-                options,
-                self.vendor,
-                rows >= 0,
-                np.zeros(len(rows), np.int32),
-            )
-        except InputError:
-            return None
-        is_timed = times.columns and np.mean(times.time != NO_TIME) > _MOSTLY
-        lon, lat = self.positions.lon[rows], self.positions.lat[rows]
-        return Trace(times.time, lon, lat) if is_timed else None
+    UNTOLD = auto()
+    """There are too few fixes, or no times."""
+    ONE_PATH = auto()
+    """The path runs on from group to group as it does within them."""
+    FOLLOW_ON = auto()
+    """One after another, with short breaks."""
+    RESUME = auto()
+    """One after another, with long breaks, in one area: seasons, or the birds of a colony."""
+    ELSEWHERE = auto()
+    """One after another, in different areas."""
+    TOGETHER = auto()
+    """Logged at once, along much the same path: a close herd, or two tags on one animal."""
+    NEARBY = auto()
+    """Logged at once, and each keeps to its own path, though one body could have gone between."""
+    APART = auto()
+    """In different places at once."""
 
 
-def _on_schedule(seconds: Floats, usual: float) -> bool:
-    ratios = seconds / (usual or np.inf)
-    return bool(np.mean((ratios > 1 / _ON_TIME) & (ratios < _ON_TIME)) > _MOSTLY)
+def weigh_groups(trace: Trace, rows: Integers, tracks: Integers, groups: Integers) -> Groups:
+    """Whether some `groups` divide the `tracks` into individuals.
 
-
-def refuse_hidden_individuals(sheet: Sheet, names: list[str], trace: Trace, usable: Mask) -> None:
-    """Stop if the path jumps to and fro, and one of the columns `names` sorts it into calm ones."""
-    rows = spread(usable, _ROWS_SEARCHED)
+    The `rows` are in order of time, and the other two give a number to each. The evidence lies at
+    the seams, where a track's next fix is of another group. The step across a seam is compared with
+    the groups' own steps, in distance and in timing.
+    """
+    groups = np.unique(tracks * (groups.max(initial=0) + 1) + groups, return_inverse=True)[1]
+    before, own_before = _previous(tracks), _previous(groups)
+    has_own = own_before >= 0
+    is_seam = (before >= 0) & (before != own_before)
+    if not is_seam.any() or has_own.mean() < 1 / _FEWEST_JUMPS:
+        return Groups.UNTOLD
     if len(rows) < _FEWEST_ROWS:
-        return
-    by_time = np.argsort(trace.time[rows], kind="stable")
-    path = rows[by_time]
-    together = trace.metres(path[:-1], path[1:])
-    for name in names:
-        _, groups = np.unique(texts_at(sheet.columns[name], rows), return_inverse=True)
-        if not 2 <= groups.max() + 1 <= len(rows) / 5:
-            continue
-        groups = groups[by_time]
-        order = np.argsort(groups, kind="stable")
-        apart = trace.metres(path[order[:-1]], path[order[1:]])[np.diff(groups[order]) == 0]
-        crossings = together[np.diff(groups) != 0]
-        n_jumps = np.count_nonzero(crossings > _JUMP_FACTOR * np.quantile(apart, 0.9))
-        is_calmer = together.sum() > _JUMP_FACTOR * apart.sum() > 0
-        if n_jumps >= max(_FEWEST_ROWS, len(rows) / 20) and is_calmer:
-            raise InputError(
-                f"the fixes jump between the groups of {name!r}, as if each were an individual. "
-                f"Give `track_column={name!r}` or another column, or `track_column={BY_FILE!r}` "
-                "if all is one track."
-            )
+        return Groups.TOGETHER if (is_seam & has_own).any() else Groups.UNTOLD
+    seams = _Seams(
+        groups,
+        is_seam,
+        trace.seconds(rows[before], rows),
+        trace.metres(rows[before], rows),
+        np.where(has_own, trace.seconds(rows[own_before], rows), np.nan),
+        np.where(has_own, trace.metres(rows[own_before], rows), np.nan),
+    )
+    return seams.at_once() or seams.in_succession()
+
+
+def _previous(codes: Integers) -> Integers:
+    """The place of the last earlier entry with the same code, or -1."""
+    order, previous = np.argsort(codes, kind="stable"), np.full(len(codes), -1)
+    same = np.diff(codes[order]) == 0
+    previous[order[1:][same]] = order[:-1][same]
+    return previous
+
+
+@dataclass(frozen=True)
+class _Seams:
+    """For each fix, the step to it from its track's last fix, and from its own group's."""
+
+    group: Integers
+    is_seam: Mask
+    seconds: Floats
+    metres: Floats
+    own_seconds: Floats
+    own_metres: Floats
+
+    def at_once(self) -> Groups | None:
+        """The verdict, if the groups are logged side by side."""
+        returns = self.is_seam & np.isfinite(self.own_seconds)
+        keeps_on = self.own_seconds <= np.maximum(_JUMP_FACTOR * self._usual(), _LONGEST_ZIGZAG)
+        if returns.sum() < _FEWEST_JUMPS or keeps_on[returns].mean() < _MOSTLY:
+            return None
+        across, own = self.metres[returns], self.own_metres[returns]
+        # A few spikes must not outweigh the rest. A metre is what rounding may hide.
+        most = np.quantile(across, 0.95)
+        detour = (np.minimum(across, most).mean() + 1) / (np.minimum(own, most).mean() + 1)
+        jumps = across > np.maximum(_JUMP_FACTOR * own, _LEAST_JUMP)
+        waits = self.seconds[returns]
+        # Failed fixes that all get one position are no second animal.
+        moving = np.bincount(self.group, self.own_metres > 0) > 0
+        jumpers = np.unique(self.group[returns][jumps])
+        if detour > _JUMP_FACTOR and jumps.sum() >= _FEWEST_JUMPS and moving[jumpers].sum() > 1:
+            return Groups.APART if np.median(waits) < _LONGEST_ZIGZAG else Groups.NEARBY
+        if self._take_turns(np.quantile(waits, 0.25)):
+            return Groups.NEARBY if detour > _ON_TIME else Groups.TOGETHER
+        # With no schedule to go by, two that travel together can't be told from one.
+        is_mingled = self.is_seam.mean() > 1 / 3 and not _on_schedule(waits) and detour > 1 / 2
+        return Groups.TOGETHER if is_mingled or detour > _ON_TIME else None
+
+    def in_succession(self) -> Groups:
+        """The verdict on groups that take over from each other."""
+        seconds, metres = self.seconds[self.is_seam], self.metres[self.is_seam]
+        interval, step = (np.nanquantile(own, 0.9) for own in (self.own_seconds, self.own_metres))
+        reach = max(_JUMP_FACTOR * step, _LEAST_JUMP)
+        if np.mean((seconds <= _ON_TIME * interval) & (metres <= reach)) > _MOSTLY:
+            # A seam or two may be smooth by chance.
+            return Groups.ONE_PATH if len(seconds) > 2 else Groups.FOLLOW_ON
+        is_long = np.mean(seconds > max(_LONG_BREAK, _LONG_BREAK_INTERVALS * interval)) > _MOSTLY
+        # A wanderer gets further as the square root of the time.
+        is_far = np.mean(metres > reach * np.sqrt(np.maximum(seconds / (interval or 1), 1))) > 1 / 2
+        never_back = np.isnan(self.own_seconds[self.is_seam]).all()
+        if is_far and (is_long or never_back):
+            return Groups.ELSEWHERE
+        return Groups.RESUME if is_long else Groups.FOLLOW_ON
+
+    def _usual(self) -> Floats:
+        """The median interval of each fix's group."""
+        order = np.lexsort((self.own_seconds, self.group))
+        sizes = np.bincount(self.group)
+        return self.own_seconds[order[sizes.cumsum() - sizes + (sizes - 1) // 2]][self.group]
+
+    def _take_turns(self, short_wait: float) -> bool:
+        """Whether each group keeps a slower schedule of its own.
+
+        Were the groups mere marks on one logger's fixes, a fix would often be followed as soon by
+        one of its own group as by one of another.
+        """
+        own, sizes = self.own_seconds[np.isfinite(self.own_seconds)], np.bincount(self.group)
+        is_soon = own <= _ON_TIME * short_wait
+        by_chance = sizes @ (sizes - 1.0) / len(self.group)
+        is_slower = _on_schedule(own) and is_soon.mean() < 1 - _MOSTLY
+        return bool(is_slower or is_soon.sum() + 2 <= by_chance / _JUMP_FACTOR)
+
+
+def _on_schedule(seconds: Floats) -> bool:
+    ratios = seconds / (np.median(seconds) or np.inf)
+    return bool(np.mean((ratios > 1 / _ON_TIME) & (ratios < _ON_TIME)) > _MOSTLY)
 
 
 def several_in_one_warnings(
@@ -204,7 +230,7 @@ def _restarts(trace: Trace, track: NDArray[np.int32], rows: Integers) -> Iterato
 
 def _zigzags(trace: Trace, track: NDArray[np.int32], rows: Integers) -> Iterator[int]:
     """For each track that mostly leaps away and comes straight back, the first row that does."""
-    tried = np.arange(0, len(rows) - 2, 1 + 2 * (len(rows) // (20 * _ROWS_SEARCHED)))
+    tried = np.arange(0, len(rows) - 2, 1 + 2 * (len(rows) // _ZIGZAGS_TRIED))
     later = rows[np.minimum(tried + np.arange(1, _ZIGZAG_ROWS + 1)[:, None], len(rows) - 1)]
     here, codes = rows[tried], track[rows[tried]]
     metres = np.where(track[later] == codes, trace.metres(here[None], later), np.nan)

@@ -74,13 +74,14 @@ TRACK = _words("track trajectory traj trace trajet trayectoria trajetoria")
 TRIP = _words("trip burst maree viaje viagem fahrt")
 IDENTIFIER = _words(
     "id ident identifier identifiant identificador kennung no nr num number numero nummer code "
-    "codigo ref sn"
+    "codigo ref sn fk pk key"
 )
 NOT_INDIVIDUAL = _words(
     "event record row fix point pt obs observation location loc position data object study "
     "project site colony nest species taxon sensor type status state behaviour behavior class "
     "message msg sat satellite cell segment seg section dive haul gear port zone area habitat "
-    "activity group cluster source file program mote station session bout step label mode"
+    "activity group cluster source file program mote station session bout step label mode "
+    "season period phase stage week night owner farm herd flock sex age"
 )
 """Things other than an individual that have an id."""
 LABEL = _words("name nom nombre nome")
