@@ -21,6 +21,7 @@ from trackhmm.phrases import counted, numbered_rows
 from trackhmm.readers.periods import Periods, read_log
 from trackhmm.readers.prepared import HOME_DISTANCE, TRIP
 from trackhmm.readers.records import NO_TIME
+from trackhmm.readers.side_ids import Roster
 from trackhmm.readers.user_columns import case_warnings, distinct_levels, level_codes
 
 CORRECTED = ["corrected", "corrected_low", "corrected_high"]
@@ -48,7 +49,9 @@ def from_checks(steps: pd.DataFrame, source: Any) -> pd.DataFrame:
     A stratum with the share W of the time and n answers gives each the weight w = W/n. A share is
     p = Σwy / Σw over the answers in the group, where y is 1 for the behaviour and otherwise 0.
     """
-    log = read_log(source, TrackOptions(), sorted(map(str, steps["track"].unique())), "checks")
+    log = read_log(
+        source, TrackOptions(), Roster(sorted(map(str, steps["track"].unique()))), "checks"
+    )
     draws = _answered_draws(log)
     found = _on_steps(draws, steps, log.name)
     draws = _weighted(draws, _sample_weights(draws, found, steps["seconds"].sum() / 3600, log.name))

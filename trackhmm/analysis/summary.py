@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -168,6 +168,8 @@ class Summary:
     tally: Tally
     model: StudyModel | None = None
     viterbi: bool = False
+    tables: Sequence[str] = ()
+    """How the tables beside the tracks were read."""
 
     def text(self, verbose: bool = False) -> str:
         """For the terminal: what was read, what was chosen, the behaviours, and the statistics."""
@@ -192,7 +194,7 @@ class Summary:
         flagged = [
             f"{count(flag):,} {flag} ({why})" for flag, why in REASONS.items() if count(flag)
         ]
-        return [*lines, f"Flagged: {'; '.join(flagged) or 'nothing'}."]
+        return [*lines, *self.tables, f"Flagged: {'; '.join(flagged) or 'nothing'}."]
 
     def choices(self) -> list[str]:
         """Sentences on what was chosen for the user, and the options that set it."""

@@ -8,30 +8,58 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from trackhmm.arrays import Integers, Mask
+from trackhmm.arrays import Floats, Integers, Mask
 from trackhmm.arrow import from_numpy
 from trackhmm.ingest.cleaning import Fixes
+from trackhmm.readers.deployments import Deployments
 from trackhmm.readers.periods import Periods
 from trackhmm.readers.prepared import DEPLOYMENT
 from trackhmm.readers.records import NO_TIME, Flag, Records
-from trackhmm.readers.user_columns import INPUT_SUFFIX, labels_of
+from trackhmm.readers.user_columns import INPUT_SUFFIX, labels_of, with_columns
 
 LOGGED = "known_behaviour"
 """The column that an observer's log is copied to."""
 
 
-def with_deployments(records: Records, deployments: Periods) -> Records:
-    """Number each track's deployments, if it has any, and flag the fixes that fall in none."""
-    flag, number = records.flag.copy(), np.full(len(records), np.nan)
-    for rows, periods in _by_track(records, deployments):
-        inside = _covered(records.time[rows], deployments, periods)
-        flag[rows[~inside & (flag[rows] == Flag.NONE)]] = Flag.NOT_DEPLOYED
-        # Rows that overlap are one deployment.
-        start, end = np.sort(deployments.start[periods]), np.sort(deployments.end[periods])
+def with_deployments(records: Records, deployments: Deployments) -> Records:
+    """Give each fix its wearer, its deployment's number and the table's other columns.
+
+    A fix that falls in none of its logger's deployments is flagged, and goes with the last that
+    began before it, or else with the first.
+    """
+    table, flag, worn = deployments.periods, records.flag.copy(), np.zeros(len(records), bool)
+    table_row = np.full(len(records), -1, np.int32)
+    for rows, periods in _rows_of(records, deployments.rows):
+        time = records.time[rows]
+        table_row[rows] = periods[table.start[periods][1:].searchsorted(time, "right")]
+        worn[rows] = _covered(time, table, periods)
+    flag[(table_row >= 0) & ~worn & (flag == Flag.NONE)] = Flag.NOT_DEPLOYED
+    # A record's name is its wearer's, or else the one that it had.
+    spelled = [*(track or "" for track in table.tracks), *records.track_names]
+    place = np.where(table_row < 0, records.track + len(table.tracks), table_row)
+    names = sorted({spelled[one] for one in np.flatnonzero(np.bincount(place))})
+    index = {name: code for code, name in enumerate(names)}
+    track = np.array([index.get(name, 0) for name in spelled], np.int32)[place]
+    number = from_numpy(_deployment_numbers(table)[table_row], ~worn)
+    taken = from_numpy(table_row, table_row < 0)
+    added = {name: column.take(taken) for name, column in deployments.columns.items()}
+    return replace(
+        with_columns(records, added),
+        track=track,
+        track_names=names,
+        flag=flag,
+        decided=records.decided | {DEPLOYMENT: pa.chunked_array([number])},
+    )
+
+
+def _deployment_numbers(table: Periods) -> Floats:
+    """For each row, from 1 in each track. Rows that overlap are one deployment."""
+    numbers = np.zeros(len(table.tracks))
+    for periods in _rows_by_track(table).values():
+        start, end = np.sort(table.start[periods]), np.sort(table.end[periods])
         later_starts = start[1:][start[1:] > end[:-1]]
-        number[rows[inside]] = 1 + later_starts.searchsorted(records.time[rows[inside]], "right")
-    column = pa.chunked_array([from_numpy(number, np.isnan(number))])
-    return replace(records, flag=flag, decided=records.decided | {DEPLOYMENT: column})
+        numbers[periods] = 1 + later_starts.searchsorted(table.start[periods], "right")
+    return numbers
 
 
 def between_deployments(fixes: Fixes, records: Records) -> Mask:
@@ -105,13 +133,17 @@ def _rows_by_track(table: Periods) -> dict[str, Integers]:
 
 def _by_track(records: Records, table: Periods) -> Iterator[tuple[Integers, Integers]]:
     """For each track in both, its records that have a time, and its rows of the table."""
+    for rows, periods in _rows_of(records, _rows_by_track(table)):
+        yield rows[records.time[rows] != NO_TIME], periods
+
+
+def _rows_of(records: Records, periods: dict[str, Integers]) -> Iterator[tuple[Integers, Integers]]:
+    """For each track that has `periods`, all its records, and those."""
     order = np.argsort(records.track, kind="stable")
     bounds = records.track[order].searchsorted(np.arange(len(records.track_names) + 1))
-    periods = _rows_by_track(table)
     for code, name in enumerate(records.track_names):
         if name in periods:
-            rows = order[bounds[code] : bounds[code + 1]]
-            yield rows[records.time[rows] != NO_TIME], periods[name]
+            yield order[bounds[code] : bounds[code + 1]], periods[name]
 
 
 def _covered(times: Integers, table: Periods, periods: Integers) -> Mask:

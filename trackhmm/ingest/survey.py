@@ -26,6 +26,8 @@ BRISK_MARGIN = 6.0
 _SMALL_STEP = 0.1
 # Any animal can stroll at so many m/s for so many metres, though a short file may not show it.
 _STROLL_SPEED, _STROLL_LENGTH = 1.0, 500.0
+# Fewer steps may miss a whole behaviour, so the stroll that is allowed grows in proportion.
+_STEPS_TO_SHOW_ALL = 200
 # Speeds are counted apart by the seconds that they were measured over: 2 to these powers.
 _OCTAVES = np.arange(-1, 18)
 
@@ -95,7 +97,8 @@ class Survey:
             whole = slice(max(np.searchsorted(2.0**_OCTAVES, time_step / 2, "right") - 1, 0), None)
             of_whole = max(_bounds(self.sustained_speeds[whole], self.speeds[whole]))
             held, brisk = min(held, max(of_whole, IMPOSSIBLE_SPEED)), min(brisk, of_whole)
-        limit = max(held, brisk, min(_STROLL_SPEED, _STROLL_LENGTH / (time_step or math.inf)))
+        stroll = _STROLL_LENGTH * max(1, _STEPS_TO_SHOW_ALL / self.speeds.sum())
+        limit = max(held, brisk, min(_STROLL_SPEED, stroll / (time_step or math.inf)))
         return float(f"{limit:.2g}") or math.inf
 
     def rest_radius(self) -> float:

@@ -128,7 +128,9 @@ def label(
             again, *_given_labels(study, labeller.options.known), study.options.tz, overlays
         )
     study.close()
-    summary = Summary(study.notes, rules, tally, labeller.fitted, how.viterbi)
+    summary = Summary(
+        study.notes, rules, tally, labeller.fitted, how.viterbi, study.side_inputs.readings
+    )
     warn(*summary.warnings(), *fit_warnings)
     if bench is not None and report is not None:
         _write_with_report(table, summary, bench, output, report)
@@ -457,7 +459,7 @@ def _sample_for(request: Request, fitted: StudyModel) -> Observations:
 
 def _summary(study: Study, labeller: Labeller, rules: StepRules) -> Summary:
     tally = reduce(operator.add, study.each(partial(labeller.tally, rules=rules)))
-    return Summary(study.notes, rules, tally, labeller.fitted)
+    return Summary(study.notes, rules, tally, labeller.fitted, tables=study.side_inputs.readings)
 
 
 def _given_labels(study: Study, known: str | None) -> tuple[Any, list[Any]]:

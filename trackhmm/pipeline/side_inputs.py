@@ -10,16 +10,18 @@ from trackhmm.ingest.periods import clashing_rows, fixes_within, with_deployment
 from trackhmm.ingest.steps import Part
 from trackhmm.options.runs import LabelOptions, TrackOptions
 from trackhmm.phrases import numbered_rows
+from trackhmm.readers.deployments import Deployments, read_deployments
 from trackhmm.readers.homes import Homes, read_homes
-from trackhmm.readers.periods import Periods, read_deployments, read_log
+from trackhmm.readers.periods import Periods, read_log
 from trackhmm.readers.records import Records
+from trackhmm.readers.side_ids import Roster, unmatched_warning
 
 
 @dataclass(frozen=True, eq=False)
 class SideInputs:
     """Read once for the whole study, and applied to each of its parts."""
 
-    deployments: Periods | None = None
+    deployments: Deployments | None = None
     homes: Homes | None = None
     log: Periods | None = None
     known: str | None = None
@@ -27,27 +29,43 @@ class SideInputs:
 
     @classmethod
     def read(
-        cls, options: TrackOptions, how: LabelOptions, track_names: Sequence[str], has_home: bool
+        cls, options: TrackOptions, how: LabelOptions, roster: Roster, has_home: bool
     ) -> "SideInputs":
-        deployments, log = options.deployments, how.labels
+        deployments = None
+        if options.deployments is not None:
+            deployments = read_deployments(options.deployments, options, roster)
+            roster = deployments.roster(roster)
         return cls(
-            None if deployments is None else read_deployments(deployments, options, track_names),
-            read_homes(options, track_names) if has_home else None,
-            None if log is None else read_log(log, options, track_names),
+            deployments,
+            read_homes(options, roster) if has_home else None,
+            None if how.labels is None else read_log(how.labels, options, roster),
             how.known,
         )
+
+    @property
+    def readings(self) -> list[str]:
+        """Which column of each table was taken for what."""
+        return [one.reading for one in (self.deployments, self.homes) if one and one.reading]
+
+    @property
+    def change_records(self) -> bool:
+        return self.deployments is not None
+
+    def applied_to(self, records: Records) -> Records:
+        """The records with their individuals and columns, before they are shared among parts."""
+        return records if self.deployments is None else with_deployments(records, self.deployments)
 
     def with_log(self, records: Records) -> Records:
         return records if self.log is None else with_log(records, self.log, self.known)
 
     def part(self, records: Records, needed: Sequence[str]) -> Part:
-        if self.deployments is not None:
-            records = with_deployments(records, self.deployments)
         return Part(self.with_log(records), self.homes, needed)
 
     @property
     def tables(self) -> list[Periods]:
-        return [table for table in (self.deployments, self.log) if table is not None]
+        return [
+            table for table in (self.deployments and self.deployments.periods, self.log) if table
+        ]
 
     def fixes_by_row(self, part: Part) -> list[Integers]:
         """For each of the `tables`, how many of the part's records fall in each row."""
@@ -59,7 +77,7 @@ class SideInputs:
             named = np.array([track is not None for track in table.tracks])
             wanted = np.array([bool(one) for one in table.behaviours] or True)
             if len(rows := np.flatnonzero(wanted & ~named)):
-                yield _unmatched(table.name, rows)
+                yield unmatched_warning(table.name, rows)
             if len(rows := np.flatnonzero(wanted & named & (counts == 0))):
                 yield (
                     f"{table.name}: no fix falls in {numbered_rows(rows)}. Check the dates, and "
@@ -70,10 +88,3 @@ class SideInputs:
                     f"{table.name}: {numbered_rows(clashes)} overlap with different behaviours. "
                     "The fixes in both are left unlabelled."
                 )
-        if self.homes and self.homes.owners and None in self.homes.owners:
-            strangers = [row for row, owner in enumerate(self.homes.owners) if owner is None]
-            yield _unmatched("`home`", np.array(strangers))
-
-
-def _unmatched(table: str, rows: Integers) -> str:
-    return f"{table}: no track has the name in {numbered_rows(rows)}. Check its spelling."

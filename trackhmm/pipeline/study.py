@@ -24,6 +24,7 @@ from trackhmm.pipeline.side_inputs import SideInputs
 from trackhmm.readers import list_files, read_records
 from trackhmm.readers.prepared import HOME_DISTANCE, options_as_text, options_of
 from trackhmm.readers.records import SourceNote
+from trackhmm.readers.side_ids import Roster
 from trackhmm.readers.user_columns import Levels, declared_levels
 
 Result = TypeVar("Result")
@@ -158,7 +159,8 @@ class Study(ABC):
             raise InputError(
                 "`home_radius` is the radius of `home`. Give that too, or leave it out."
             )
-        self.side_inputs = SideInputs.read(self.options, how, track_names, has_home)
+        roster = Roster.of(track_names, self.notes)
+        self.side_inputs = SideInputs.read(self.options, how, roster, has_home)
 
     def to_remember(self, memory: Memory) -> dict[str, Any]:
         """The options that made the steps, in this run or an earlier one, that a memory keeps."""
@@ -218,8 +220,10 @@ class InMemory(Study):
 
     def __init__(self, request: Request, settings: FitOptions, how: LabelOptions) -> None:
         records = read_records(request.source, request.for_reading)
-        self.notes, self.columns = records.notes, declared_levels(records)
+        self.notes = records.notes
         self._settle(request, how, records.track_names)
+        records = self.side_inputs.applied_to(records)
+        self.columns = declared_levels(records)
         self._parts = [self.side_inputs.part(records, input_columns(settings))]
 
     def each(self, work: Callable[[Part], Result]) -> list[Result]:

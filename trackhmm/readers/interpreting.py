@@ -93,6 +93,7 @@ def interpret(sheet: Sheet, origin: Origin, options: TrackOptions) -> Records:
         prepared_with=earlier.prepared_with,
         folder=origin.folder,
         own_names=own_names,
+        track_column=None if tracks.within_file else tracks.column,
     )
     lon, lat = positions.lon, positions.lat
     return Records(

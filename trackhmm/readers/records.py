@@ -89,6 +89,8 @@ class NamingNote(SourceNote):
     folder: tuple[str, ...] | None = None
     """The parts of the absolute path of the file's folder; None for a table in memory."""
     own_names: tuple[str, ...] = ()
+    track_column: str | None = None
+    """The column that gave the others theirs."""
 
 
 def join_records(parts: list[Records]) -> Records:

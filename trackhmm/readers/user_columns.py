@@ -6,7 +6,8 @@ as `x_input`, and can be asked for as `hour_input`.
 
 import difflib
 import re
-from collections.abc import Collection, Container, Iterable, Iterator, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,31 @@ def find_column(name: str, columns: Collection[str]) -> str | None:
 def apart_from(name: str, ours: Container[str]) -> str:
     """The name of a user's column in a table that has some columns of `ours`."""
     return name + INPUT_SUFFIX if name in ours else name
+
+
+def with_columns(records: Records, added: Mapping[str, pa.ChunkedArray]) -> Records:
+    """Add columns from another source. One of the input's that says otherwise is kept apart."""
+    others = dict(records.other_columns)
+    for name, column in added.items():
+        if name in others:
+            old, new = as_labels(others[name]), as_labels(column)
+            if _disagree(old, new):
+                kept = name
+                while kept in others or kept in added:
+                    kept += INPUT_SUFFIX
+                others[kept] = others[name]
+            elif pc.any(pc.and_(old.is_valid(), new.is_null())).as_py():
+                column = pa.chunked_array([pc.coalesce(new, old)])
+        others[name] = column
+    return replace(records, other_columns=others)
+
+
+def _disagree(old: pa.Array, new: pa.Array) -> bool:
+    """Whether some row has a value in both, and they differ by more than spelling."""
+    differs = pc.not_equal(old, new)
+    pairs = pa.table({"old": old.filter(differs), "new": new.filter(differs)})
+    distinct = pairs.group_by(["old", "new"]).aggregate([]).to_pydict().values()
+    return any(level_key(one) != level_key(other) for one, other in zip(*distinct, strict=True))
 
 
 def labels_of(records: Records, name: str) -> pa.Array:

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from trackhmm.analysis.summary import Tally
 from trackhmm.atomic import STANDARD_OUTPUT, check_destination, remove_drafts
@@ -32,6 +32,7 @@ from trackhmm.pipeline.fleet.parts import (
     holds_no_track,
     on_part,
     plan_parts,
+    spill_again,
     spill_file,
     with_study_names,
 )
@@ -72,6 +73,8 @@ class Fleet(Study):
     that had the same files, options and `model`, given by its fingerprint.
     """
 
+    _spills: list[Spill]
+
     def __init__(
         self,
         request: Request,
@@ -92,13 +95,20 @@ class Fleet(Study):
         stamped = files + request.side_files(how)
         self._workspace = Workspace.open(_work_folder(output), stamped, choices)
         self._needed = input_columns(settings)
-        work = partial(
-            spill_file, workspace=self._workspace, options=self._options, columns=self._needed
-        )
+        shared: dict[str, Any] = {
+            "workspace": self._workspace,
+            "options": self._options,
+            "columns": self._needed,
+        }
         try:
+            work = partial(spill_file, **shared)
             self._take_stock(self._cluster.map(work, list(enumerate(files)), "Reading files"))
             names = sorted({name for spill in self._spills for name in spill.tracks})
             self._settle(request, how, names)
+            if self.side_inputs.change_records:
+                again = partial(spill_again, **shared, side_inputs=self.side_inputs)
+                self._spills = self._cluster.map(again, self._spills, "Joining the tables")
+            self._plan()
             decided = sorted({name for spill in self._spills for name in spill.decided})
             self._loader = PartLoader(self._workspace, self._needed, decided, self.side_inputs)
         except InputError:
@@ -116,14 +126,16 @@ class Fleet(Study):
         errors = [one for one in outcomes if isinstance(one, InputError)]
         if not self._spills:
             raise errors[0]
+        self.notes = [note for spill in self._spills for note in spill.notes]
+        self.failures = [str(one) for one in errors if not holds_no_track(one)]
+        self._remark(*(f"Left out {error}" for error in errors if holds_no_track(error)))
+
+    def _plan(self) -> None:
         self.columns = merged_levels(spill.columns for spill in self._spills)
         for name in self._needed:
             if find_column(name, self.columns) is None:
                 raise missing_column(name, self.columns)
         self._plans = plan_parts(self._spills)
-        self.notes = [note for spill in self._spills for note in spill.notes]
-        self.failures = [str(one) for one in errors if not holds_no_track(one)]
-        self._remark(*(f"Left out {error}" for error in errors if holds_no_track(error)))
 
     def _remark(self, *warnings: str) -> None:
         self.notes[0] = replace(self.notes[0], warnings=(*self.notes[0].warnings, *warnings))

@@ -1,8 +1,8 @@
 """Label a part, and carry the results back to the rows of each file."""
 
-import os
 from collections import defaultdict
 from dataclasses import asdict, dataclass, replace
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,6 @@ from trackhmm.options.runs import TrackOptions
 from trackhmm.pipeline.fleet.cluster import Workspace
 from trackhmm.pipeline.fleet.parts import PartLoader, PartPlan, Piece, Spill
 from trackhmm.pipeline.study import Labeller
-from trackhmm.readers import read_records
 from trackhmm.readers.prepared import TRIP
 from trackhmm.readers.user_columns import find_column
 from trackhmm.writers import write_fixes
@@ -67,12 +66,17 @@ def output_names(files: list[Path], suffix: str) -> list[str]:
 
     >>> output_names([Path("in/2024/a.gpx"), Path("in/2024/a.csv.gz"), Path("in/b.parquet")], "")
     ['2024_a.csv', '2024_a_2.csv', 'b.parquet']
+    >>> from pathlib import PureWindowsPath
+    >>> output_names([PureWindowsPath("C:/in/a.csv"), PureWindowsPath("D:/a.csv")], "")
+    ['C_in_a.csv', 'D_a.csv']
     """
-    root = os.path.commonpath([file.parent for file in files])
+    # Files on two drives have no folder in common.
+    levels = zip(*(file.parent.parts for file in files), strict=False)
+    shared = len(list(takewhile(lambda folders: len(set(folders)) == 1, levels)))
     names, taken = [], set()
     for file in files:
         plain = file.with_suffix("") if file.suffix.lower() == ".gz" else file
-        stem = "_".join(plain.relative_to(root).with_suffix("").parts)
+        stem = "_".join(part.strip(":\\/") for part in plain.with_suffix("").parts[shared:])
         ending = suffix or (".parquet" if plain.suffix.lower() == ".parquet" else ".csv")
         name, copy = stem + ending, 1
         while name.lower() in taken:
@@ -102,7 +106,7 @@ def deliver(
     derived = pa.concat_tables(_slice(workspace, *placed) for placed in delivery.pieces)
     place_of_row = np.empty(len(derived), np.intp)
     place_of_row[workspace.table(spill.task)["row"].to_numpy()] = np.arange(len(derived))
-    records = replace(read_records(spill.path, options), track_names=spill.tracks)
+    records = spill.records(options, loader.side_inputs)
     known = loader.side_inputs.known
     has_column = known is None or find_column(known, records.other_columns) is not None
     records = replace(loader.side_inputs, known=known if has_column else None).with_log(records)

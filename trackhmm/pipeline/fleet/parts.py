@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -40,10 +41,14 @@ class Spill:
     columns: dict[str, tuple[str, ...] | None]
     decided: list[str]
     notes: list[NamingNote]
+    task: str
+    as_read: list[str]
+    """The study's names of its tracks, before any table of animals gave them others."""
 
-    @property
-    def task(self) -> str:
-        return f"read-{self.number}"
+    def records(self, options: TrackOptions, side_inputs: SideInputs) -> Records:
+        """The file, read again."""
+        records = replace(read_records(self.path, options), track_names=self.as_read)
+        return side_inputs.applied_to(records)
 
 
 def spill_file(
@@ -51,12 +56,31 @@ def spill_file(
 ) -> Spill | InputError:
     """Spill a file unless that is done already. A fault of the file is returned, not raised."""
     number, path = numbered
-    task = f"read-{number}"
+    try:
+        held = _spill(f"read-{number}", partial(read_records, path, options), workspace, columns)
+    except InputError as error:
+        return error
+    return Spill(number, path, **held, as_read=held["tracks"])
+
+
+def spill_again(
+    spill: Spill,
+    workspace: Workspace,
+    options: TrackOptions,
+    columns: list[str],
+    side_inputs: SideInputs,
+) -> Spill:
+    """With the side inputs, which can be read only once all the tracks' names are known."""
+    read = partial(spill.records, options, side_inputs)
+    return replace(spill, **_spill(f"join-{spill.number}", read, workspace, columns))
+
+
+def _spill(
+    task: str, read: Callable[[], Records], workspace: Workspace, columns: list[str]
+) -> dict[str, Any]:
+    """Set some records aside, and give the fields of a `Spill` that say what they hold."""
     if workspace.note(task) is None:
-        try:
-            records = read_records(path, options)
-        except InputError as error:
-            return error
+        records = read()
         order = np.argsort(records.track, kind="stable")
         table = {"row": order} | {name: getattr(records, name)[order] for name in CORE}
         table["filled"] = filled_cells(records, order)
@@ -73,7 +97,7 @@ def spill_file(
         }
         workspace.finish(task, held, pa.table(table))
     held = workspace.note(task)
-    return Spill(number, path, **held | {"notes": [_as_note(note) for note in held["notes"]]})
+    return held | {"notes": [_as_note(note) for note in held["notes"]], "task": task}
 
 
 def holds_no_track(error: InputError) -> bool:
@@ -87,7 +111,8 @@ def with_study_names(spills: list[Spill]) -> list[Spill]:
     named = []
     for spill in spills:
         renamed = {old: new for _ in spill.notes for old, new in next(renamings).items()}
-        named.append(replace(spill, tracks=[renamed.get(name, name) for name in spill.tracks]))
+        tracks = [renamed.get(name, name) for name in spill.tracks]
+        named.append(replace(spill, tracks=tracks, as_read=tracks))
     return named
 
 

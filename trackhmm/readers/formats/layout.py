@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import accumulate, islice, pairwise
 
 from trackhmm.errors import InputError
 from trackhmm.options.runs import TrackOptions
@@ -15,8 +15,10 @@ from trackhmm.readers.columns.names import (
     geometry_column,
     has_role,
     planar_pairs,
+    words_of,
 )
 from trackhmm.readers.columns.vendors import HEADERLESS
+from trackhmm.readers.columns.vocabulary import LOCAL
 from trackhmm.readers.sheet import MAX_COLUMNS, NotATrackError
 from trackhmm.readers.values.shapes import is_missing
 
@@ -167,6 +169,9 @@ def _headers(line: _Line, below: list[_Line], options: TrackOptions) -> Iterator
         rows, start = [_fields(one, separator) for one in below], line.end
         if rows and _is_units(rows[0], places, times):
             rows, start = rows[1:], below[0].end
+        elif rows and len(rows[0]) == len(names) and _is_lower_header(rows, places):
+            names, rows, start = _stacked(names, rows[0]), rows[1:], below[0].end
+            times = [place for place, name in enumerate(names) if has_role(name, TIME_WORDS)]
         width = _usual_width(rows) or len(names)
         if width < 2:
             continue
@@ -220,6 +225,11 @@ def _is_units(row: list[str], places: list[int], times: list[int]) -> bool:
     has_time = any(re.search(r"\d", row[place]) for place in times)
     says_unit = all(_UNIT.fullmatch(row[place]) for place in places)
     return says_unit and not has_time and not any(map(_NUMERIC.fullmatch, row))
+
+
+def _is_lower_header(rows: list[list[str]], places: list[int]) -> bool:
+    regular = [row for row in rows if len(row) == len(rows[0])]
+    return not any(rows[0][place] for place in places) and _goes_on_with_names(regular)
 
 
 def _usual_width(rows: list[list[str]]) -> int:
@@ -277,15 +287,49 @@ def _by_shape(lines: list[_Line]) -> Layout | None:
         width = _usual_width(rows)
         regular = [row for row in rows if len(row) == width]
         has_numbers = any(_NUMERIC.fullmatch(field) for row in regular for field in row)
-        if width < 2 or 2 * len(regular) <= len(rows) or not has_numbers:
+        # Blanks and the odd comma split prose too.
+        is_table = has_numbers or (separator.character and len(regular) > 1)
+        if width < 2 or 2 * len(regular) < len(rows) or not is_table:
             continue
-        first = next(line for line in lines if len(_fields(line, separator)) == width)
-        names = _fields(first, separator)
+        full = [line for line in lines if len(_fields(line, separator)) == width]
+        rows = [_fields(line, separator) for line in full[:_JUDGED_ROWS]]
+        # A spreadsheet pads a title with empty cells.
+        top = next((at for at, row in enumerate(rows) if sum(map(bool, row)) > 1), 0)
         is_padded = _is_padded(lines[-_JUDGED_ROWS:], separator)
-        if any(map(_NUMERIC.fullmatch, names)):
-            return Layout(separator, [""] * width, first.start, is_padded, has_header=False)
-        return Layout(separator, names, first.end, is_padded)
+        if any(map(_NUMERIC.fullmatch, names := rows[top])):
+            return Layout(separator, [""] * width, full[top].start, is_padded, has_header=False)
+        if _goes_on_with_names(rows[top + 1 :]):
+            top, names = top + 1, _stacked(names, rows[top + 1])
+        return Layout(separator, names, full[top].end, is_padded)
     return None
+
+
+def _goes_on_with_names(rows: list[list[str]]) -> bool:
+    """Whether the first row has no value, and a word such as "date" above a column of them."""
+    if len(rows) < 2 or any(re.match(r"\W*\d", cell) for cell in rows[0]):
+        return False
+    return any(
+        not (TIME_WORDS | LOCAL).isdisjoint(words_of(name))
+        and any(one[:1].isdigit() for one in below)
+        for name, *below in zip(*rows, strict=True)
+    )
+
+
+def _stacked(upper: list[str], lower: list[str]) -> list[str]:
+    """The names in a header of two rows, whose upper cells may each span several columns.
+
+    >>> _stacked(["bird", "On", "", "Off", ""], ["", "date", "time", "date", "time"])
+    ['bird', 'On date', 'On time', 'Off date', 'Off time']
+    """
+    spanning: list[str] = list(accumulate(upper, _last_filled))
+    return [
+        f"{span if below else own} {below}".strip()
+        for own, span, below in zip(upper, spanning, lower, strict=True)
+    ]
+
+
+def _last_filled(left: str, cell: str) -> str:
+    return cell or left
 
 
 def by_character(character: str) -> Separator:

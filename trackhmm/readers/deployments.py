@@ -1,0 +1,157 @@
+"""The table of animals: who wore which logger, when, and what else is known of them."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from trackhmm.arrays import Integers
+from trackhmm.errors import InputError, warn
+from trackhmm.options.runs import TrackOptions
+from trackhmm.phrases import listed, numbered_rows
+from trackhmm.readers.columns.id_names import Rank, rank_of
+from trackhmm.readers.columns.names import key_of
+from trackhmm.readers.columns.tracks import NO_ID
+from trackhmm.readers.period_edges import read_edges
+from trackhmm.readers.periods import Periods, require_order
+from trackhmm.readers.records import NO_TIME
+from trackhmm.readers.sheet import Sheet
+from trackhmm.readers.side_ids import Matching, Roster, ids_in, require_ids
+from trackhmm.readers.side_tables import side_table
+
+_EARLIEST, _LATEST = NO_TIME + 1, np.iinfo(np.int64).max
+
+
+@dataclass(frozen=True, eq=False)
+class Deployments:
+    """Each row is a period in which one logger was on one individual."""
+
+    periods: Periods
+    """Its tracks are the individuals, as the result will name them."""
+    rows: dict[str, Integers]
+    """For each track as it was read, its rows in order of their start."""
+    columns: dict[str, pa.ChunkedArray]
+    """What else the table says."""
+    reading: str
+
+    def roster(self, read: Roster) -> Roster:
+        """The study's tracks once the loggers have their wearers' names."""
+        wearers = {track for track in self.periods.tracks if track is not None}
+        if wearers == self.rows.keys():
+            return read
+        return Roster(sorted(wearers | (set(read.names) - self.rows.keys())), False)
+
+
+def read_deployments(source: Any, options: TrackOptions, roster: Roster) -> Deployments:
+    """Each start or end may be empty or absent. A fix at the very end is still deployed."""
+    with side_table(source, "deployments", options) as (sheet, name):
+        edges = read_edges(sheet, options)
+        matching = require_ids(sheet, roster, edges.columns)
+        if matching.column is None and not edges.columns and sheet.n_rows > 1:
+            raise InputError(
+                f"none of its columns {listed(sheet.columns)} is a track, a start or an end. "
+                "Rename the right ones so."
+            )
+        start = np.where(edges.start == NO_TIME, _EARLIEST, edges.start)
+        end = np.where(edges.end == NO_TIME, _LATEST, edges.end + 1)
+        require_order(start, end)
+        wearer_column = _wearer_column(sheet, matching)
+        wearers = _wearers(sheet, matching, wearer_column)
+        rows = _rows_by_logger(matching, start)
+        cut = _end_at_next_wearer(rows, wearers, start, end)
+        named_by = wearer_column or matching.column
+        columns = {
+            key: column
+            for key, column in sheet.columns.items()
+            if key not in (named_by, *edges.columns) and key_of(key) != "track"
+        }
+    if edges.unused:
+        warn(
+            f"{name}: the times in {listed(edges.unused)} were not used. If they start or end the "
+            "deployments, name the column 'start' or 'end', and its clock 'start_time' or "
+            "'end_time'."
+        )
+    if cut:
+        warn(
+            f"{name}: the logger of {numbered_rows(cut)} goes on another individual before that "
+            "row ends. Its fixes until then count as worn; give the true end."
+        )
+    if columns and (absent := [track for track in roster.names if track not in rows]):
+        warn(
+            f"{name}: no row is about track {listed(absent, 10)}, so {listed(columns, 3)} stays "
+            "empty there. Add a row, or check the spelling."
+        )
+    reading = [
+        matching.describe(),
+        *([f"individual from {wearer_column}"] if wearer_column else []),
+        edges.description,
+        *([f"added {listed(columns, 8)}"] if columns else []),
+    ]
+    periods = Periods(name, wearers, start, end, [])
+    return Deployments(periods, rows, columns, f"Deployments in {name}: {'; '.join(reading)}.")
+
+
+def _wearer_column(sheet: Sheet, matching: Matching) -> str | None:
+    """The column of individuals, if the tracks are loggers that don't each have one to itself."""
+    if matching.column is None or key_of(matching.column) == "track":
+        return None
+    rank = rank_of(matching.column)
+    if rank.is_individual and not _is_of_deployments(matching.column):
+        return None
+    loggers = ids_in(sheet, matching.column)
+    for name in sorted(sheet.columns, key=rank_of):
+        is_named = rank_of(name).is_individual or (rank.is_device and rank_of(name) == Rank.BARE_ID)
+        if name == matching.column or not is_named or _is_of_deployments(name):
+            continue
+        pairs = {
+            pair for pair in zip(loggers, ids_in(sheet, name), strict=True) if not NO_ID & set(pair)
+        }
+        n_loggers, n_wearers = (len({pair[side] for pair in pairs}) for side in (0, 1))
+        # A bare `bird` that many loggers share is a species.
+        if pairs and (rank_of(name) != Rank.BARE_INDIVIDUAL or 2 * n_wearers >= len(pairs)):
+            return name if min(n_loggers, n_wearers) < len(pairs) else None
+    return None
+
+
+def _is_of_deployments(column: str) -> bool:
+    return "deploy" in key_of(column)
+
+
+def _wearers(sheet: Sheet, matching: Matching, column: str | None) -> list[str | None]:
+    """The name that each row's track gets; None for a row that names no track."""
+    names: list[str | None] = [tracks[0] if tracks else None for tracks in matching.tracks]
+    for source in (matching.column if matching.by_prefix else None, column):
+        for row, text in enumerate(ids_in(sheet, source) if source else ()):
+            if names[row] is not None and text not in NO_ID:
+                names[row] = text
+    return names
+
+
+def _rows_by_logger(matching: Matching, start: Integers) -> dict[str, Integers]:
+    rows = defaultdict(list)
+    for row in np.argsort(start, kind="stable"):
+        for track in matching.tracks[row]:
+            rows[track].append(row)
+    return {track: np.array(found) for track, found in rows.items()}
+
+
+def _end_at_next_wearer(
+    rows: dict[str, Integers], wearers: list[str | None], start: Integers, end: Integers
+) -> list[int]:
+    """A logger is on one individual at a time. Give the rows whose `end` had to be moved."""
+    cut = set()
+    for logger, own in rows.items():
+        for row, following in pairwise(own):
+            if wearers[row] == wearers[following] or end[row] <= start[following]:
+                continue
+            if start[row] == start[following]:
+                raise InputError(
+                    f"{numbered_rows([row, following])} put {logger!r} on both {wearers[row]!r} "
+                    f"and {wearers[following]!r}. Give each a 'start' that tells them apart."
+                )
+            cut |= {int(row)} if end[row] > start[following] + 1 else set()
+            end[row] = start[following]
+    return sorted(cut)
