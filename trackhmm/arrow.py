@@ -100,9 +100,23 @@ def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     try:
         if pa.types.is_duration(column.type):
             column = column.cast(pa.duration("ns")).cast(pa.int64()).cast(pa.time64("ns"))
+        if pa.types.is_floating(column.type):
+            return pa.chunked_array(map(floats_as_text, column.chunks), pa.string())
         return column.cast(pa.string())
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
         return pa.chunked_array([pa.nulls(len(column), pa.string())])
+
+
+def floats_as_text(numbers: pa.Array) -> pa.Array:
+    """Whole numbers keep all their digits: R and pandas hold ids such as an IMEI as floats."""
+    texts = numbers.cast(pa.string())
+    values = to_numpy(numbers.cast(pa.float64()), np.float64, 0)
+    is_long = (np.abs(values) >= 1e9) & (np.abs(values) < 2.0**63)
+    is_long[is_long] = values[is_long] % 1 == 0
+    if not is_long.any():
+        return texts
+    digits = from_numpy(np.where(is_long, values, 0).astype(np.int64)).cast(pa.string())
+    return pc.if_else(from_numpy(is_long), digits, texts)
 
 
 def empty_as_null(texts: pa.Array) -> pa.Array:

@@ -11,6 +11,7 @@ import pytest
 
 from trackhmm.errors import InputError
 from trackhmm.readers import parse_numbers
+from trackhmm.readers.formats.decoding import Allowance
 from trackhmm.readers.formats.tables import worksheets
 
 TIMES = ["2020-06-01 10:00:00", "2020-06-01 10:01:00.5", None]
@@ -124,7 +125,7 @@ def test_a_stray_cell_far_below_a_table_takes_no_room(tmp_path):
     book.active.append([datetime(2020, 6, 2), 1.6, 50.6])
     book.active["Z1048576"] = "stray"
     book.save(tmp_path / "gulls.xlsx")
-    [(_, text)] = worksheets(tmp_path / "gulls.xlsx")
+    [(_, text)] = worksheets(tmp_path / "gulls.xlsx", Allowance(0))
     assert len(text.splitlines()) == 3
 
 

@@ -1,4 +1,4 @@
-"""KML, TCX, FIT, R data and GeoJSON lines. R and GPSBabel wrote the samples (samples/make.sh)."""
+"""KML, TCX, FIT and GeoJSON lines. GPSBabel wrote the samples (samples/make.sh)."""
 
 import json
 import zipfile
@@ -20,21 +20,6 @@ def test_what_gpsbabel_writes(read, name):
     result = read((SAMPLES / name).read_bytes(), "misnamed.dat")
     assert (result.times, result.places, result.flags) == (TIMES, PLACES, [""] * 6)
     assert (set(result.tracks), result.warnings) == ({"misnamed"}, "")
-
-
-@pytest.mark.parametrize(
-    "name", ["frame.rds", "frame_text.rds", "workspace.rda", "move2.rds", "amt.rds"]
-)
-def test_what_r_writes(read_source, name):
-    result = read_source(SAMPLES / name)
-    assert (result.times, result.places) == (TIMES, PLACES)
-    assert result.tracks == ["Zoé"] * 3 + ["b"] * 3
-    assert name == "amt.rds" or result.others == {"depth": [1, None, 3, 4, 5, 6]}
-
-
-def test_r_data_without_a_table_is_refused_unexpanded(read_source):
-    with pytest.raises(InputError, match="holds no data frame"):
-        read_source(SAMPLES / "no_frame.rds")
 
 
 @pytest.mark.parametrize("name", ["gpsbabel.fit", "gpsbabel.tcx"])

@@ -26,7 +26,7 @@ from trackhmm.readers.formats import (
     Loaders,
     read_text,
 )
-from trackhmm.readers.formats.decoding import check_archive, unpacked_head
+from trackhmm.readers.formats.decoding import Allowance, unpacked_head
 from trackhmm.readers.interpreting import Origin
 from trackhmm.readers.sheet import NoFixesError, NotATrackError, Sheet, tidy_text
 
@@ -57,7 +57,10 @@ def sheets_of(path: Path, options: TrackOptions) -> list[UnreadSheet]:
     origin = origin_of(path)
     if not path.is_file():
         # A pipe can be read only once.
-        return [UnreadSheet(origin, partial(read_text, io.BytesIO(path.read_bytes()), options))]
+        content = path.read_bytes()
+        load = partial(read_text, io.BytesIO(content), options, Allowance(len(content)))
+        return [UnreadSheet(origin, load)]
+    allowance = Allowance(path.stat().st_size)
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
         file.seek(0)
@@ -66,11 +69,11 @@ def sheets_of(path: Path, options: TrackOptions) -> list[UnreadSheet]:
         with _open_archive(path) as archive:
             members = archive.namelist()
         if _WORKBOOK_PARTS.isdisjoint(members):
-            return list(_members(path, members, options))
-    loaders: Loaders = {"": partial(_read_text_file, path, options)}
+            return list(_members(path, members, options, allowance))
+    loaders: Loaders = {"": partial(_read_text_file, path, options, allowance)}
     formats = (one for one in FILE_FORMATS if one.recognises(inside if one.is_packed else head))
     if found := next(formats, None):
-        loaders = found.open(path, options)
+        loaders = found.open(path, options, allowance)
     if not loaders:
         raise NoFixesError("the workbook is empty. Export it again.")
     if list(loaders) == [""]:
@@ -85,9 +88,9 @@ def sheets_of(path: Path, options: TrackOptions) -> list[UnreadSheet]:
     ]
 
 
-def _read_text_file(path: Path, options: TrackOptions) -> Sheet:
+def _read_text_file(path: Path, options: TrackOptions, allowance: Allowance) -> Sheet:
     with path.open("rb") as file:
-        return read_text(file, options)
+        return read_text(file, options, allowance)
 
 
 def _with_partitions(sheet: Sheet, path: Path) -> Sheet:
@@ -104,15 +107,25 @@ def _open_archive(path: Path) -> zipfile.ZipFile:
         raise InputError("the file is damaged or cut short. Copy or export it again.") from error
 
 
-def _members(path: Path, names: list[str], options: TrackOptions) -> Iterator[UnreadSheet]:
+def _members(
+    path: Path, names: list[str], options: TrackOptions, allowance: Allowance
+) -> Iterator[UnreadSheet]:
     """A zip archive is read like a folder of text files."""
     outer = origin_of(path)
-    members = [PurePosixPath(name) for name in sorted(names)]
-    wanted = [
-        member
-        for member in members
-        if has_suffix(member, TEXT_SUFFIXES) and not any(map(is_hidden, member.parts))
+    # Some programs write ./doc.kml, and some on Windows files\doc.kml.
+    members = {PurePosixPath(name.replace("\\", "/")): name for name in sorted(names)}
+    shown = [
+        one
+        for one, name in members.items()
+        if name[-1:] != "/" and not any(map(is_hidden, one.parts))
     ]
+    wanted = [member for member in shown if has_suffix(member, TEXT_SUFFIXES)]
+    if path.suffix.lower() == ".kmz":
+        # The rest of a KMZ file is what its balloons show.
+        wanted = [member for member in wanted if member.suffix.lower() == ".kml"] or wanted
+    elif len(shown) == 1 and has_suffix(PurePath(path.stem), TEXT_SUFFIXES):
+        # pandas and others give the only member of a.csv.zip the archive's own name.
+        wanted = shown
     if not wanted:
         raise NotATrackError(
             "the archive has no CSV, GPX, KML or FIT file. Unpack it and name the files."
@@ -120,17 +133,19 @@ def _members(path: Path, names: list[str], options: TrackOptions) -> Iterator[Un
     for member in wanted:
         folder = (*(outer.folder or ()), outer.stem, *member.parent.parts)
         origin = Origin(f"{outer.name} [{member}]", stem_of(member), folder)
+        if member.name == path.name:
+            origin = replace(outer, stem=stem_of(PurePath(path.stem)))
         # A KMZ file's own name says more than that of the doc.kml in it.
         origin = outer if len(wanted) == 1 and member.suffix.lower() == ".kml" else origin
-        yield UnreadSheet(origin, partial(_read_member, path, str(member), options))
+        yield UnreadSheet(origin, partial(_read_member, path, members[member], options, allowance))
 
 
-def _read_member(path: Path, name: str, options: TrackOptions) -> Sheet:
+def _read_member(path: Path, name: str, options: TrackOptions, allowance: Allowance) -> Sheet:
     with _open_archive(path) as archive:
-        check_archive(archive)
+        allowance.spend(archive.getinfo(name).file_size)
         try:
             with archive.open(name) as member:
-                return read_text(member, options)
+                return read_text(member, options, allowance)
         except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError) as error:
             raise InputError(f"it can't be unpacked ({error}). Unpack it yourself.") from error
 

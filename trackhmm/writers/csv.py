@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from trackhmm.arrow import from_strings, to_bytes, to_numpy
+from trackhmm.arrow import floats_as_text, from_strings, to_bytes, to_numpy
 from trackhmm.compiled import compiled
 from trackhmm.progress import progress
 from trackhmm.readers.records import NO_TIME
@@ -89,6 +89,8 @@ def _spelled(column: pa.Array) -> pa.Array:
         return _spelled(column.dictionary).take(column.indices)
     if pa.types.is_string(kind) or pa.types.is_large_string(kind):
         return _guarded(column.cast(pa.string()))
+    if pa.types.is_floating(kind):
+        return floats_as_text(column)
     if pa.types.is_primitive(kind) and not pa.types.is_duration(kind):
         return column.cast(pa.string())
     values = [None if value is None else str(value) for value in column.to_pylist()]

@@ -15,8 +15,8 @@ from typing import IO
 
 from trackhmm.options.runs import TrackOptions
 from trackhmm.progress import progress
-from trackhmm.readers.formats import r_data, tables
-from trackhmm.readers.formats.decoding import BLOCK_BYTES, byte_blocks, utf8_blocks
+from trackhmm.readers.formats import r_data, r_serialization, tables
+from trackhmm.readers.formats.decoding import BLOCK_BYTES, Allowance, byte_blocks, utf8_blocks
 from trackhmm.readers.formats.delimited import read_delimited
 from trackhmm.readers.formats.fit import is_fit, read_fit
 from trackhmm.readers.formats.gpx import read_gpx
@@ -54,15 +54,15 @@ class FileFormat:
 
     suffixes: tuple[str, ...]
     recognises: Callable[[bytes], object]
-    open: Callable[[Path, TrackOptions], Loaders]
+    open: Callable[[Path, TrackOptions, Allowance], Loaders]
     is_packed: bool = False
     """Whether it is recognised by its content once that is decompressed."""
 
 
-def read_text(raw: IO[bytes], options: TrackOptions) -> Sheet:
+def read_text(raw: IO[bytes], options: TrackOptions, allowance: Allowance) -> Sheet:
     """Any of the `TEXT_FORMATS`, or FIT, which is a stream too; compressed or not."""
     warnings: list[str] = []
-    content = byte_blocks(raw, warnings)
+    content = byte_blocks(raw, warnings, allowance)
     if is_fit(start := next(content, b"")):
         return read_fit(b"".join([start, *content]), warnings)
     blocks = utf8_blocks(chain([start], content), options.encoding, warnings)
@@ -80,27 +80,31 @@ def read_text(raw: IO[bytes], options: TrackOptions) -> Sheet:
     return next(one for one in TEXT_FORMATS if one.recognises(head)).read(blocks, options, warnings)
 
 
-def _open_workbook(path: Path, options: TrackOptions) -> Loaders:
+def _open_workbook(path: Path, options: TrackOptions, allowance: Allowance) -> Loaders:
     as_utf8 = replace(options, encoding="utf-8")
     return {
-        name: partial(read_text, io.BytesIO(csv), as_utf8) for name, csv in tables.worksheets(path)
+        name: partial(read_text, io.BytesIO(csv), as_utf8, allowance)
+        for name, csv in tables.worksheets(path, allowance)
     }
 
 
-def _open_layers(path: Path, _: TrackOptions, driver: str = "") -> Loaders:
+def _open_layers(path: Path, *_: object, driver: str = "") -> Loaders:
     names = tables.layer_names(path, driver)
     return {name: partial(tables.read_layer, path, driver, name) for name in names}
 
 
-def _open_geojson(path: Path, options: TrackOptions) -> Loaders:
+def _open_geojson(path: Path, options: TrackOptions, allowance: Allowance) -> Loaders:
     if (lines := read_timed_lines(path, options)) is not None:
         return {"": lambda: lines}
-    return _open_layers(path, options, "GeoJSON:")
+    return _open_layers(path, driver="GeoJSON:")
 
 
-def _open_r_data(path: Path, _: TrackOptions) -> Loaders:
+def _open_r_data(path: Path, options: TrackOptions, allowance: Allowance) -> Loaders:
+    # Objects that are no tracks take only the room of their bytes, so more of those are allowed.
+    for_bytes = Allowance(path.stat().st_size, times_free=8)
     with path.open("rb") as file:
-        return r_data.r_tables(b"".join(byte_blocks(file, [])))
+        content = b"".join(byte_blocks(file, [], for_bytes))
+    return r_data.r_tables(content, options, allowance)
 
 
 def _starts_with(*signatures: bytes) -> Callable[[bytes], bool]:
@@ -112,7 +116,7 @@ FILE_FORMATS = (
     FileFormat(
         (".parquet", ".pq"),
         _starts_with(b"PAR1"),
-        lambda path, _: {"": partial(tables.read_parquet, path)},
+        lambda path, *_: {"": partial(tables.read_parquet, path)},
     ),
     # GDAL opens much else, including files that point at other files, so it is given only these.
     FileFormat(
@@ -121,7 +125,9 @@ FILE_FORMATS = (
         _open_layers,
     ),
     FileFormat((".geojson",), _JSON.match, _open_geojson),
-    FileFormat((".rds", ".rda", ".rdata"), r_data.SIGNATURE.match, _open_r_data, is_packed=True),
+    FileFormat(
+        (".rds", ".rda", ".rdata"), r_serialization.SIGNATURE.match, _open_r_data, is_packed=True
+    ),
     FileFormat(
         (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
         _starts_with(ZIP_SIGNATURE, b"\xd0\xcf\x11\xe0"),

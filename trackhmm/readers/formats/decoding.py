@@ -7,18 +7,22 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from io import BufferedIOBase
 from itertools import chain
 from typing import IO
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from trackhmm.errors import InputError
 
 BLOCK_BYTES = 1 << 23
 MAX_EXPANSION = 200
 """Tracks compress 5 to 30 times. Beyond `FREE_BYTES`, more than this is a decompression bomb."""
-FREE_BYTES = 1 << 27
+FREE_BYTES = 1 << 25
 
+_STRINGS = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], BufferedIOBase]] = {
     b"\x1f\x8b": lambda raw: gzip.GzipFile(fileobj=raw),
     b"BZh": bz2.BZ2File,
@@ -39,26 +43,39 @@ _AS_WINDOWS_1252 = {
 }
 
 
-def check_expansion(packed: int, unpacked: int) -> None:
-    if unpacked > max(FREE_BYTES, MAX_EXPANSION * packed):
-        raise InputError(
-            f"it expands to more than {MAX_EXPANSION} times its size, which no track does. If it "
-            "is one, decompress it first."
-        )
+class Allowance:
+    """How much a file may unpack to, in text and in tables, which bounds time and memory.
+
+    Every reader draws on it for whatever takes more room than it did in the file.
+    """
+
+    def __init__(self, file_bytes: int, times_free: int = 1) -> None:
+        self.left = max(times_free * FREE_BYTES, MAX_EXPANSION * file_bytes)
+
+    def spend(self, n_bytes: int) -> None:
+        self.left -= n_bytes
+        if self.left < 0:
+            raise InputError(
+                f"it expands to more than {MAX_EXPANSION} times its size, which no track does. If "
+                "it is one, decompress it, or save only the fixes as plain CSV."
+            )
+
+    def spend_on(self, columns: Iterable[pa.ChunkedArray]) -> None:
+        """Pay for columns as if each repeated value were written out."""
+        for chunk in (chunk for column in columns for chunk in column.chunks):
+            self.spend(chunk.nbytes)
+            if pa.types.is_dictionary(chunk.type) and chunk.type.value_type in _STRINGS:
+                lengths = pc.binary_length(chunk.dictionary).take(chunk.indices)
+                self.spend(pc.sum(lengths).as_py() or 0)
 
 
-def check_archive(archive: zipfile.ZipFile) -> None:
-    members = archive.infolist()
-    check_expansion(sum(m.compress_size for m in members), sum(m.file_size for m in members))
-
-
-def byte_blocks(raw: IO[bytes], warnings: list[str]) -> Iterator[bytes]:
+def byte_blocks(raw: IO[bytes], warnings: list[str], allowance: Allowance) -> Iterator[bytes]:
     """The content in large blocks. An archive that was cut short gives what it has."""
     block = raw.read(BLOCK_BYTES)
     for magic, decompressor in _DECOMPRESSORS.items():
         if block.startswith(magic):
             raw.seek(0)
-            yield from _decompressed(decompressor(raw), raw, warnings)
+            yield from _decompressed(decompressor(raw), warnings, allowance)
             return
     while block:
         yield block
@@ -78,14 +95,15 @@ def unpacked_head(raw: IO[bytes], size: int) -> bytes:
     return head
 
 
-def _decompressed(stream: BufferedIOBase, raw: IO[bytes], warnings: list[str]) -> Iterator[bytes]:
-    block, total = bytearray(), 0
+def _decompressed(
+    stream: BufferedIOBase, warnings: list[str], allowance: Allowance
+) -> Iterator[bytes]:
+    block = bytearray()
     try:
         # Unlike `read`, `read1` does not discard what came before the cut.
         while part := stream.read1(BLOCK_BYTES):
             block += part
-            total += len(part)
-            check_expansion(raw.tell(), total)
+            allowance.spend(len(part))
             if len(block) >= BLOCK_BYTES:
                 yield bytes(block)
                 block.clear()

@@ -17,7 +17,7 @@ from trackhmm.arrays import Floats
 from trackhmm.errors import InputError, ignoring_warnings
 from trackhmm.phrases import shortened
 from trackhmm.plain_paths import readable_by_gdal
-from trackhmm.readers.formats.decoding import check_archive
+from trackhmm.readers.formats.decoding import Allowance
 from trackhmm.readers.sheet import NotATrackError, Points, Sheet, column_keys
 
 _POINT_TYPE, _POLYGON_TYPE = 0, 3
@@ -142,13 +142,13 @@ def _from_columns(names: list[str], columns: list[pa.ChunkedArray], n_rows: int)
     return Sheet(dict(zip(column_keys(names), plain, strict=True)), n_rows)
 
 
-def worksheets(path: Path) -> Iterator[tuple[str, bytes]]:
+def worksheets(path: Path, allowance: Allowance) -> Iterator[tuple[str, bytes]]:
     """Each worksheet that holds anything, as CSV: it has titles and stray rows just as text has."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
         with path.open("rb") as file:
-            workbook = CalamineWorkbook.from_filelike(_compacted(file))
+            workbook = CalamineWorkbook.from_filelike(_compacted(file, allowance))
         for name in workbook.sheet_names:
             if rows := workbook.get_sheet_by_name(name).to_python():
                 text = io.StringIO()
@@ -158,13 +158,13 @@ def worksheets(path: Path) -> Iterator[tuple[str, bytes]]:
         raise InputError(f"the workbook can't be read ({error}). Save it as CSV.") from error
 
 
-def _compacted(file: IO[bytes]) -> IO[bytes]:
+def _compacted(file: IO[bytes], allowance: Allowance) -> IO[bytes]:
     """A workbook without its long runs of empty rows, whose cells would all take up memory."""
     if not zipfile.is_zipfile(file):
         file.seek(0)
         return file
     with zipfile.ZipFile(file) as archive:
-        check_archive(archive)
+        allowance.spend(sum(member.file_size for member in archive.infolist()))
         sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/sheet"))
         sparse = {name for name in sheets if _is_sparse(archive.read(name))}
         if sparse:
