@@ -10,7 +10,12 @@ from trackhmm.arrays import Floats, Integers, Mask
 from trackhmm.arrow import factorize, from_numpy
 from trackhmm.errors import InputError
 from trackhmm.readers.columns.names import key_of
-from trackhmm.readers.columns.vendors import ARGOS_CLASS_COLUMN, SENSOR_COLUMN, are_from_gps
+from trackhmm.readers.columns.vendors import (
+    ARGOS_CLASS_COLUMN,
+    SENSOR_COLUMN,
+    are_from_gps,
+    matching,
+)
 from trackhmm.readers.records import ELLIPSE
 from trackhmm.readers.sheet import Sheet
 from trackhmm.readers.user_columns import NO_TEXT, find_column, missing_column
@@ -93,7 +98,7 @@ def _argos_classes(sheet: Sheet, position_columns: list[str]) -> tuple[Integers,
         elif not {"a", "b"} & set(classes):
             continue
         counts = np.bincount(codes, minlength=len(classes))
-        n_odd = counts[[not re.fullmatch(rf"[0-3abz]?|{_PRECISE}", one) for one in classes]].sum()
+        n_odd = counts[~matching(classes, rf"[0-3abz]?|{_PRECISE}")].sum()
         if n_odd < _FEW_ODD * counts[np.isin(classes, [*_ARGOS_CLASSES])].sum():
             return codes, classes
     return None
@@ -101,11 +106,11 @@ def _argos_classes(sheet: Sheet, position_columns: list[str]) -> tuple[Integers,
 
 def _are_precise(sheet: Sheet, codes: Integers, classes: list[str]) -> Mask:
     """The rows that are from a GPS or typed in. Where nothing says so, those of most are."""
-    precise = np.array([bool(re.fullmatch(_PRECISE, one)) for one in classes])[codes]
+    precise = matching(classes, _PRECISE)[codes]
     for name, column in sheet.columns.items():
         if SENSOR_COLUMN.fullmatch(key_of(name)):
             kinds, texts = factorize(column)
-            precise |= np.array([bool(re.fullmatch(_PRECISE, one.lower())) for one in texts])[kinds]
+            precise |= matching(texts, _PRECISE)[kinds]
     is_blank = np.equal(classes, "")[codes]
     return is_blank if not precise.any() and is_blank.mean() > 1 / 2 else precise
 

@@ -22,7 +22,7 @@ ARGOS_CLASS_COLUMN = r"(argos)?(lc|(loc|location)?(class|quality))"
 _MARKS = (
     (r"flag", r"marked_invalid"),
     (r"visible", _FALSE),
-    (r"(gps|fix|is|position)?valid(ity)?(fix)?", rf"{_FALSE}|{_FAILED}"),
+    (r"(gps|fix|is|position)?valid(ity)?(gps)?(fix|position)?", rf"{_FALSE}|{_FAILED}"),
     (r"(.*marked|is)?outlier|(is)?invalid", _TRUE),
     (r"(gps)?fix(type|status|mode|quality|attempt)?|gpsstatus", _FAILED),
     (r"status", r"no ?fix|invalid( fix)?|not ?enough ?sats|bad"),
@@ -110,7 +110,7 @@ def marked_invalid(sheet: Sheet, position_columns: list[str]) -> NDArray[np.bool
             patterns.append("0")
         if "A" in texts or "sentence" in sheet.columns:  # NMEA marks a fix A or V, for void
             patterns.append("v")
-        marked = _matching(texts, "|".join(patterns))[codes]
+        marked = matching(texts, "|".join(patterns))[codes]
         if key.endswith("outlier"):
             marked &= ~_overruled(sheet)
         invalid |= marked
@@ -119,7 +119,7 @@ def marked_invalid(sheet: Sheet, position_columns: list[str]) -> NDArray[np.bool
 
 def _is_quality_code(texts: list[str], n_rows: int) -> bool:
     """Whether 0 means no fix. It does not in a count of fixes, or among the Argos classes."""
-    return 1 < len(texts) <= min(9, n_rows - 1) and bool(_matching(texts, r"\d?").all())
+    return 1 < len(texts) <= min(9, n_rows - 1) and bool(matching(texts, r"\d?").all())
 
 
 def _overruled(sheet: Sheet) -> NDArray[np.bool_]:
@@ -127,12 +127,13 @@ def _overruled(sheet: Sheet) -> NDArray[np.bool_]:
     for name, column in sheet.columns.items():
         if key_of(name) == "manuallymarkedvalid":
             codes, texts = factorize(column)
-            return _matching(texts, _TRUE)[codes]
+            return matching(texts, _TRUE)[codes]
     return np.zeros(sheet.n_rows, np.bool_)
 
 
-def _matching(texts: list[str], pattern: str) -> NDArray[np.bool_]:
-    return np.array([bool(re.fullmatch(pattern, text.strip().lower())) for text in texts])
+def matching(texts: list[str], pattern: str) -> NDArray[np.bool_]:
+    """Which texts match as a whole, whatever their letter case and padding."""
+    return np.array([bool(re.fullmatch(pattern, text.strip().lower())) for text in texts], bool)
 
 
 def mixed_sensor_warnings(sheet: Sheet) -> list[str]:
@@ -140,8 +141,8 @@ def mixed_sensor_warnings(sheet: Sheet) -> list[str]:
     for name, column in sheet.columns.items():
         if SENSOR_COLUMN.fullmatch(key_of(name)):
             _, texts = factorize(column)
-            coarse = _matching(texts, ".*(argos|geolocat|radio).*")
-            if coarse.any() and _matching(texts, ".*(gps|fastloc).*").any():
+            coarse = matching(texts, ".*(argos|geolocat|radio).*")
+            if coarse.any() and matching(texts, ".*(gps|fastloc).*").any():
                 return [
                     f"{name!r} shows both {texts[coarse.argmax()]!r} and GPS positions. The first "
                     "can be kilometres out, which distorts speeds: keep only the GPS rows, or "

@@ -44,8 +44,9 @@ class TextFormat:
 
     suffixes: tuple[str, ...]
     recognises: Callable[[bytes], object]
-    read: Callable[[Iterator[bytes], TrackOptions, list[str]], Sheet]
-    """From blocks of text, the options and a list to add warnings to."""
+    """From the first block of text."""
+    read: Callable[[Iterator[bytes], TrackOptions, list[str], Allowance], Sheet]
+    """From blocks of text, the options, a list to add warnings to, and the file's allowance."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def read_text(raw: IO[bytes], options: TrackOptions, allowance: Allowance) -> Sh
     warnings: list[str] = []
     content = byte_blocks(raw, warnings, allowance)
     if is_fit(start := next(content, b"")):
-        return read_fit(b"".join([start, *content]), warnings)
+        return read_fit(b"".join([start, *content]), warnings, allowance)
     blocks = utf8_blocks(chain([start], content), options.encoding, warnings)
     first = next(blocks)
     head = first[:HEAD_BYTES]
@@ -77,7 +78,8 @@ def read_text(raw: IO[bytes], options: TrackOptions, allowance: Allowance) -> Sh
         )
     is_long = len(first) >= BLOCK_BYTES // 2
     blocks = chain([first], progress(blocks, "Reading") if is_long else blocks)
-    return next(one for one in TEXT_FORMATS if one.recognises(head)).read(blocks, options, warnings)
+    found = next(one for one in TEXT_FORMATS if one.recognises(first))
+    return found.read(blocks, options, warnings, allowance)
 
 
 def _open_workbook(path: Path, options: TrackOptions, allowance: Allowance) -> Loaders:
@@ -94,7 +96,7 @@ def _open_layers(path: Path, *_: object, driver: str = "") -> Loaders:
 
 
 def _open_geojson(path: Path, options: TrackOptions, allowance: Allowance) -> Loaders:
-    if (lines := read_timed_lines(path, options)) is not None:
+    if (lines := read_timed_lines(path, options, allowance)) is not None:
         return {"": lambda: lines}
     return _open_layers(path, driver="GeoJSON:")
 
@@ -138,11 +140,15 @@ TEXT_FORMATS = (
     TextFormat((".kml",), lambda head: root_of(head) in ("kml", "Document", "Folder"), read_kml),
     TextFormat((".tcx",), lambda head: root_of(head) == "TrainingCenterDatabase", read_tcx),
     TextFormat((".gpx",), _XML.match, read_gpx),
-    TextFormat((".nmea",), is_nmea, lambda blocks, _, warnings: read_nmea(blocks, warnings)),
+    TextFormat(
+        (".nmea",),
+        lambda block: is_nmea(block[:HEAD_BYTES]),
+        lambda blocks, _, warnings, __: read_nmea(blocks, warnings),
+    ),
     TextFormat(
         (".csv", ".tsv", ".txt", ".tab", ".dat", ".log", ".pos", ".plt"),
         lambda _: True,
-        read_delimited,
+        lambda blocks, options, warnings, _: read_delimited(blocks, options, warnings),
     ),
 )
 TEXT_SUFFIXES = (*(suffix for one in TEXT_FORMATS for suffix in one.suffixes), ".fit")

@@ -21,6 +21,8 @@ BLOCK_BYTES = 1 << 23
 MAX_EXPANSION = 200
 """Tracks compress 5 to 30 times. Beyond `FREE_BYTES`, more than this is a decompression bomb."""
 FREE_BYTES = 1 << 25
+OBJECT_BYTES = 64
+"""What a reader pays for each thing that it holds as a Python object."""
 
 _STRINGS = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], BufferedIOBase]] = {

@@ -4,6 +4,7 @@ import io
 from datetime import datetime
 
 from trackhmm.errors import InputError
+from trackhmm.readers.formats.decoding import Allowance
 from trackhmm.readers.formats.rows import RowTable
 from trackhmm.readers.sheet import NoFixesError, Sheet
 
@@ -15,11 +16,11 @@ def is_fit(head: bytes) -> bool:
     return head[8:12] == b".FIT" and head[0] in (12, 14)
 
 
-def read_fit(content: bytes, warnings: list[str]) -> Sheet:
+def read_fit(content: bytes, warnings: list[str], allowance: Allowance) -> Sheet:
     """One row for each `record` message, with a column for each of its fields."""
     import fitdecode
 
-    table = RowTable()
+    table = RowTable(allowance)
     try:
         reader = fitdecode.FitReader(
             io.BytesIO(content),

@@ -7,8 +7,16 @@ from functools import partial
 from xml.parsers import expat
 
 from trackhmm.options.runs import TrackOptions
+from trackhmm.readers.formats.decoding import Allowance
 from trackhmm.readers.formats.rows import RowTable
-from trackhmm.readers.formats.xml_stream import MAX_DEPTH, feeds_of, new_parser, parse, too_deep
+from trackhmm.readers.formats.xml_stream import (
+    ELEMENT_BYTES,
+    MAX_DEPTH,
+    feeds_of,
+    new_parser,
+    parse,
+    too_deep,
+)
 from trackhmm.readers.sheet import NoFixesError, NotATrackError, Sheet
 
 _POINT = re.compile(rb"<(?:\w+:)?trkpt\b")
@@ -17,9 +25,11 @@ _VALUE = re.compile(r'(?<==")[^"<]*(?=")|(?<=>)[^<>\s][^<>]*(?=<)')
 _LONGEST_TEMPLATE = 10_000
 
 
-def read_gpx(blocks: Iterator[bytes], options: TrackOptions, warnings: list[str]) -> Sheet:
+def read_gpx(
+    blocks: Iterator[bytes], options: TrackOptions, warnings: list[str], allowance: Allowance
+) -> Sheet:
     """One row per `trkpt`, with a column for each kind of element in it. `blocks` are UTF-8."""
-    collector = Collector()
+    collector = Collector(allowance)
     shortcut = partial(_store_uniform_points, collector=collector)
     parse(collector.parser, feeds_of(blocks, _POINT_END), _POINT, warnings, shortcut)
     if not len(table := collector.table):
@@ -27,7 +37,7 @@ def read_gpx(blocks: Iterator[bytes], options: TrackOptions, warnings: list[str]
             f"it has no track points (waypoints: {collector.seen['wpt']:,}, route points: "
             f"{collector.seen['rtept']:,}). Export the recorded track from the device."
         )
-    sheet = Sheet(table.columns(), len(table), warnings, is_standard=True)
+    sheet = Sheet(dict(sorted(table.columns().items())), len(table), warnings, is_standard=True)
     return table.with_sections(sheet, options)
 
 
@@ -57,7 +67,7 @@ def _store_uniform_points(feed: bytes, collector: "Collector") -> bool:
 def _value_places(markup: list[str]) -> dict[str, int] | None:
     """For each column, which of the gaps in one point's markup holds its value."""
     numbered = "".join(f"{text}{place}" for place, text in enumerate(markup[:-1])) + markup[-1]
-    probe = Collector()
+    probe = Collector(Allowance(0))
     try:
         probe.parser.Parse(f"<gpx>{numbered}</gpx>", True)
     except expat.ExpatError:
@@ -81,7 +91,7 @@ class _LocalNames(dict[str, str]):
 class Collector:
     """Turns the events of its XML parser into columns."""
 
-    def __init__(self) -> None:
+    def __init__(self, allowance: Allowance) -> None:
         self.parser = new_parser()
         self.parser.StartElementHandler = self._start
         self.parser.EndElementHandler = self._end
@@ -90,11 +100,12 @@ class Collector:
         self.parser.CharacterDataHandler = self.text.append
         self.path: list[str] = []
         self.point: dict[str, str] | None = None
-        self.table = RowTable()
+        self.table = RowTable(allowance)
         self.seen: Counter[str] = Counter()
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         name = self.local[tag]
+        self.table.allowance.spend(ELEMENT_BYTES)
         self.path.append(name)
         self.text.clear()
         if name == "trkpt":
@@ -110,7 +121,7 @@ class Collector:
             if name == "name" and self.path[-1:] == ["trk"]:
                 self.table.sections[-1] = (self.table.sections[-1][0], "".join(self.text).strip())
         elif name == "trkpt":
-            self.table.add(dict(sorted(point.items())))
+            self.table.add(point)
             self.point = None
         elif self.text and (value := "".join(self.text).strip()):
             # An extension or a link must not pass for the point's own time, position or type.

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from trackhmm.arrow import from_numpy
 from trackhmm.compiled import compiled
 from trackhmm.errors import InputError
-from trackhmm.readers.formats.decoding import Allowance
+from trackhmm.readers.formats.decoding import OBJECT_BYTES, Allowance
 
 SIGNATURE = re.compile(
     rb"(?P<workspace>RD[XA][23]\r?\n)?(?:(?P<binary>X)\n(?=\0\0\0[\x02\x03])"
@@ -29,7 +29,6 @@ SIGNATURE = re.compile(
 )
 NA_INTEGER = -(2**31)
 MAX_DEPTH = 10_000
-_OBJECT_BYTES = 16
 _HAS_ATTRIBUTES, _HAS_TAG, _IS_LATIN_1 = 1 << 9, 1 << 10, 1 << 14
 _FEW_TEXTS = 100
 _INTEGER = struct.Struct(">i")
@@ -247,12 +246,12 @@ class _Parser:
         flags = source.integer() if flags is None else flags
         kind = flags & 0xFF
         if kind in _SINGLETONS:
-            self.allowance.spend(_OBJECT_BYTES)
+            self.allowance.spend(OBJECT_BYTES // 4)
             return NOTHING
         if kind == _REFERENCE:
-            self.allowance.spend(_OBJECT_BYTES)
+            self.allowance.spend(OBJECT_BYTES // 4)
             return self.remembered[(flags >> 8 or source.integer()) - 1]
-        self.allowance.spend(4 * _OBJECT_BYTES)
+        self.allowance.spend(OBJECT_BYTES)
         if kind == Kind.SYMBOL:
             name = _characters(source, source.integer()) or ""
             self.remembered.append(RObject(kind, name=name))
@@ -313,7 +312,7 @@ class _Parser:
         end, numbers_end = start + (source.at - start) * (length - 1), 8 + 8 * second.length
         if end > len(source.bytes):
             return None
-        self.allowance.spend(4 * _OBJECT_BYTES * length)
+        self.allowance.spend(OBJECT_BYTES * length)
         rest = source.bytes[start:end].reshape(length - 1, -1)
         if any((part != part[0]).any() for part in (rest[:, :8], rest[:, numbers_end:])):
             return None

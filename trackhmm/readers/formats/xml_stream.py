@@ -1,14 +1,17 @@
 """Parse XML as a stream, within limits, forgiving the usual faults of hand-made files."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from trackhmm.errors import InputError
+from trackhmm.readers.formats.decoding import Allowance
 
 FEED_BYTES = 1 << 17
 MAX_DEPTH = 100
+ELEMENT_BYTES = 16
+"""What is paid for an element, which takes its time however short it is."""
 
 _CDATA_OR_BARE_AMPERSAND = re.compile(
     rb"(<!\[CDATA\[.*?(?:\]\]>|\Z))|&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[\da-fA-F]+);)", re.DOTALL
@@ -16,6 +19,9 @@ _CDATA_OR_BARE_AMPERSAND = re.compile(
 _ESCAPE_OR_TAG = re.compile(rb"[&<]")
 _CONTROL_CHARACTERS = bytes(set(range(32)) - set(b"\t\r\n"))
 _LONGEST_CDATA = 1 << 24
+# The parser reads an unfinished tag or comment again with every feed.
+_LONGEST_TAG = 1 << 23
+_ROOT = re.compile(rb"(?s)(?:\s|<!--.*?-->|<(?!!--)[?!][^>]*>|\]>)*+<(?:[\w.-]+:)?([\w.-]+)")
 
 
 def new_parser() -> expat.XMLParserType:
@@ -79,6 +85,7 @@ def parse(
     took it.
     """
     fed, unfed_lines, feed = 0, 0, b""
+    reached, fed_by_then = 0, 0
     try:
         for feed in feeds:
             if shortcut and parser.CurrentByteIndex == fed and shortcut(feed):
@@ -86,6 +93,13 @@ def parse(
                 continue
             fed += len(feed)
             parser.Parse(feed)
+            if parser.CurrentByteIndex not in (reached, -1):
+                reached, fed_by_then = parser.CurrentByteIndex, fed
+            if fed - fed_by_then > _LONGEST_TAG:
+                raise InputError(
+                    f"a tag or comment of its XML is over {_LONGEST_TAG >> 20} MB long, at line "
+                    f"{parser.CurrentLineNumber + unfed_lines}. Mend it, or export again."
+                )
         feed = b""
         parser.Parse(feed, True)
     except expat.ExpatError as error:
@@ -99,26 +113,38 @@ def parse(
 def for_each_element(
     blocks: Iterator[bytes],
     tag: str,
-    use: Callable[[Element, list[Element]], None],
+    context: Set[str],
+    use: Callable[[Element, list[Element], bool], None],
     fix_start: re.Pattern[bytes],
     warnings: list[str],
+    allowance: Allowance,
 ) -> None:
-    """Hand over each element called `tag`, with those around it, and then let go of it.
+    """Hand over each element called `tag`, those around it and whether it is cut; then let go.
 
-    Names lose their namespaces. If the file is cut inside one, its whole children are handed over.
+    Those around it keep only their first child of each name in `context`. Names lose their
+    namespaces. If the file is cut inside one, its whole children are handed over.
     """
     builder, parser = TreeBuilder(), new_parser()
     path: list[Element] = []
+    n_open = 0
 
     def start(name: str, attributes: dict[str, str]) -> None:
-        path.append(builder.start(name.rpartition(":")[2], attributes))
+        nonlocal n_open
+        allowance.spend(ELEMENT_BYTES)
+        path.append(builder.start(name := name.rpartition(":")[2], attributes))
+        n_open += name == tag
         if len(path) > MAX_DEPTH:
             raise too_deep()
 
     def end(_: str) -> None:
-        element = builder.end(path.pop().tag)
-        if element.tag == tag and path:
-            use(element, path)
+        nonlocal n_open
+        element = builder.end(name := path.pop().tag)
+        if name == tag:
+            n_open -= 1
+            if path:
+                use(element, path, False)
+                del path[-1][-1]
+        elif path and not n_open and (name not in context or path[-1].find(name) is not element):
             del path[-1][-1]
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
@@ -126,8 +152,8 @@ def for_each_element(
     parse(parser, feeds_of(blocks), fix_start, warnings)
     # Only a cut leaves elements open. Their own text was never stored, so no cut value is used.
     for depth, element in enumerate(path):
-        if element.tag == tag:
-            use(element, path[:depth])
+        if element.tag == tag and depth:
+            use(element, path[:depth], True)
 
 
 def root_of(head: bytes) -> str:
@@ -136,6 +162,5 @@ def root_of(head: bytes) -> str:
     >>> root_of(b'<?xml version="1.0"?><!-- <gpx> --><k:kml xmlns:k="x">')
     'kml'
     """
-    plain = re.sub(rb"(?s)<!--.*?-->", b"", head)
-    match = re.match(rb"(?:\s|<[?!][^>]*>|\]>)*<(?:[\w.-]+:)?([\w.-]+)", plain)
+    match = _ROOT.match(head)
     return match[1].decode() if match else ""
