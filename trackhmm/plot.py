@@ -11,14 +11,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from trackhmm.analysis.effort import effort as _effort_cells
+from trackhmm.analysis.effort import is_effort
 from trackhmm.analysis.frames import require_steps
 from trackhmm.api.model import BehaviourModel, fitted_of
-from trackhmm.options.answers import BudgetOptions
-from trackhmm.options.maps import MapOptions
+from trackhmm.options.maps import FigureOptions, MapOptions
 from trackhmm.readers.overlays import Overlay, read_overlay
-from trackhmm.report import model_figures, track_figures
+from trackhmm.report import budget_figures, map_figures, model_figures, style, time_figures
 
 __all__ = [
+    "actogram",
     "autocorrelation",
     "budget",
     "densities",
@@ -31,7 +32,6 @@ __all__ = [
     "tracks",
     "transitions",
 ]
-_MAP, _WIDE, _CHART = (7.0, 6.0), (9.0, 3.6), (6.4, 4.0)
 
 
 def tracks(
@@ -47,6 +47,7 @@ def tracks(
         Whether to draw land, lakes, rivers and borders, to about 1 km.
     overlay
         Layers of your own: a GIS file, a GeoDataFrame or a table of points, or a list of those.
+        Polygons are filled by a column of classes, which "FILE:FIELD" can name.
     ax
         The axes to draw on; by default those of a new figure.
 
@@ -56,7 +57,7 @@ def tracks(
     """
     require_steps(labelled)
     layers = _layers(overlay)
-    return track_figures.tracks(_axes(ax, _MAP), labelled, coast, layers)
+    return map_figures.tracks(_axes(ax), labelled, coast, layers)
 
 
 def effort(
@@ -80,6 +81,7 @@ def effort(
         Whether to draw land, lakes, rivers and borders, to about 1 km.
     overlay
         Layers of your own: a GIS file, a GeoDataFrame or a table of points, or a list of those.
+        Polygons are filled by a column of classes, which "FILE:FIELD" can name.
     ax
         The axes to draw on; by default those of a new figure.
 
@@ -87,21 +89,31 @@ def effort(
     -------
     Axes
     """
-    gridded = isinstance(labelled, gpd.GeoDataFrame) and "time" not in labelled
-    cells = labelled if gridded and "hours" in labelled else _effort_cells(labelled)
+    cells = labelled if is_effort(labelled) else _effort_cells(labelled)
     layers = _layers(overlay)
-    return track_figures.effort(_axes(ax, _MAP), cells, behaviour, coast, layers)
+    return map_figures.effort(_axes(ax), cells, behaviour, coast, layers)
 
 
-def speed(labelled: pd.DataFrame, track: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Draw one track's speed over time, coloured by behaviour.
+def actogram(
+    labelled: pd.DataFrame,
+    track: str | None = None,
+    *,
+    tz: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw behaviour by the time of day, with a row for each day of each track.
+
+    Each minute has the behaviour at its middle, and is white where there is no label. Rows run
+    from noon to noon if the tracks were recorded mostly by night.
 
     Parameters
     ----------
     labelled
         The result of `BehaviourModel.label`, or some of its rows.
     track
-        Its name; by default the first.
+        Its name; by default all, one under another.
+    tz
+        The zone of the days and hours; by default local solar time.
     ax
         The axes to draw on; by default those of a new figure.
 
@@ -110,7 +122,36 @@ def speed(labelled: pd.DataFrame, track: str | None = None, *, ax: Axes | None =
     Axes
     """
     require_steps(labelled)
-    return track_figures.speed(_axes(ax, _WIDE), labelled, track)
+    return time_figures.actogram(_axes(ax), labelled, track, FigureOptions(tz=tz).tz)
+
+
+def speed(
+    labelled: pd.DataFrame,
+    track: str | None = None,
+    *,
+    speed_unit: str = "m/s",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw one track's speed over time, coloured by behaviour.
+
+    Parameters
+    ----------
+    labelled
+        The result of `BehaviourModel.label`, or some of its rows.
+    track
+        Its name; by default the first.
+    speed_unit
+        "m/s", "km/h" or "knots".
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    require_steps(labelled)
+    unit = FigureOptions(speed_unit=speed_unit).speed_unit
+    return time_figures.speed(_axes(ax), labelled, track, unit)
 
 
 def budget(
@@ -142,10 +183,7 @@ def budget(
     Axes
     """
     require_steps(labelled)
-    if across is not None:
-        options = BudgetOptions(() if by is None else (by,), tz, across)
-        return track_figures.population(_axes(ax), labelled, options)
-    return track_figures.budget(_axes(ax), labelled, by, tz)
+    return budget_figures.budget(_axes(ax), labelled, by, tz, across)
 
 
 def densities(
@@ -153,6 +191,7 @@ def densities(
     labelled: pd.DataFrame | None = None,
     *,
     stream: str = "speed",
+    speed_unit: str = "m/s",
     ax: Axes | None = None,
 ) -> Axes:
     """Draw each state's density, weighted by its share.
@@ -167,6 +206,8 @@ def densities(
         Labelled tracks, whose histogram goes behind the densities.
     stream
         "speed", "turn" (which has no histogram), or a column that the model was fitted to.
+    speed_unit
+        "m/s", "km/h" or "knots".
     ax
         The axes to draw on; by default those of a new figure.
 
@@ -174,8 +215,8 @@ def densities(
     -------
     Axes
     """
-    fitted = fitted_of(model)
-    return model_figures.densities(_axes(ax), fitted, labelled, stream)
+    fitted, unit = fitted_of(model), FigureOptions(speed_unit=speed_unit).speed_unit
+    return model_figures.densities(_axes(ax), fitted, labelled, stream, unit)
 
 
 def transitions(
@@ -312,12 +353,12 @@ def _layers(overlay: Any) -> list[Overlay]:
     return list(map(read_overlay, MapOptions(overlay).overlay))
 
 
-def _axes(ax: Axes | None, size: tuple[float, float] = _CHART) -> Axes:
+def _axes(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=size, layout="constrained")[1]
+    return pyplot.subplots(figsize=style.PAGE, layout="constrained", gid=style.FREE_HEIGHT)[1]
 
 
 def __dir__() -> list[str]:

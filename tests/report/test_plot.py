@@ -10,7 +10,7 @@ import trackhmm
 from trackhmm import plot
 
 BLUE, ORANGE, GREEN = "#0072b2", "#e69f00", "#009e73"
-OF_TRACKS = ["tracks", "effort", "speed", "budget"]
+OF_TRACKS = ["tracks", "actogram", "effort", "speed", "budget"]
 
 
 @pytest.fixture(autouse=True)

@@ -1,5 +1,7 @@
 """Hours in each behaviour on a grid of square cells."""
 
+from typing import Any
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -15,13 +17,19 @@ from trackhmm.errors import InputError
 from trackhmm.ingest.geometry import choose_crs, project
 from trackhmm.options.maps import EffortOptions
 from trackhmm.phrases import format_length
+from trackhmm.readers.user_columns import apart_from, find_column, missing_column
 
 _CELLS_ACROSS = 100
 _MOST_CROSSINGS = 20_000_000
+_PLACE = ("lon", "lat", "geometry")
 
 
 def effort(
-    labelled: pd.DataFrame, cell_size: float | None = None, *, crs: str | None = None
+    labelled: pd.DataFrame,
+    cell_size: float | None = None,
+    *,
+    crs: str | None = None,
+    by: str | None = None,
 ) -> gpd.GeoDataFrame:
     """Hours spent in each behaviour in each cell of a grid: fishing effort, or foraging areas.
 
@@ -39,16 +47,21 @@ def effort(
     crs
         A projection in metres. By default an equal-area one centred on the tracks. Maps with the
         same `crs` and `cell_size` have the same cells.
+    by
+        "track" or another column, whose values are kept apart on one grid. A step has the value of
+        the fix that it leaves.
 
     Returns
     -------
     GeoDataFrame
         One row for each behaviour and each cell in which it occurs: behaviour, hours, the centre
-        of the cell as x, y and as lon, lat, and its square in `crs`.
+        of the cell as x, y and as lon, lat, and its square in `crs`. With `by`, that column comes
+        first. `export` writes the table as a GeoTIFF, or as a GeoPackage coloured for QGIS.
     """
-    grid = EffortOptions(cell_size, crs)
+    grid = EffortOptions(cell_size, crs, by)
     require_fixes(labelled)
-    steps = labelled_steps(labelled)
+    column = None if grid.by in (None, "behaviour") else _column(labelled, str(grid.by))
+    steps = labelled_steps(labelled, [column] if column else [])
     steps = steps[~at_home(labelled).to_numpy()[steps["row"]]]
     if steps.empty:
         raise InputError(NO_STEPS)
@@ -57,15 +70,20 @@ def effort(
     size = grid.cell_size or _default_size(start, end)
     step, cell, share = _pieces(start / size, end / size)
     names = behaviours_away(labelled)
-    pieces = {
+    pieces: dict[str, Any] = {
         "behaviour": pd.Categorical(steps["behaviour"].astype(str), names).take(step),
         "hours": steps["seconds"].to_numpy()[step] * share / 3600,
         "x": (cell[:, 0] + 0.5) * size,
         "y": (cell[:, 1] + 0.5) * size,
     }
-    totals = pd.DataFrame(pieces).groupby(["behaviour", "x", "y"], observed=True).sum()
+    if column is not None:
+        groups = labelled[column].array.take(steps["row"].to_numpy()[step])
+        pieces = {apart_from(column, (*pieces, *_PLACE)): groups, **pieces}
+    keys = [name for name in pieces if name != "hours"]
+    totals = pd.DataFrame(pieces).groupby(keys, observed=True, dropna=False).sum()
     cells = _with_squares(totals.reset_index()[list(pieces)], size, crs)
-    cells.attrs[ATTRS_KEY] = {"crs": crs, "names": names, "cell_size": size}
+    files = labelled.attrs.get(ATTRS_KEY, {}).get("files", [])
+    cells.attrs[ATTRS_KEY] = {"crs": crs, "names": names, "cell_size": size, "files": files}
     return cells
 
 
@@ -76,6 +94,18 @@ def describe_grid(cells: gpd.GeoDataFrame) -> str:
         f"Shared {cells['hours'].sum():,.1f} hours among cells of "
         f"{format_length(grid['cell_size'])}, in the projection {grid['crs']}"
     )
+
+
+def is_effort(table: object) -> bool:
+    """Whether a table is the result of `effort`, or some of its rows, rather than of fixes."""
+    ours = {"behaviour", "hours", "x", "y"}
+    return isinstance(table, gpd.GeoDataFrame) and ours <= set(table) and "segment" not in table
+
+
+def _column(labelled: pd.DataFrame, name: str) -> str:
+    if (column := find_column(name, labelled.columns)) is None or column == "geometry":
+        raise missing_column(name, (str(one) for one in labelled.columns if one != "geometry"))
+    return column
 
 
 def _projection(steps: pd.DataFrame, requested: str | None) -> str:

@@ -29,7 +29,7 @@ NO_STEPS = "The table has no labelled step. Give two or more labelled fixes in a
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#000000", "#f0e442")
-NO_BEHAVIOUR = "#8c8c8c"
+AT_HOME, NO_BEHAVIOUR = "#9e9e9e", "#555555"
 
 NEEDED = ("track", "time", "lon", "lat", "segment", "speed_ms", "behaviour")
 _OWN_COLUMNS = (*NEEDED, "flag", "state", STEP_DURATION, STEP_BEARING, *OF_PATH)
@@ -129,8 +129,24 @@ def require_steps(labelled: pd.DataFrame) -> None:
         raise InputError(NO_STEPS)
 
 
+def track_names(labelled: pd.DataFrame) -> list[str]:
+    """The tracks that have a labelled step, in order."""
+    has_step = labelled["behaviour"].notna() & labelled["speed_ms"].notna()
+    return sorted(map(str, labelled["track"][has_step].unique()))
+
+
+def one_track(labelled: pd.DataFrame, track: object) -> pd.DataFrame:
+    """Its rows, in which each behaviour keeps the colour that it has in the whole."""
+    if str(track) not in (names := track_names(labelled)):
+        raise InputError(f"No labelled track is named '{track}'; there is {', '.join(names[:10])}.")
+    rows = labelled[labelled["track"].astype(str) == str(track)]
+    recalled = labelled.attrs.get(ATTRS_KEY, {})
+    rows.attrs = {ATTRS_KEY: recalled | {"names": list(behaviour_colours(labelled))}}
+    return rows
+
+
 def behaviour_colours(labelled: pd.DataFrame) -> dict[str, str]:
-    """The colour of each behaviour, slowest first. A selection of rows keeps those of the whole."""
+    """The colour of each behaviour, slowest first, then grey for home. Rows keep the whole's."""
     require_labelled(labelled, ("behaviour", "speed_ms"))
     rank = labelled["state" if "state" in labelled else "speed_ms"]
     ranks = rank.groupby(labelled["behaviour"], observed=True).agg(
@@ -139,14 +155,16 @@ def behaviour_colours(labelled: pd.DataFrame) -> dict[str, str]:
     present = [str(name) for name in ranks.sort_values(kind="stable").index]
     names = labelled.attrs.get(ATTRS_KEY, {}).get("names", ())
     # The user may have renamed the behaviours since the model named them.
-    return colours_of(names if set(present) <= set(names) else present)
+    names = names if set(present) <= set(names) else present
+    is_home, behaviour = at_home(labelled), labelled["behaviour"]
+    homely = {HOME, *behaviour[is_home].unique()} - {*behaviour[~is_home].dropna().unique()}
+    away = colours_of(name for name in names if name not in homely)
+    return away | {name: AT_HOME for name in names if name in homely}
 
 
 def behaviours_away(labelled: pd.DataFrame) -> list[str]:
     """The behaviours, slowest first, but for the name of the time at home."""
-    is_home, behaviour = at_home(labelled), labelled["behaviour"]
-    only_at_home = {HOME, *behaviour[is_home].unique()} - {*behaviour[~is_home].dropna().unique()}
-    return [name for name in behaviour_colours(labelled) if name not in only_at_home]
+    return [name for name, colour in behaviour_colours(labelled).items() if colour != AT_HOME]
 
 
 def _to_arrow(column: "pd.Series[Any]") -> pa.Array:

@@ -13,7 +13,7 @@ import click
 from trackhmm.cli.terminal import Program, Subcommand, flags_of, say, show_result
 from trackhmm.options import as_flags
 from trackhmm.options.answers import BudgetOptions, ScoreOptions, SpotCheckOptions
-from trackhmm.options.maps import EffortOptions, MapOptions
+from trackhmm.options.maps import FIGURES, EffortOptions, FigureOptions, GridOptions, MapOptions
 from trackhmm.options.runs import (
     ClusterOptions,
     FitOptions,
@@ -203,7 +203,7 @@ def trips(files: list[Path], output: Path) -> None:
 
 @main.command(cls=Subcommand)
 @_labelled
-@_output("The grid: .gpkg, .nc, .parquet or .csv; - is CSV on standard output.")
+@_output("The grid: .gpkg, .tif, .nc, .parquet or .csv; - is CSV on standard output.")
 @flags_of(EffortOptions)
 def effort(files: list[Path], output: Path, **given: Any) -> None:
     """Map the hours in each behaviour on a grid."""
@@ -211,6 +211,33 @@ def effort(files: list[Path], output: Path, **given: Any) -> None:
     from trackhmm.pipeline import results
 
     say(describe_grid(results.write_effort(files, output, EffortOptions.among(given))))
+
+
+def _figures_help() -> str:
+    """Each kind of figure with its options, in paragraphs that click leaves unwrapped."""
+    lines = {False: ["\b\nOf labelled tracks:"], True: ["\b\nOf a saved model:"]}
+    for kind, figure in FIGURES.items():
+        lines[figure.of_model].append(f"  {kind:17}{figure.shows}")
+        if flags := [as_flags(f"`{keyword}`") for keyword in figure.keywords.split()]:
+            lines[figure.of_model].append(f"{'':21}{' '.join(flags)}")
+    return "\n\n".join(map("\n".join, lines.values()))
+
+
+@main.command(
+    cls=Subcommand,
+    help="Draw a figure for a paper.\n\nINPUT is labelled tracks or a saved model, by KIND. After "
+    f"the model, densities also takes labelled tracks, for their histogram.\n\n{_figures_help()}",
+)
+@click.argument("kind", type=click.Choice(list(FIGURES)), metavar="KIND")
+@click.argument("files", nargs=-1, required=True, type=_PATH, metavar="INPUT...")
+@_output("The figure: .png, .svg or .pdf.")
+@flags_of(FigureOptions, MapOptions, GridOptions)
+def plot(kind: str, files: list[Path], output: Path, **given: Any) -> None:
+    from trackhmm.pipeline.figures import write_figure
+
+    options, shown = FigureOptions.among(given), MapOptions.among(given)
+    write_figure(kind, files, output, options, shown, GridOptions.among(given))
+    _say_written(output)
 
 
 @main.command(cls=Subcommand)

@@ -1,11 +1,46 @@
 """The options of maps and figures."""
 
 import math
+import os
+import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from trackhmm.options.runs import LabelKeywords
-from trackhmm.options.table import CRS, Memory, Options, Rule, as_tables, number, option
+from trackhmm.errors import InputError
+from trackhmm.options.runs import USUAL_LEVEL, LabelKeywords
+from trackhmm.options.table import (
+    COLUMN,
+    CONFIDENCE,
+    CRS,
+    SWITCH,
+    ZONE,
+    Memory,
+    Options,
+    Rule,
+    as_tables,
+    as_text,
+    number,
+    one_of,
+    only_if,
+    option,
+)
+from trackhmm.phrases import enumerated
+
+SPEED_UNITS = {"m/s": 1.0, "km/h": 3.6, "knots": 3600 / 1852}
+"""So many of each make one metre a second."""
+
+
+def file_and_field(source: Any) -> tuple[Any, str | None]:
+    """The parts of FILE:FIELD. A name that only has a colon in it, or a table, stays whole."""
+    if isinstance(source, str) and not _exists(source):
+        for colon in re.finditer(":", source):
+            if _exists(source[: colon.start()]):
+                return source[: colon.start()], source[colon.end() :]
+    return source, None
+
+
+def _exists(name: str) -> bool:
+    return os.path.isfile(os.path.expanduser(name))  # noqa: PTH111, PTH113 (they never raise)
 
 
 @dataclass(frozen=True)
@@ -21,10 +56,15 @@ class MapOptions(Options):
             as_tables,
             may_be_file=True,
         ),
-        "A layer of your own for the map, such as a reserve: a GIS file, or a table of points.",
+        "A layer of your own for the map, such as a reserve: a GIS file, or a table of points. "
+        "FILE:FIELD fills its polygons by that field.",
         default=(),
         repeatable=True,
     )
+
+    def files(self) -> dict[str, Any]:
+        """Without their fields, so that no output replaces one."""
+        return {"overlay": tuple(file_and_field(one)[0] for one in self.overlay)}
 
 
 class ReportKeywords(LabelKeywords, total=False):
@@ -34,7 +74,7 @@ class ReportKeywords(LabelKeywords, total=False):
 
 
 @dataclass(frozen=True)
-class EffortOptions(Options):
+class GridOptions(Options):
     """The grid of an effort map."""
 
     cell_size: float | None = option(
@@ -43,3 +83,76 @@ class EffortOptions(Options):
         "Side of a cell. Default: from the tracks' extent.",
     )
     crs: str | None = option("EPSG:N", CRS, "Projection of the grid. Default: local equal-area.")
+
+
+@dataclass(frozen=True)
+class EffortOptions(GridOptions):
+    """The grid, and what its hours are divided by."""
+
+    by: str | None = option("COLUMN", COLUMN, "Keep apart each track, or each value of a column.")
+
+
+def _millimetres(size: Any) -> tuple[float, float]:
+    width, height = map(float, as_text(size).lower().removesuffix("mm").split("x"))
+    return only_if(50 <= width <= 600 and 30 <= height <= 600, (width, height))
+
+
+@dataclass(frozen=True)
+class FigureOptions(Options):
+    """What a figure shows. `FIGURES` says which takes which."""
+
+    size: tuple[float, float] | None = option(
+        "WxH",
+        Rule("a width and a height in millimetres, from 50x30 to 600x600", _millimetres),
+        "Width and height in millimetres, such as 85x70. Default: 170 wide.",
+    )
+    track: str | None = option("NAME", Rule("the name of a track", str), "Draw only this track.")
+    behaviour: str | None = option(
+        "NAME", Rule("the name of a behaviour", as_text), "The one to count. Default: all."
+    )
+    no_coast: bool = option("", SWITCH, "Leave out land, rivers and borders.", default=False)
+    by: str | None = option("COLUMN", COLUMN, "Shares by track, day, hour or another column.")
+    across: str | None = option(
+        "track", COLUMN, "Each individual's share, beside their mean and its 95% interval."
+    )
+    tz: str | None = option("ZONE", ZONE, "Zone of days and hours. Default: local solar time.")
+    speed_unit: str = option("UNIT", one_of(*SPEED_UNITS), "m/s, km/h or knots.", default="m/s")
+    stream: str = option("NAME", COLUMN, "What the densities are of.", default="speed")
+    covariate: str | None = option("NAME", COLUMN, "The model's covariate to draw against.")
+    level: float = option("P", CONFIDENCE, "Confidence level.", default=USUAL_LEVEL)
+
+
+class FigureKind(NamedTuple):
+    """What a figure is made from, what it shows, and its options besides `size`."""
+
+    of_model: bool
+    shows: str
+    keywords: str = ""
+
+
+_OF_MAPS = "track overlay no_coast"
+FIGURES = {
+    "tracks": FigureKind(False, "A map by behaviour", _OF_MAPS),
+    "effort": FigureKind(False, "Hours in each cell", f"behaviour cell_size crs {_OF_MAPS}"),
+    "actogram": FigureKind(False, "Behaviour by day and hour", "track tz"),
+    "speed": FigureKind(False, "One track's speed over time", "track speed_unit"),
+    "budget": FigureKind(False, "Time in each behaviour", "track by across tz"),
+    "densities": FigureKind(True, "Each state's speeds", "stream speed_unit"),
+    "transitions": FigureKind(True, "The chance of each change", "covariate level"),
+    "stationary": FigureKind(True, "Shares against a covariate", "covariate level"),
+    "spectrum": FigureKind(True, "The evidence for the number of states"),
+    "dimension-jumps": FigureKind(True, "The dimension that each penalty selects"),
+    "residuals": FigureKind(True, "The histogram of pseudo-residuals"),
+    "autocorrelation": FigureKind(True, "Their autocorrelation"),
+}
+
+
+def check_suits_figure(kind: str, *parts: Options) -> None:
+    """Refuse an option that a kind of figure would ignore."""
+    for keyword in (one for part in parts for one in part.given() if one != "size"):
+        takers = [name for name, figure in FIGURES.items() if keyword in figure.keywords.split()]
+        if kind not in takers:
+            raise InputError(
+                f"`{keyword}` is for the figure {enumerated(takers, 'or')}, not {kind}. Leave it "
+                "out."
+            )

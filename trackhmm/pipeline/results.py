@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from trackhmm.analysis.bouts import bouts
 from trackhmm.analysis.budgets import budget
-from trackhmm.analysis.effort import effort
+from trackhmm.analysis.effort import effort, is_effort
 from trackhmm.analysis.frames import require_fixes, require_labelled, to_frame, to_table
 from trackhmm.analysis.model_tracks import simulated_tracks
 from trackhmm.analysis.simulation import simulate
@@ -91,7 +91,13 @@ def read_labelled(source: Any, *, points: bool = True) -> pd.DataFrame:
 
 
 def export(fixes: pd.DataFrame, output: Path) -> None:
-    """Write a table of fixes, though never over a file that it was read from."""
+    """Write fixes or the cells of `effort`, though never over a file that they come from."""
+    if is_effort(fixes):
+        _check_output(output, EFFORT_FORMATS, fixes)
+        if fixes.empty:
+            raise InputError("The table has no cell to write. Keep some of its rows.")
+        write_shapes(fixes, "effort", output)
+        return
     require_fixes(fixes)
     _check_output(output, FIX_FORMATS, fixes)
     times = pd.to_datetime(fixes["time"], utc=True, format="ISO8601")
@@ -131,7 +137,7 @@ def write_trips(files: Sequence[Path], output: Path) -> None:
 def write_effort(files: Sequence[Path], output: Path, options: EffortOptions) -> gpd.GeoDataFrame:
     """Write hours by behaviour and cell, and return the cells."""
     _check_output(output, EFFORT_FORMATS, files)
-    cells = effort(read_labelled(files, points=False), options.cell_size, crs=options.crs)
+    cells = effort(read_labelled(files, points=False), **options.given())
     write_shapes(cells, "effort", output)
     return cells
 

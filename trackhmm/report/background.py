@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import PackageNotFoundError, distribution
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,15 @@ from trackhmm.readers.prepared import HOME_DISTANCE
 
 SEA, LAND, SHORE, RIVER, BORDER = "#e3eef6", "#f5f2ea", "#a9b4bb", "#bcd5e6", "#c9c2b6"
 OVERLAY = "#5b3a8c"
+# Pale, so that tracks and effort stand out on them, and one for each of `MOST_CLASSES`.
+CLASS_FILLS = (
+    *("#a6d9a0", "#c3b5e0", "#cdb592", "#8fd0cf", "#f6c9e4", "#e4eda0", "#9db8e3", "#f2b3a6"),
+    *("#7fb58f", "#bdbdbd", "#c791bd", "#f3e08a", "#b5b874", "#d99191", "#7fa8b8", "#f7c084"),
+    *("#fff7c9", "#d4f2df", "#a394c9", "#b39a8c"),
+)
+FILL_OPACITY = 0.7
+EFFORT_SHADES = ("#fdd835", "#fb9a29", "#e5532d", "#ad1e56", "#5c126e", "#160b39")
+"""From few hours to many. Even the first is stronger than sea and land."""
 MOST_VERTICES = 80_000
 """For each layer. A study so wide that its coast has more gets a simpler one."""
 
@@ -39,6 +49,16 @@ Box = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
+class Fill:
+    """The polygons of one class of a user's layer."""
+
+    field: str
+    name: str
+    colour: str
+    rings: list[Floats]
+
+
+@dataclass(frozen=True)
 class Shapes:
     """Geometry in degrees, as arrays of vertices."""
 
@@ -48,6 +68,8 @@ class Shapes:
     points: Floats
     names: list[str]
     """Of the points."""
+    fills: list[Fill]
+    """The polygons that have a class, which are not among `rings`."""
 
 
 def box_around(lon: Floats, lat: Floats) -> Box:
@@ -104,7 +126,7 @@ def homes(labelled: pd.DataFrame) -> Floats:
 
 def overlaid(overlays: Sequence[Overlay], box: Box) -> Shapes:
     """The parts of the user's layers that lie in a box."""
-    found, names = [np.empty(0, object)], []
+    found, names, fills, colours = [np.empty(0, object)], [], [], cycle(CLASS_FILLS)
     for overlay in overlays:
         pieces, index = _clipped(overlay.shapes, box)
         if not len(pieces):
@@ -112,7 +134,17 @@ def overlaid(overlays: Sequence[Overlay], box: Box) -> Shapes:
                 f"Nothing in {overlay.name} is near the tracks, so `overlay` draws nothing of it. "
                 "Check its coordinate system."
             )
-        found.append(pieces)
+        classes = overlay.classes.codes[index]
+        is_filled = (classes >= 0) & (shapely.get_type_id(pieces) == _POLYGON)
+        found.append(pieces[~is_filled])
+        areas, kept = _within_budget(pieces[is_filled], box)
+        # A class takes its colour even where it is out of sight, to keep it from map to map.
+        for code, (name, colour) in enumerate(
+            zip(overlay.classes.categories, colours, strict=False)
+        ):
+            if len(own := areas[classes[is_filled][kept] == code]):
+                rings = _rings(own, np.zeros(len(own), bool))
+                fills.append(Fill(overlay.field, str(name), colour, rings))
         names += [overlay.names[at] for at in index[shapely.get_type_id(pieces) == _POINT]]
     pieces = np.concatenate(found)
     kinds = shapely.get_type_id(pieces)
@@ -122,7 +154,15 @@ def overlaid(overlays: Sequence[Overlay], box: Box) -> Shapes:
         _vertices(_within_budget(pieces[kinds == _LINE], box)[0]),
         shapely.get_coordinates(pieces[kinds == _POINT])[:MOST_VERTICES],
         names[:MOST_VERTICES],
+        fills,
     )
+
+
+def effort_range(hours: Floats) -> tuple[float, float]:
+    """The hours at the two ends of `EFFORT_SHADES`. Cells that were only clipped don't count."""
+    counted = hours[hours > 0] if hours.any() else np.ones(1)
+    high = float(counted.max())
+    return float(np.clip(np.quantile(counted, 0.1), high / 1000, high / 10)), high
 
 
 def beside(box: Box, points: Floats) -> Floats:

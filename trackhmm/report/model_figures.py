@@ -15,6 +15,7 @@ from trackhmm.behaviour.covariates import column_of
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.errors import InputError
 from trackhmm.ingest.observations import HOUR, MEASUREMENTS, SPEED, TURN
+from trackhmm.options.maps import SPEED_UNITS
 from trackhmm.phrases import format_duration
 from trackhmm.readers.prepared import GRID_SPEED
 from trackhmm.readers.user_columns import find_column
@@ -22,11 +23,12 @@ from trackhmm.report import style
 from trackhmm.report.style import GREY, PALE_GREY, finish, legend_above, state_styles
 
 _BINS = 60
-_UNITS = {SPEED: "Speed (m/s, square-root scale)", TURN: "Turning angle (radians)"}
 _SHOWN_LEVELS = np.array([0.002, 0.996])
 
 
-def densities(ax: Axes, fitted: StudyModel, labelled: pd.DataFrame | None, stream: str) -> Axes:
+def densities(
+    ax: Axes, fitted: StudyModel, labelled: pd.DataFrame | None, stream: str, unit: str = "m/s"
+) -> Axes:
     """Each state's share of the steps in each bin, so that the mass at zero has the same scale."""
     if stream not in fitted.encoding.scales:
         streams = ", ".join(fitted.encoding.scales)
@@ -34,6 +36,11 @@ def densities(ax: Axes, fitted: StudyModel, labelled: pd.DataFrame | None, strea
     values, weights = _observed(fitted, labelled, stream)
     edges = _edges(fitted, stream, values)
     shares = fitted.masses(edges, stream) * weights
+    if stream == SPEED:
+        edges, values = (
+            edges * SPEED_UNITS[unit],
+            None if values is None else values * SPEED_UNITS[unit],
+        )
     middles = _mid(np.sqrt(edges)) ** 2 if stream == SPEED else _mid(edges)
     for share, line in zip(shares[1:].T, style.state_styles(fitted.names), strict=True):
         ax.plot(middles, share, linewidth=2, **line)
@@ -49,7 +56,8 @@ def densities(ax: Axes, fitted: StudyModel, labelled: pd.DataFrame | None, strea
         _mass_at_zero(ax, fitted.names, shares[0], zeros)
     style.percentages(ax.yaxis)
     style.legend_above(ax)
-    return style.finish(ax, _UNITS.get(stream, style.plain(stream)), "Share of steps in each bin")
+    titles = {SPEED: f"Speed ({unit}, square-root scale)", TURN: "Turning angle (radians)"}
+    return style.finish(ax, titles.get(stream, style.plain(stream)), "Share of steps in each bin")
 
 
 def transitions(ax: Axes, fitted: StudyModel) -> Axes:
@@ -68,7 +76,8 @@ def transitions(ax: Axes, fitted: StudyModel) -> Axes:
     ax.set_yticks(states, labels)
     ax.yaxis.set_inverted(True)
     ax.tick_params(length=0)
-    ax.set(xlabel="To, at the next step", ylabel="From", frame_on=False)
+    later = format_duration(fitted.rules.time_step)
+    ax.set(xlabel=f"To, {later} later", ylabel="From", frame_on=False)
     return ax
 
 
@@ -174,7 +183,12 @@ def _mass_at_zero(ax: Axes, names: tuple[str, ...], shares: Floats, observed: fl
         ax.fill_between(places[2:], low, high, color=line["color"], lw=0)
     note = f"exactly\nzero\n{observed or total:.1%}" + ("\n(cut)" if shrink < 0.999 else "")
     ax.annotate(
-        note, (places[2], total * shrink), (0, 2), textcoords="offset points", ha="center", size=7.5
+        note,
+        (places[2], total * shrink),
+        (0, 2),
+        textcoords="offset points",
+        ha="center",
+        size="small",
     )
     ax.set(xlim=(places[0], None), ylim=(0, top * 1.1))
 

@@ -1,24 +1,19 @@
 """The report's figures, each with a sentence on how to read it."""
 
 import base64
-import io
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import matplotlib
 import pandas as pd
-from matplotlib.figure import Figure
 
 from trackhmm.analysis.effects import intervals_sentence
 from trackhmm.analysis.summary import Summary
 from trackhmm.behaviour.study_model import StudyModel
-from trackhmm.errors import ignoring_warnings
 from trackhmm.ingest.observations import HOUR, SPEED, SPEED_CHANGE, TURN
 from trackhmm.phrases import format_duration
-from trackhmm.report import model_figures, track_figures
+from trackhmm.report import budget_figures, model_figures
+from trackhmm.report.drawing import rendered
 
-# The browser sets the text, as it has fonts for every script; the salt makes ids repeatable.
-_SVG = {"svg.fonttype": "none", "svg.hashsalt": "trackhmm", "font.size": 10}
 _SIZE = (5.8, 3.5)
 _MOST_TRACKS_COMPARED = 200
 
@@ -34,12 +29,8 @@ class Panel:
 
 def picture(draw: Callable[..., object], *arguments: object) -> str:
     """What `draw` puts on fresh axes, as a data URL."""
-    stream, no_font = io.BytesIO(), "Glyph .* missing|Matplotlib currently does not support"
-    with matplotlib.rc_context(_SVG), ignoring_warnings(message=no_font):  # type: ignore[arg-type]
-        figure = Figure(_SIZE, layout="constrained")
-        draw(figure.subplots(), *arguments)
-        figure.savefig(stream, format="svg", metadata={"Date": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}"
+    content = rendered(lambda ax: draw(ax, *arguments), "svg", _SIZE, font_size=10)
+    return f"data:image/svg+xml;base64,{base64.b64encode(content).decode()}"
 
 
 def budget_panels(labelled: pd.DataFrame, summary: Summary) -> list[Panel]:
@@ -48,14 +39,14 @@ def budget_panels(labelled: pd.DataFrame, summary: Summary) -> list[Panel]:
     if not summary.tally.count("steps"):
         return panels
     if 1 < len(summary.tally.track_intervals) <= _MOST_TRACKS_COMPARED:
-        drawn = picture(track_figures.budget, labelled, "track", None)
+        drawn = picture(budget_figures.budget, labelled, "track", None)
         panels.append(Panel("By track", drawn, "Each bar is all the recorded time of one track."))
     if summary.rules.time_step <= 3600 and all(note.timed for note in summary.notes):
         caption = (
             "All tracks together, with noon when the sun is about at its highest. An hour in "
             "which nothing was recorded is blank."
         )
-        drawn = picture(track_figures.budget, labelled, "hour", None)
+        drawn = picture(budget_figures.budget, labelled, "hour", None)
         panels.append(Panel("Through the day", drawn, caption))
     return panels
 

@@ -5,8 +5,10 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, Locator
 
@@ -17,6 +19,14 @@ GREY = "#6b7280"
 PALE_GREY = "#d5d9df"
 DASHES = ("-", "--", ":", "-.")
 _LONGEST_LABEL = 32
+PAGE = (170 / 25.4, 4.0)
+"""In inches: the width of a journal's page, and the height that a figure starts from."""
+FREE_HEIGHT = "trackhmm"
+"""The `gid` of a figure of our own making, whose height may follow what is drawn on it."""
+ROW_HEIGHT = 0.16
+"""The inches that a row needs for its name."""
+# In inches. A PDF page can be no taller than 200.
+_MARGINS, _TALLEST = 0.9, 190
 
 
 def plain(text: object) -> str:
@@ -42,15 +52,49 @@ def swatches(colours: dict[str, str]) -> list[Patch]:
     return [Patch(color=colour, label=plain(name)) for name, colour in colours.items()]
 
 
+def blank_swatch(label: str) -> Patch:
+    """The legend's entry for what is left white."""
+    return Patch(facecolor="white", edgecolor=GREY, linewidth=0.6, label=label)
+
+
+def set_height(ax: Axes, inches: float) -> float:
+    """Give the axes about this height, if the figure is ours. Returns the inches that they have."""
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    if figure.get_gid() == FREE_HEIGHT:
+        figure.set_figheight(min(inches, _TALLEST) + _MARGINS)
+        figure.set_gid("")
+        return min(inches, _TALLEST)
+    return ax.bbox.height / figure.dpi
+
+
+def size_to_fit(room: float) -> float:
+    """The size of type for names that are so many inches apart, so that none need be left out."""
+    return min(rcParams["font.size"], 72 * room / 1.15)
+
+
+def date_ticks(ax: Axes) -> None:
+    """Label an x axis of times with no more than changes from tick to tick."""
+    ticks = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
+    ax.xaxis.set_major_locator(ticks)
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(ticks))  # type: ignore[no-untyped-call]
+
+
+def legend_columns(ax: Axes, entries: list[Any]) -> int:
+    """As many as fit across the axes."""
+    longest = max((len(str(entry.get_label())) for entry in entries), default=0)
+    letters = 72 * ax.bbox.width / ax.figure.dpi / (0.48 * rcParams["font.size"])
+    return min(6, max(1, int(letters) // (longest + 6)))
+
+
 def legend_above(ax: Axes, handles: Iterable[Any] | None = None) -> None:
     """A legend that can hide no data."""
     entries = list(ax.get_legend_handles_labels()[0] if handles is None else handles)
-    longest = max((len(str(entry.get_label())) for entry in entries), default=0)
     ax.legend(
         handles=entries,
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=min(5, max(1, 68 // (longest + 6))),
+        ncols=legend_columns(ax, entries),
         frameon=False,
         fontsize="small",
         handlelength=1.4,

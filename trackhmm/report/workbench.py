@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from trackhmm.analysis.budgets import local_offsets
 from trackhmm.analysis.corrections import FEWEST_CHECKS, SAME_HOURS, SURPRISES
-from trackhmm.analysis.frames import PALETTE, at_home, colours_of, on_path, speeds_to_draw
+from trackhmm.analysis.frames import AT_HOME, PALETTE, at_home, colours_of, on_path, speeds_to_draw
 from trackhmm.analysis.geography import around, centre_of
 from trackhmm.analysis.spot_checks import draw_steps
 from trackhmm.analysis.steps import labelled_steps
@@ -107,7 +107,7 @@ def interactive_data(
     lon = fixes["lon"].to_numpy()
     fixes["lon"] = around(lon, centre_of(lon, fixes["lat"].to_numpy())[0])
     drawn = _worth_drawing(fixes, fixes.index.get_indexer(pd.Index(offered["row"])))
-    shown, colours = fixes[drawn], colours_of(names)
+    shown, colours = fixes[drawn], dict.fromkeys(names, AT_HOME) | colours_of(fitted.names)
     sizes = shown.groupby("track", observed=True).size()
     totals, run = _totals(fixes, sizes.index, list(colours)), bench.next_run
     counts = summary.tally.counts
@@ -304,11 +304,16 @@ def _background(shown: pd.DataFrame, homes: Floats, overlays: Sequence[Overlay])
         "points": [own.points],
         "homes": [background.beside(box, homes)],
     }
+    layers |= {f"fill {number}": fill.rings for number, fill in enumerate(own.fills)}
     colours = ("SEA", "LAND", "SHORE", "RIVER", "BORDER", "OVERLAY")
     return {
         "box": box,
         "colours": {name.lower(): getattr(background, name) for name in colours},
         "names": own.names,
+        "fills": [
+            {"field": one.field, "name": one.name, "colour": one.colour} for one in own.fills
+        ],
+        "fillOpacity": background.FILL_OPACITY,
         "layers": {
             name: {
                 "sizes": _base64([len(path) for path in paths], "<u4"),

@@ -19,8 +19,10 @@ if TYPE_CHECKING:
 
 TABLE_FORMATS = (".csv", ".parquet")
 BOUT_FORMATS = (*TABLE_FORMATS, ".gpkg", ".geojson")
-EFFORT_FORMATS = (*TABLE_FORMATS, ".gpkg", ".nc")
+RASTER_FORMATS = (".tif", ".tiff", ".nc")
+EFFORT_FORMATS = (*TABLE_FORMATS, ".gpkg", *RASTER_FORMATS)
 FIX_FORMATS = (*BOUT_FORMATS, ".gpx", ".kml")
+FIGURE_FORMATS = (".png", ".svg", ".pdf")
 REPORT_FORMATS = (".html", ".htm")
 
 
@@ -68,13 +70,14 @@ def write_table(table: "pd.DataFrame", path: Path) -> None:
 
 def write_shapes(shapes: "gpd.GeoDataFrame", name: str, path: Path) -> None:
     """Write bouts or the cells of an effort map. CSV has their columns without the geometry."""
-    from trackhmm.writers.gis import Layer, write_layers, write_raster
+    from trackhmm.writers.gis import Layer, write_layers
+    from trackhmm.writers.rasters import write_raster
 
     if _format(path) == ".csv":
         write_table(shapes, path)
         return
     with replacing(path) as draft:
-        if _format(path) == ".nc":
+        if _format(path) in RASTER_FORMATS:
             write_raster(shapes, draft)
         else:
             write_layers([Layer.of_frame(name, shapes)], draft)

@@ -1,7 +1,6 @@
-"""GeoParquet, GeoPackage and GeoJSON, which keep a row without a position; and NetCDF grids."""
+"""GeoParquet, GeoPackage and GeoJSON, which keep a row without a position."""
 
 import json
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,16 +9,13 @@ import numpy as np
 import pyarrow as pa
 from pyproj import CRS
 
-from trackhmm.analysis.table import ATTRS_KEY
-from trackhmm.errors import InputError
 from trackhmm.phrases import shortened
-from trackhmm.plain_paths import writable_by_gdal, write_netcdf
+from trackhmm.plain_paths import writable_by_gdal
 from trackhmm.writers.columns import as_written, distinct_names
 
 if TYPE_CHECKING:
     import geopandas as gpd
 
-_MOST_RASTER_VALUES = 100_000_000
 _WKB_POINT = np.dtype([("little_endian", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
 
 
@@ -133,47 +129,3 @@ def _field(column: pa.ChunkedArray) -> pa.ChunkedArray | pa.Array:
         return column.cast(pa.timestamp("ms", kind.tz and "UTC"), safe=False)
     native = (types.is_integer, types.is_floating, types.is_boolean, types.is_date32)
     return column if any(is_kind(kind) for is_kind in native) else as_written(column)
-
-
-def write_raster(cells: "gpd.GeoDataFrame", path: Path) -> None:
-    """Write the result of `effort` as a full grid in NetCDF, by the CF conventions."""
-    import xarray as xr
-
-    names, size = (cells.attrs[ATTRS_KEY][key] for key in ("names", "cell_size"))
-    column, row = (np.rint((cells[axis] - cells[axis].min()) / size).astype(int) for axis in "xy")
-    # GIS programs can't tell the size of a cell from a single coordinate.
-    shape = len(names), max(int(row.max()) + 1, 2), max(int(column.max()) + 1, 2)
-    if math.prod(shape) > _MOST_RASTER_VALUES:
-        raise InputError(
-            f"Cells of {size:g} m make a grid of {shape[2]:,} by {shape[1]:,}, too large to write "
-            "in full. Give a larger `cell_size`, or write .gpkg, which holds only visited cells."
-        )
-    hours = np.zeros(shape)
-    hours[cells["behaviour"].cat.codes, row, column] = cells["hours"]
-    axes = {
-        axis: (
-            axis,
-            cells[axis].min() + size * np.arange(length),
-            {"units": "m", "standard_name": f"projection_{axis}_coordinate", "axis": axis.upper()},
-        )
-        for axis, length in zip("yx", shape[1:], strict=True)
-    }
-    described = {
-        "long_name": "time spent in the cell",
-        "units": "h",
-        "grid_mapping": "crs",
-        "coordinates": "behaviour",
-        # A GIS only numbers the bands, but shows this beside each.
-        "bands": "; ".join(f"{band}: {name}" for band, name in enumerate(names, 1)),
-    }
-    grid = xr.Dataset(
-        {
-            "hours": (("behaviour", "y", "x"), hours, described),
-            "crs": ((), np.int32(0), cells.crs.to_cf()),
-        },
-        {"behaviour": ("behaviour", names, {"long_name": "behaviour"}), **axes},
-        {"Conventions": "CF-1.8", "title": "Hours in each behaviour", "cell_size_m": size},
-    )
-    # CF allows no missing values on an axis, and wants labels as arrays of characters.
-    encoding = {axis: {"_FillValue": None} for axis in "xy"}
-    write_netcdf(grid, path, {"hours": {"zlib": True}, "behaviour": {"dtype": "S1"}, **encoding})

@@ -52,6 +52,9 @@ function paintGeography(map) {
   paintLayer(map, "rivers", null, colours.river);
   paintLayer(map, "borders", null, colours.border);
   tiles.paint(map);
+  map.context.globalAlpha = data.background.fillOpacity;
+  data.background.fills.forEach(({ colour }, number) => paintLayer(map, `fill ${number}`, colour, "transparent"));
+  map.context.globalAlpha = 1;
   paintLayer(map, "areas", `${colours.overlay}14`, colours.overlay);
   paintLayer(map, "lines", null, colours.overlay);
 }

@@ -1,0 +1,103 @@
+"""Draw one figure from labelled files or a saved model, and write it."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from matplotlib.axes import Axes
+
+from trackhmm.analysis.effort import effort
+from trackhmm.analysis.frames import one_track, require_steps, track_names
+from trackhmm.atomic import check_destinations, replacing
+from trackhmm.behaviour import storage
+from trackhmm.errors import InputError, warn
+from trackhmm.options.maps import (
+    FIGURES,
+    FigureOptions,
+    GridOptions,
+    MapOptions,
+    check_suits_figure,
+)
+from trackhmm.options.runs import TrackOptions
+from trackhmm.pipeline.results import read_labelled
+from trackhmm.pipeline.study import Request
+from trackhmm.readers.overlays import read_overlay
+from trackhmm.report import budget_figures, map_figures, model_figures, time_figures
+from trackhmm.report.drawing import rendered
+from trackhmm.report.style import PAGE
+from trackhmm.writers import FIGURE_FORMATS, check_format
+
+_MM_PER_INCH = 25.4
+_ONE_COLUMN = 4.5  # Inches. A narrower figure gets smaller type.
+
+
+def write_figure(
+    kind: str,
+    files: Sequence[Path],
+    output: Path,
+    options: FigureOptions,
+    shown: MapOptions,
+    grid: GridOptions,
+) -> None:
+    """Write a figure of `FIGURES`, in the format that the extension names."""
+    check_suits_figure(kind, options, shown, grid)
+    check_format(output, FIGURE_FORMATS)
+    check_destinations([output], Request(files, TrackOptions()).input_files(shown))
+    if FIGURES[kind].of_model:
+        draw = _of_model(kind, files, options)
+    else:
+        draw = _of_tracks(kind, files, options, shown, grid)
+    width, height = [mm / _MM_PER_INCH for mm in options.size] if options.size else PAGE
+    form, font_size = output.suffix[1:].lower(), 9 if width > _ONE_COLUMN else 7
+    content = rendered(draw, form, (width, height), font_size, free_height=not options.size)
+    with replacing(output) as draft:
+        draft.write_bytes(content)
+
+
+def _of_tracks(
+    kind: str, files: Sequence[Path], options: FigureOptions, shown: MapOptions, grid: GridOptions
+) -> Callable[[Axes], Axes]:
+    if any(map(_is_model, files)):
+        raise InputError(
+            f"The figure {kind} is of labelled tracks, not of a model. Give only the file that "
+            "`model.label` wrote."
+        )
+    overlays, coast = list(map(read_overlay, shown.overlay)), not options.no_coast
+    labelled = read_labelled(files, points=False)
+    require_steps(labelled)
+    if options.track is not None:
+        labelled = one_track(labelled, options.track)
+    match kind:
+        case "tracks":
+            return lambda ax: map_figures.tracks(ax, labelled, coast, overlays)
+        case "effort":
+            cells = effort(labelled, **grid.given())
+            return lambda ax: map_figures.effort(ax, cells, options.behaviour, coast, overlays)
+        case "actogram":
+            return lambda ax: time_figures.actogram(ax, labelled, None, options.tz)
+        case "speed":
+            if len(names := track_names(labelled)) > 1:
+                warn(f"The figure shows {names[0]}, of {len(names):,} tracks. `track` chooses.")
+            return lambda ax: time_figures.speed(ax, labelled, None, options.speed_unit)
+    return lambda ax: budget_figures.budget(ax, labelled, options.by, options.tz, options.across)
+
+
+def _of_model(kind: str, files: Sequence[Path], options: FigureOptions) -> Callable[[Axes], Axes]:
+    model, *tracks = sorted(files, key=lambda path: not _is_model(path))
+    if tracks and (kind != "densities" or any(map(_is_model, tracks))):
+        raise InputError(f"The figure {kind} is of one saved model. Give its file alone.")
+    fitted = storage.load(model)
+    match kind:
+        case "densities":
+            labelled = read_labelled(tracks, points=False) if tracks else None
+            stream, unit = options.stream, options.speed_unit
+            return lambda ax: model_figures.densities(ax, fitted, labelled, stream, unit)
+        case "transitions" if (covariate := options.covariate) is not None:
+            return lambda ax: model_figures.moves(ax, fitted, covariate, options.level)
+        case "stationary":
+            return lambda ax: model_figures.stationary(ax, fitted, options.covariate, options.level)
+    return partial(getattr(model_figures, kind.replace("-", "_")), fitted=fitted)
+
+
+def _is_model(path: Path) -> bool:
+    return path.suffix.lower() == ".nc"
