@@ -81,7 +81,7 @@ def folder(tmp_path_factory, two_states):
     for day, fixes in pd.concat(birds).groupby(pd.concat(birds)["time"].dt.day // 2):
         fixes.sample(frac=1, random_state=0).to_csv(folder / f"raw/{day}.csv", index=False)
     time = birds[0]["time"].sort_values().array
-    worn = {"track": "b0", "start": time[[200, 2300]], "end": time[[2250, 3400]]}
+    worn = {"track": "b0", "start": time[[200, 2300]], "end": time[[2250, 3400]], "age": [2, 3]}
     pd.DataFrame(worn).to_csv(folder / "worn.csv", index=False)
     seen = birds[1][7::37].dropna()
     log = {"track": "b1", "start": seen["time"], "end": seen["time"], "behaviour": seen["truth"]}
@@ -171,7 +171,10 @@ def test_the_parts_add_up_to_the_whole(study):
     pd.testing.assert_series_equal(hours(trackhmm.effort(labelled)), away)
     if "home" in study.options:
         trips = trackhmm.trips(labelled)
-        assert [trips[f"{name}_hours"].sum() for name in away.index] == pytest.approx(list(away))
+        # Each trip's hours are rounded to four decimals.
+        assert [trips[f"{name}_hours"].sum() for name in away.index] == pytest.approx(
+            list(away), abs=5e-5 * len(trips)
+        )
         assert (trips["gap_hours"] >= 0).all()
 
 

@@ -68,7 +68,7 @@ def test_a_table_in_memory_may_have_numbers_for_names_and_zoned_times(two_days):
     [
         ("track,start,end\nash,2020-06-02,2020-06-01", "end is before the start in row 1"),
         ("track,start\nash,2020-06-01\n07,soon", "not a time in row 2"),
-        ("tag,animal\nash,a\nash,b", "rows 1, 2 put 'ash' on both 'a' and 'b'"),
+        ("tag,animal\nash,a\nash,b", "rows 1 and 2 put 'ash' on both 'a' and 'b'"),
         ("start,end\n2020-06-01,2020-06-02", "no column 'track'"),
     ],
 )

@@ -58,7 +58,7 @@ def test_a_file_without_its_rows_at_home_has_the_same_trips(labelled, model, tmp
     write(labelled[labelled["behaviour"] != "home"], path := tmp_path / f"a{suffix}")
     again = trackhmm.read_labelled(path)
     pd.testing.assert_frame_equal(trips_of(again), trips_of(labelled), check_dtype=False)
-    assert trackhmm.budget(again)["hours"].sum() == pytest.approx(4 * 119 / 60)
+    assert trackhmm.budget(again)["hours"].sum() == pytest.approx(8)
     # The three hours in port are no rest between two fixes that happen to be close.
     relabelled = model.label(path, max_gap="6h")
     assert relabelled["step_duration_s"].max() == 60
@@ -76,7 +76,7 @@ def test_two_runs_of_one_boat_are_added_up(boat, model, labelled):
     later = model.label(boat.assign(time=boat["time"] + pd.Timedelta(days=365)))
     both = pd.concat([later, labelled])
     assert trackhmm.budget(both)["hours"].sum() == pytest.approx(2 * (len(boat) - 1) / 60)
-    assert trips_of(both)["duration_s"].tolist() == [119 * 60] * 8
+    assert trips_of(both)["duration_s"].tolist() == [7200] * 8
 
 
 def test_time_never_counts_twice(labelled):
@@ -107,7 +107,7 @@ def test_an_option_that_is_given_again_decides_afresh(boat):
     again = trackhmm.read(fixes, deployments=worn.assign(start=boat["time"][50]), home_radius=1000)
     assert (again["flag"] == "not_deployed").sum() == 50
     assert again["trip"][:180].isna().all()
-    assert again["home_distance_m"][again["trip"].notna()].min() > 1000
+    assert again["home_distance_m"][again["trip_elapsed_s"] > 0].min() > 1000
     assert trackhmm.fit(fixes, 2, step="3min").time_step_ == 180
 
 
@@ -196,7 +196,7 @@ def test_home_may_be_renamed_and_the_types_converted(labelled):
     )
     for table in (renamed, renamed.convert_dtypes()):
         pd.testing.assert_frame_equal(trips_of(table), trips_of(labelled), check_dtype=False)
-        assert trackhmm.effort(table)["hours"].sum() == pytest.approx(4 * 119 / 60)
+        assert trackhmm.effort(table)["hours"].sum() == pytest.approx(8)
         assert len(trackhmm.bouts(table)) == len(trackhmm.bouts(labelled))
     checks = trackhmm.spot_checks(renamed, 20).assign(behaviour="at sea")
     found = trackhmm.budget(renamed, checks=checks).set_index("behaviour")
@@ -218,5 +218,5 @@ def test_no_home_is_looked_for_again_in_the_rows_at_sea(boat):
     spiky = boat.assign(lat=np.where(boat.index == 250, 1, 0))
     fixes = trackhmm.read(spiky, home="auto")
     at_sea = fixes[fixes["trip"].notna() | (fixes["flag"] == "too_fast")]
-    assert len(at_sea) == 4 * 119
+    assert len(at_sea) == 4 * 120
     assert trackhmm.read(at_sea)["trip"].equals(at_sea["trip"])

@@ -7,7 +7,7 @@ import shapely
 from numpy.typing import NDArray
 
 from trackhmm.analysis.frames import WGS84, require_fixes
-from trackhmm.analysis.steps import labelled_steps
+from trackhmm.analysis.steps import labelled_steps, with_traits
 
 
 def bouts(labelled: pd.DataFrame) -> gpd.GeoDataFrame:
@@ -25,12 +25,13 @@ def bouts(labelled: pd.DataFrame) -> gpd.GeoDataFrame:
     -------
     GeoDataFrame
         The columns bout, track, segment, behaviour, start, end, duration_s, distance_m and steps;
-        lon and lat, the mean position over time; and the path in WGS 84, in several parts if it
-        crosses 180°.
+        lon and lat, the mean position over time; the table's columns that never change within a
+        deployment, such as sex; and the path in WGS 84, in several parts if it crosses 180°.
     """
     require_fixes(labelled)
     steps = labelled_steps(labelled)
     table = bout_table(steps).astype({"segment": "int64"})
+    table = with_traits(table, labelled, steps["row"][~steps["bout"].duplicated()])
     return gpd.GeoDataFrame(
         table, geometry=paths_of(steps, steps["bout"].to_numpy(np.int64) - 1, len(table)), crs=WGS84
     )

@@ -9,10 +9,14 @@ import pandas as pd
 from trackhmm.analysis.corrections import from_checks, from_observed
 from trackhmm.analysis.frames import at_home
 from trackhmm.analysis.steps import labelled_steps
+from trackhmm.analysis.table import HOME
+from trackhmm.analysis.trips import with_distinct_trips
 from trackhmm.arrays import Floats
 from trackhmm.errors import InputError, warn
 from trackhmm.options.answers import BudgetOptions
 from trackhmm.options.runs import USUAL_LEVEL
+from trackhmm.phrases import listed
+from trackhmm.readers.prepared import HOME_DISTANCE, TRIP
 from trackhmm.readers.user_columns import (
     INPUT_SUFFIX,
     apart_from,
@@ -44,6 +48,7 @@ def budget(
     across: str | None = None,
     checks: Any = None,
     truth: str | None = None,
+    exclude: str | Sequence[str] = (),
 ) -> pd.DataFrame:
     """Hours, share of time and kilometres in each behaviour.
 
@@ -68,6 +73,9 @@ def budget(
     truth
         A column of true behaviours to correct them by, which is filled in throughout some
         individuals or trips that are a fair sample of the rest.
+    exclude
+        Behaviours whose time is left out, so that shares are of the rest. "home" gives the budget
+        at sea.
 
     Returns
     -------
@@ -81,13 +89,16 @@ def budget(
         and `corrected_low` and `corrected_high` its 95% interval. It is about these tracks, and
         about the answers that you would have given at every step.
     """
-    options = BudgetOptions(by, tz, across, checks, truth)  # type: ignore[arg-type]
+    options = BudgetOptions(by, tz, across, checks, truth, exclude)  # type: ignore[arg-type]
     if options.across is not None:
         return mean_over_individuals(budget_of_each(labelled, options))
     keys = [key for key in options.by if key != "behaviour"]
     steps = labelled_steps(labelled, [key for key in keys if key in labelled])
     if steps.empty:
         raise InputError("The table has no labelled step to add up. Give longer tracks.")
+    steps = _without(steps, labelled, options)
+    if TRIP in keys:
+        labelled = with_distinct_trips(labelled, "track" in keys)
     if set(keys) & set(_CLOCK):
         steps = _by_the_hour(steps, options.tz)
     # Groups go by number until the end, as a user's column may be called anything.
@@ -108,6 +119,31 @@ def budget(
         result = _corrected(result, steps, groups, labelled, options)
     names = [apart_from(key, result) for key in keys]
     return result.droplevel(0).rename_axis([*names, "behaviour"]).reset_index()
+
+
+def _without(steps: pd.DataFrame, labelled: pd.DataFrame, options: BudgetOptions) -> pd.DataFrame:
+    """The steps that are not in a behaviour to `exclude`."""
+    if not options.exclude:
+        return steps
+    names = steps["behaviour"].astype(str)
+    possible = {*names.unique(), *([HOME] if HOME_DISTANCE in labelled else [])}
+    if unknown := sorted(set(options.exclude) - possible):
+        raise InputError(
+            f"`exclude` names {listed(unknown)}, but the behaviours are {listed(sorted(possible))}."
+        )
+    is_out = names.isin(options.exclude).to_numpy()
+    if is_out.all():
+        raise InputError("`exclude` leaves no time to share out. Name fewer behaviours.")
+    is_corrected = options.checks is not None or options.truth is not None
+    if is_corrected and not at_home(labelled).to_numpy()[steps["row"][is_out]].all():
+        raise InputError(
+            "A corrected budget can `exclude` only the time at home: which other time to leave out "
+            "would rest on the labels that are being corrected."
+        )
+    kept = steps[~is_out].reset_index(drop=True)
+    if isinstance(kept["behaviour"].dtype, pd.CategoricalDtype):
+        kept["behaviour"] = kept["behaviour"].cat.remove_unused_categories()
+    return kept
 
 
 def _corrected(
@@ -175,7 +211,9 @@ def budget_of_each(labelled: pd.DataFrame, options: BudgetOptions) -> pd.DataFra
             f"`across` averages over '{options.across}', so that can't also be in `by`, nor be "
             "the behaviour. Group by something that several individuals share."
         )
-    table = budget(labelled, (options.across or "", *options.by), tz=options.tz)
+    table = budget(
+        labelled, (options.across or "", *options.by), tz=options.tz, exclude=options.exclude
+    )
     if table.iloc[:, 0].isna().any():
         raise InputError(f"'{options.across}' is empty on some steps. Fill it in, for `across`.")
     return table

@@ -4,6 +4,7 @@ Each row says how long its own step lasts and where it leads, so the table may h
 shuffled, joined or put together from several runs.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,10 +15,12 @@ from pyproj import Geod
 from trackhmm.analysis.frames import NEEDED, on_path, require_labelled
 from trackhmm.errors import InputError, warn
 from trackhmm.phrases import counted
-from trackhmm.readers.prepared import SAME_INSTANT, STEP_BEARING, STEP_DURATION
+from trackhmm.readers.prepared import COLUMNS, DEPLOYMENT, SAME_INSTANT, STEP_BEARING, STEP_DURATION
+from trackhmm.readers.user_columns import apart_from
 
 # A step's stated length agrees with its ends to this share and so many metres, rounding and all.
 _LENGTH_TOLERANCE, _POSITION_TOLERANCE = 0.01, 2.0
+_OURS = re.compile("|".join([*NEEDED, *COLUMNS, "state", r"p_\d"]))
 _ELLIPSOID = Geod(ellps="WGS84")
 
 
@@ -66,6 +69,28 @@ def labelled_steps(labelled: pd.DataFrame, grouped_by: Sequence[str] = ()) -> pd
         has_next_row=has_next_row,
     )[seconds.notna()]
     return _with_missing_ends(steps.reset_index(drop=True))
+
+
+def with_traits(table: pd.DataFrame, labelled: pd.DataFrame, rows: Any) -> pd.DataFrame:
+    """Add, from some `rows` of the fixes, the user's columns that never change in a deployment."""
+    sound = np.flatnonzero(labelled["segment"].notna())
+    keys = pd.DataFrame(labelled).reindex(columns=["track", DEPLOYMENT]).iloc[sound]
+    group = keys.groupby(list(keys), dropna=False, observed=True).ngroup().to_numpy()
+    leader = sound[np.unique(group, return_index=True)[1][group]]
+    # Most columns change at once, and are spared the whole comparison.
+    parts = slice(None, None, 1 + len(sound) // 1000), slice(None)
+
+    def is_trait(column: "pd.Series[Any]") -> bool:
+        return bool(column.notna().any()) and all(
+            column.iloc[sound[part]].array.equals(column.iloc[leader[part]].array) for part in parts
+        )
+
+    traits = {
+        apart_from(str(name), table): column.iloc[np.asarray(rows)].array
+        for name, column in labelled.items()
+        if not _OURS.fullmatch(str(name)) and column.dtype != "geometry" and is_trait(column)
+    }
+    return table.assign(**traits)
 
 
 def utc_times(times: "pd.Series[Any]") -> "pd.Series[Any]":

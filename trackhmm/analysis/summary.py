@@ -67,8 +67,8 @@ class Tally:
     """By column, the groups and the values of covariates that the model has never met."""
     home_radii: dict[str, float] | None
     """For each track that was ever at home; None if no home was given."""
-    final_stays: dict[str, tuple[int, float]]
-    """The tracks that end in a long stillness: when it began, and its seconds."""
+    final_stays: dict[str, tuple[int, float, bool]]
+    """As in `Steps`."""
 
     @classmethod
     def of(cls, steps: Steps, decoded: Decoded | None = None) -> "Tally":
@@ -364,12 +364,13 @@ class Summary:
 
     def _place_warnings(self) -> Iterator[str]:
         tally = self.tally
-        for track, (time, seconds) in list(tally.final_stays.items())[:_MOST_NAMED]:
+        for track, (time, seconds, is_last) in list(tally.final_stays.items())[:_MOST_NAMED]:
             since = str(np.datetime64(time, "ns").astype("datetime64[m]")).replace("T", " ")
+            then = "to its end" if is_last else "and then is only moved elsewhere"
             yield (
-                f"Track {track} stays in one place from {since} UTC to its end, for "
-                f"{format_duration(seconds)}, as it never did before. If that is a dropped logger "
-                "or a death, cut it off with `deployments`."
+                f"Track {track} stays in one place from {since} UTC, for {format_duration(seconds)}"
+                f", {then}. It never stayed so long before. If that is a dropped logger or a "
+                "death, cut it off with `deployments`."
             )
         if more := list(tally.final_stays)[_MOST_NAMED:]:
             yield f"So do the tracks {listed(more)}."
@@ -388,7 +389,8 @@ class Summary:
         if homeless := [name for name in tally.track_intervals if name not in tally.home_radii]:
             yield (
                 f"No fix of track {listed(homeless, _MOST_NAMED)} is at home, so each is one "
-                "incomplete trip. Check that `home` gives longitude first, or raise `home_radius`."
+                "incomplete trip. Check that `home` gives longitude first, or raise `home_radius`. "
+                "`home='auto'` finds none for a track that never comes back to a stop."
             )
 
     def _unknown_warning(self, column: str, values: list[str]) -> str:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from trackhmm.arrow import from_numpy, from_strings, to_numpy
+from trackhmm.arrow import empty_as_null, from_numpy, from_strings, to_numpy
 from trackhmm.behaviour.study_model import Decoded
 from trackhmm.ingest.cleaning import NANOSECONDS
 from trackhmm.ingest.geometry import lon_lat_of, project
@@ -18,7 +18,9 @@ from trackhmm.readers.prepared import (
     FLAGS,
     GRID_SPEED,
     HOME_DISTANCE,
+    OF_HOMES,
     OF_PATH,
+    ORIGIN,
     PATH_ERROR,
     PATH_LAT,
     PATH_LON,
@@ -44,6 +46,8 @@ _LAST_COLUMNS = (
     STEP_BEARING,
     TRIP_ELAPSED,
     TRIP_REMAINING,
+    *OF_HOMES,
+    *ORIGIN,
     DEPLOYMENT,
     PREPARED_WITH,
 )
@@ -101,6 +105,12 @@ def derived_columns(steps: Steps, decoded: Decoded | None = None) -> pa.Table:
             start, end, now = steps.trips.start[trip], steps.trips.end[trip], records.time[rows]
             columns[TRIP_ELAPSED] = from_numpy((now - start) / NANOSECONDS, start == NO_TIME)
             columns[TRIP_REMAINING] = from_numpy((end - now) / NANOSECONDS, end == NO_TIME)
+            for name, homes in steps.trips.homes.items():
+                columns[name] = empty_as_null(from_strings([home or "" for home in homes])).take(
+                    from_numpy(trip)
+                )
+            for name, degrees in zip(ORIGIN, steps.trips.origin, strict=True):
+                columns[name] = _floats(degrees.round(_DEGREE_DECIMALS)[trip])
         if DEPLOYMENT in records.decided:
             columns[DEPLOYMENT] = records.decided[DEPLOYMENT][rows].cast(pa.int32())
         return pa.table(columns)

@@ -1,17 +1,24 @@
 """Trips away from home, as seabird and fisheries papers tabulate them."""
 
+from typing import Any
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyproj import Geod
 
 from trackhmm.analysis.bouts import paths_of
-from trackhmm.analysis.frames import WGS84, behaviours_away, require_fixes
-from trackhmm.analysis.steps import labelled_steps, utc_times
+from trackhmm.analysis.frames import WGS84, behaviours_away, on_path, require_fixes
+from trackhmm.analysis.steps import labelled_steps, utc_times, with_traits
 from trackhmm.errors import InputError, warn
 from trackhmm.phrases import counted
+from trackhmm.readers.columns.id_names import Rank, rank_of
 from trackhmm.readers.prepared import (
     HOME_DISTANCE,
+    OF_HOMES,
     OF_TRIPS,
+    ORIGIN,
     SAME_INSTANT,
     STEP_DURATION,
     TRIP,
@@ -19,46 +26,148 @@ from trackhmm.readers.prepared import (
     TRIP_REMAINING,
     are_different_trips,
 )
+from trackhmm.readers.user_columns import as_labels
+
+# To a third of a second, and to a tenth of a metre.
+_HOUR_DECIMALS, _DEGREE_DECIMALS = 4, 6
 
 
 def trips(labelled: pd.DataFrame) -> gpd.GeoDataFrame:
     """List each trip away from home, in order of track and time.
 
-    A trip runs from its first fix outside home to the first one back inside, across any gaps.
+    A trip runs from its last fix at home to the first one back, across any gaps between. Tracks
+    that were labelled with no home may have a column `trip` of your own, which is empty or -1
+    between trips. Those are measured from their first fix.
 
     Parameters
     ----------
     labelled
-        The result of `BehaviourModel.label` with a `home`, or some of its rows.
+        The result of `BehaviourModel.label`, or some of its rows.
 
     Returns
     -------
     GeoDataFrame
         The columns track, trip, start, end, duration_s; distance_m along the steps;
-        max_distance_m from the nearest home; complete, if the track is at home both before and
-        after, and the table has all the trip's rows; `<behaviour>_hours` for each behaviour, and
-        gap_hours for the time with no label; and the path in WGS 84, in several parts if it has
-        gaps or crosses 180°.
+        max_distance_m from the home that it left; complete, if it was seen to leave and to return,
+        and the table has all its rows; `<behaviour>_hours` for each behaviour, and gap_hours for
+        the time with no label; home_left and home_reached; furthest_lon, furthest_lat and
+        bearing_deg, from the home left to that point; the table's columns that never change within
+        a deployment, such as sex; and the path in WGS 84, in several parts if it has gaps or
+        crosses 180°.
     """
     require_fixes(labelled)
-    if not {TRIP, HOME_DISTANCE} <= set(labelled):
-        raise InputError("The table has no trips. Label the tracks with `home` first.")
-    steps, fixes = labelled_steps(labelled), fixes_of_trips(labelled)
+    are_ours = {TRIP, HOME_DISTANCE} <= set(labelled)
+    steps = labelled_steps(labelled)
+    fixes = fixes_of_trips(labelled) if are_ours else _fixes_of_own_trips(labelled)
     steps["number"] = fixes["number"].reindex(steps["row"]).to_numpy()
     steps = steps.dropna(subset="number").astype({"number": int})
-    table = _outlines(fixes, steps)
+    table = _outlines(fixes, steps) if are_ours else _own_outlines(fixes, steps)
+    furthest = _furthest(labelled, fixes, are_ours)
 
     def total(values: "pd.Series[float]") -> np.ndarray:
         return np.bincount(steps["number"], values, len(table)).astype(float)
 
     table.insert(4, "duration_s", (table["end"] - table["start"]).dt.total_seconds())
-    table.insert(5, "distance_m", total(steps["metres"]))
-    for name in behaviours_away(labelled):
-        table[f"{name}_hours"] = total(steps["seconds"].where(steps["behaviour"] == name, 0)) / 3600
-    gaps = "gap_hours" if "gap_hours" not in table else "unlabelled_gap_hours"
-    table[gaps] = ((table["duration_s"] - total(steps["seconds"])) / 3600).round(9)
+    table.insert(5, "distance_m", total(steps["metres"]).round())
+    table.insert(6, "max_distance_m", furthest.pop("metres"))
+    hours = {
+        f"{name}_hours": total(steps["seconds"].where(steps["behaviour"] == name, 0))
+        for name in behaviours_away(labelled)
+    }
+    gaps = "gap_hours" if "gap_hours" not in hours else "unlabelled_gap_hours"
+    hours[gaps] = (table["duration_s"].to_numpy() - total(steps["seconds"])).clip(0)
+    table = table.assign(
+        **{name: (one / 3600).round(_HOUR_DECIMALS) for name, one in hours.items()}
+    )
+    first_rows = fixes.index[~fixes["number"].duplicated()]
+    for name, pick in zip(OF_HOMES, ("first", "last"), strict=True):
+        is_given = are_ours and name in labelled
+        names = labelled[name].iloc[fixes.index] if is_given else pd.Series([None] * len(fixes))
+        table[name] = _texts(names).groupby(fixes["number"].to_numpy()).agg(pick)
+    table = with_traits(table.join(furthest), labelled, first_rows)
     paths = paths_of(steps, steps["number"].to_numpy(), len(table))
-    return gpd.GeoDataFrame(table.astype({TRIP: "int64"}), geometry=paths, crs=WGS84)
+    return gpd.GeoDataFrame(table, geometry=paths, crs=WGS84)
+
+
+def with_distinct_trips(labelled: pd.DataFrame, is_by_track: bool) -> pd.DataFrame:
+    """The table, numbered afresh if it joins several runs that each counted their trips from 1."""
+    if not {TRIP, HOME_DISTANCE} <= set(labelled):
+        return labelled
+    fixes = fixes_of_trips(labelled)
+    if not _numbers_repeat(fixes.drop_duplicates("number"), is_by_track):
+        return labelled
+    number = (fixes["number"] + 1).reindex(range(len(labelled))).astype("Int64")
+    return labelled.assign(**{TRIP: number.array})
+
+
+def _numbers_repeat(trips: pd.DataFrame, is_by_track: bool) -> bool:
+    if repeat := bool(trips.duplicated(["track", TRIP] if is_by_track else TRIP).any()):
+        warn("Trips of several runs share their numbers, so all were numbered afresh, in order.")
+    return repeat
+
+
+def _fixes_of_own_trips(labelled: pd.DataFrame) -> pd.DataFrame:
+    """As `fixes_of_trips`, from the user's column. A number may come again in a later season."""
+    named = [str(name) for name in labelled if rank_of(str(name)) == Rank.TRIP]
+    named = [TRIP] if TRIP in named else [name for name in named if "burst" not in name.lower()]
+    if len(named) != 1:
+        raise InputError(
+            "The table has no trips. Label the tracks with `home`, or name a column of your own "
+            f"'{TRIP}'."
+        )
+    fixes = pd.DataFrame(labelled)[["track", "time", "segment", named[0]]].reset_index(drop=True)
+    fixes = fixes.set_axis(["track", "time", "segment", TRIP], axis=1).dropna(subset="segment")
+    fixes = fixes.assign(time=utc_times(fixes["time"])).sort_values(["track", "time"])
+    text = _texts(fixes[TRIP])
+    keys = pd.factorize(text.mask(text.isin(["-1", "-1.0"])))[0]
+    begins = np.diff(np.column_stack([keys, pd.factorize(fixes["track"])[0]]), axis=0, prepend=-2)
+    fixes = fixes.assign(number=begins.any(axis=1).cumsum())[keys >= 0]
+    return fixes.assign(number=pd.factorize(fixes["number"])[0])
+
+
+def _texts(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    """A column as text, with no value wherever some program has spelled that out."""
+    return as_labels(pa.array(column.astype("string"))).to_pandas().astype("string")
+
+
+def _own_outlines(fixes: pd.DataFrame, steps: pd.DataFrame) -> pd.DataFrame:
+    """With no home, nothing says whether a trip is complete."""
+    table = _spans(fixes)
+    reached = steps.groupby("number")["end_time"].last().reindex(table.index)
+    table["end"] = table["end"].mask(reached > table["end"], reached)
+    return table.assign(complete=pd.array([None] * len(table), "boolean")).reset_index(drop=True)
+
+
+def _spans(fixes: pd.DataFrame) -> pd.DataFrame:
+    return fixes.groupby("number").agg(
+        track=("track", "first"),
+        trip=(TRIP, "first"),
+        start=("time", "first"),
+        end=("time", "last"),
+    )
+
+
+def _furthest(labelled: pd.DataFrame, fixes: pd.DataFrame, are_ours: bool) -> pd.DataFrame:
+    """For each trip, the fix that is furthest from where it began, with its metres and bearing."""
+    rows = on_path(pd.DataFrame(labelled)).reindex(columns=["lon", "lat", *ORIGIN, HOME_DISTANCE])
+    rows = rows.iloc[fixes.index].apply(pd.to_numeric, errors="coerce").astype(float)
+    rows = rows.reset_index(drop=True).assign(number=fixes["number"].to_numpy())
+    origin = rows.groupby("number")[list(ORIGIN) if are_ours else ["lon", "lat"]].transform("first")
+    ends = (*origin.to_numpy().T, *rows[["lon", "lat"]].to_numpy().T)
+    bearing, _, metres = Geod(ellps="WGS84").inv(*ends)
+    # Tables of earlier releases know only how far the nearest home is.
+    metres = np.where(np.isnan(metres), rows[HOME_DISTANCE], metres)
+    found = pd.DataFrame(
+        {
+            "metres": metres.round(),
+            "furthest_lon": rows["lon"].round(_DEGREE_DECIMALS),
+            "furthest_lat": rows["lat"].round(_DEGREE_DECIMALS),
+            "bearing_deg": bearing.round(1) % 360,
+        }
+    )
+    places = pd.Series(np.nan_to_num(metres, nan=-1)).groupby(rows["number"]).idxmax()
+    found = found.iloc[places.to_numpy(int)].reset_index(drop=True)
+    return found.where(found["metres"].notna())
 
 
 def fixes_of_trips(labelled: pd.DataFrame) -> pd.DataFrame:
@@ -96,17 +205,14 @@ def fixes_of_trips(labelled: pd.DataFrame) -> pd.DataFrame:
 
 
 def _outlines(fixes: pd.DataFrame, steps: pd.DataFrame) -> pd.DataFrame:
-    """When each trip starts and ends as far as the table goes, its range, and if it is complete."""
-    table = fixes.groupby("number").agg(
-        track=("track", "first"),
-        trip=(TRIP, "first"),
-        start=("time", "first"),
-        end=("time", "last"),
-        max_distance_m=(HOME_DISTANCE, "max"),
-        left=("left", "first"),
-        returned=("returned", "last"),
+    """When each trip starts and ends as far as the table goes, and whether it is complete."""
+    table = _spans(fixes).astype({TRIP: "int64"})
+    left, returned = (
+        fixes.groupby("number")["left"].first(),
+        fixes.groupby("number")["returned"].last(),
     )
-    left, returned = table.pop("left"), table.pop("returned")
+    if _numbers_repeat(table, is_by_track=True):
+        table[TRIP] = np.arange(1, len(table) + 1)
 
     def is_before(first: pd.Series, second: pd.Series) -> pd.Series:
         return (second - first).dt.total_seconds() >= SAME_INSTANT

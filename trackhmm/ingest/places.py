@@ -1,48 +1,42 @@
-"""Places where a track stays: its home and the trips from it, and where a collar fell off."""
+"""Where home is for each track, how far it reaches, and how far each fix is from it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from trackhmm.arrays import Floats, Integers, Mask
-from trackhmm.compiled import compiled
 from trackhmm.ingest.cleaning import NANOSECONDS, Fixes
 from trackhmm.ingest.geometry import (
     GPS_ERROR,
     MEAN_RADIUS,
-    distance_between,
     earth_centred,
     lon_lat_of,
     step_lengths,
 )
-from trackhmm.readers.homes import Homes
-from trackhmm.readers.prepared import (
-    HOME_DISTANCE,
-    OF_TRIPS,
-    TRIP,
-    TRIP_ELAPSED,
-    TRIP_REMAINING,
-    are_different_trips,
-)
-from trackhmm.readers.records import NO_TIME, Records
+from trackhmm.ingest.stays import DAY, SAME_PLACE, stays
+from trackhmm.readers.homes import ONLY_HOME, Homes
+from trackhmm.readers.prepared import HOME_DISTANCE, TRIP
+from trackhmm.readers.records import Records
 
-_DAY = 86400.0
-# A track's own home is the cube of this side, in metres, in which it spends the most time.
-_HOME_CELL = 200.0
+Metres = TypeVar("Metres", float, Floats)
+
 # A radius from the data is this many times the median distance at which the track sits near home,
 # within limits in metres: a few GPS errors, and a large colony or harbour.
 _RADIUS_FACTOR, _LEAST_RADIUS, _LARGEST_RADIUS = 3.0, 200.0, 2000.0
+# It also holds any roost: a stay of so many seconds, within so many metres of home.
+_ROOST_SECONDS, _ROOST_DISTANCE = 3 * 3600, 1000.0
 # A trip counts only if it goes twice the radius from home, and this many metres beyond the radius.
 _LEAST_MARGIN = 100.0
 # The edge of a polygon is measured to points about 20 m apart, or as near as so many points allow.
 _EDGE_DEGREES, _MOST_EDGE_POINTS = 2e-4, 1_000_000
+# A track's own home is sought among so many of its busiest places. It must stop there for so many
+# seconds, and come back after going this share of its whole range away.
+_PLACES_TRIED, _SHORTEST_STOP, _AFAR = 10, 600, 0.25
 # A track looks central-place with this share of its time at home, and so many long trips from it.
 _HOME_SHARE, _FEWEST_TRIPS, _LONG_TRIP_RADII = 0.2, 2, 10
 _TRACKS_EXAMINED, _FIXES_EXAMINED = 10, 20_000
-# A last stay is suspect if it has so many fixes, lasts a day, and is this many times any before it.
-_FEWEST_STILL_FIXES, _UNLIKE_FACTOR = 20, 3.0
-# So many fixes in a row must be away from a place to have left it: fewer may be errors.
-_FIXES_TO_LEAVE = 3
 
 
 @dataclass(frozen=True)
@@ -51,234 +45,163 @@ class Whereabouts:
 
     distance: Floats
     """Metres from the nearest home; NaN where none is known, and infinite for an earlier spike."""
+    home: Integers
+    """Which of the `names` that is; -1 where it was not measured."""
+    names: list[str]
+    centres: Floats
+    """One for each name, as earth-centred points; NaN for a polygon."""
     radii: dict[str, float]
     """By track; NaN where a prepared table says which fixes are at home."""
+    min_trip: float | None
 
     def keeping(self, kept: Mask) -> "Whereabouts":
         """Those of the fixes where `kept` is true."""
-        return Whereabouts(self.distance[kept], self.radii)
+        return replace(self, distance=self.distance[kept], home=self.home[kept])
 
 
-@dataclass(frozen=True)
-class Trips:
-    """For each fix, where it is with respect to home."""
-
-    distance: Floats
-    number: Integers
-    """Of its trip, from 1 through all the tracks; 0 at home."""
-    start: Integers
-    """By that number, the time of the first fix away; `NO_TIME` if it wasn't seen to leave."""
-    end: Integers
-    """Likewise, that of the first fix back at home."""
-    radii: dict[str, float]
-    """Those of the tracks that were ever at home, or that a prepared table speaks for."""
-
-
-def locate(fixes: Fixes, names: list[str], homes: Homes, records: Records) -> Whereabouts:
+def locate(fixes: Fixes, tracks: list[str], homes: Homes, records: Records) -> Whereabouts:
     """Measure the tracks with the given names against home, unless their table has done so."""
     distance, radii = records.decided_on(HOME_DISTANCE, fixes.row), {}
-    has_answers = TRIP in records.decided or homes.radius is not None
-    to_areas = None if homes.areas is None else _distance_to_areas(fixes.points, homes.areas)
-    for name, track in zip(names, _tracks(fixes), strict=True):
+    home, names = np.full(len(fixes), -1, np.int32), list(homes.names)
+    centres = [
+        earth_centred(*np.ascontiguousarray(homes.points.T)),
+        np.full((len(homes.areas), 3), np.nan),
+    ]
+    to_areas = _nearest_area(fixes.points, homes.areas) if len(homes.areas) else None
+    for name, track in zip(tracks, track_slices(fixes), strict=True):
         is_known = ~np.isnan(distance[track])
         # Rows that were flagged then, or added since, have not been measured.
-        if (is_known.all() and has_answers) or (is_known.any() and homes.are_none):
+        if (is_known.all() and TRIP in records.decided) or (is_known.any() and homes.are_none):
             radii[name] = np.nan if TRIP in records.decided else homes.radius or 0.0
             continue
         distance[track] = np.nan
-        points, seconds = fixes.points[track], fixes.seconds[track.start : track.stop - 1]
-        centres = earth_centred(*np.ascontiguousarray(homes.points_of(name).T))
-        centres = _busiest_place(points, seconds)[None] if homes.is_automatic else centres
-        if len(centres):
-            distance[track] = _distance_to_nearest(points, centres)
+        points, time = fixes.points[track], fixes.time[track]
+        own = homes.points_of(name)
+        places = centres[0][own]
+        if homes.is_automatic and (found := _own_home(points, time)) is not None:
+            own, places = np.array([len(names)]), found[None]
+            names.append(ONLY_HOME)
+            centres.append(places)
+        if len(own):
+            distance[track], nearest = _nearest(points, places)
+            home[track] = own[nearest]
         if to_areas is not None:
-            distance[track] = np.fmin(distance[track], to_areas[track])
+            is_nearer = ~(distance[track] < to_areas[0][track])
+            home[track][is_nearer] = len(homes.points) + to_areas[1][track][is_nearer]
+            distance[track] = np.fmin(distance[track], to_areas[0][track])
         if homes.radius is not None:
             radii[name] = homes.radius
         else:
-            radii[name] = _radius(distance[track], points, seconds) if len(centres) else 0.0
-    return Whereabouts(distance, radii)
+            radii[name] = _radius(distance[track], points, time) if len(own) else 0.0
+    return Whereabouts(distance, home, names, np.vstack(centres), radii, homes.min_trip)
 
 
-def find_trips(fixes: Fixes, whereabouts: Whereabouts, records: Records) -> Trips:
-    """Tell the time at home from the trips. A trip ends with its deployment."""
-    distance, radii = whereabouts.distance, {}
-    away = np.isfinite(records.decided_on(TRIP, fixes.row)) | ~np.isfinite(distance)
-    for track in _tracks(fixes):
-        name = records.track_names[fixes.track[track.start]]
-        radius = whereabouts.radii[name]
-        if not np.isnan(radius):
-            away[track] = _away(distance[track], radius)
-        if np.isnan(radius) or not away[track].all():
-            radii[name] = radius
-    # Entry i is about the step into fix i, and entry i + 1 about the step out of it.
-    is_step = np.pad(np.isfinite(fixes.seconds), 1)[: len(fixes) + 1]
-    stays_away = is_step & np.r_[False, away] & np.r_[away, False]
-    is_first = away & ~stays_away[:-1]
-    first, last = np.flatnonzero(is_first), np.flatnonzero(away & ~stays_away[1:])
-
-    def times(fix: Integers, is_seen: Mask, own_fix: Integers, seconds_later: Floats) -> Integers:
-        """The time of a `fix` that was seen; else as a prepared table says, if it does."""
-        found = np.where(is_seen, fixes.time.take(fix, mode="clip"), NO_TIME)
-        is_stated = ~is_seen & np.isfinite(seconds_later)
-        later = np.rint(1e6 * seconds_later[is_stated]).astype(np.int64) * (NANOSECONDS // 10**6)
-        found[is_stated] = fixes.time[own_fix[is_stated]] + later
-        return np.r_[NO_TIME, found]
-
-    elapsed, remaining = (
-        records.decided_on(one, fixes.row) for one in (TRIP_ELAPSED, TRIP_REMAINING)
-    )
-    # Where rows were deleted, the fix beside a trip may not be the one that it left or came to.
-    is_seen = (
-        is_step[first] & np.isnan(elapsed[first]),
-        is_step[last + 1] & np.isnan(remaining[last]),
-    )
-    start = times(first, is_seen[0], first, -elapsed[first])
-    end = times(last + 1, is_seen[1], last, remaining[last])
-    distance = np.where(np.isinf(distance), np.nan, distance)
-    return Trips(distance, np.where(away, is_first.cumsum(), 0).astype(np.int32), start, end, radii)
-
-
-def between_trips(fixes: Fixes, records: Records) -> Mask:
-    """Whether each step would cross time at home whose rows were deleted from a prepared table."""
-    return are_different_trips(
-        fixes.seconds, *(records.decided_on(name, fixes.row) for name in OF_TRIPS)
-    )
-
-
-def on_trips(fixes: Fixes, trips: Trips) -> Fixes:
-    """The fixes away from home, with the first one back, and no step from one trip to the next."""
-    away = trips.number > 0
-    arrives = np.pad(away[:-1] & np.isfinite(fixes.seconds), (1, 0))[: len(fixes)]
-    return fixes.cut_at(~away[:-1]).keeping(away | arrives)
+def clearance(radius: Metres) -> Metres:
+    """How far from home a track must go for a trip, so that jitter at the edge makes none."""
+    return radius + np.maximum(radius, _LEAST_MARGIN)
 
 
 def central_place_votes(fixes: Fixes) -> tuple[int, int]:
     """Of the first few tracks, how many keep returning to one place, and how many were seen."""
-    tracks, central = _tracks(fixes)[:_TRACKS_EXAMINED], 0
+    tracks, central = track_slices(fixes)[:_TRACKS_EXAMINED], 0
     for track in tracks:
         every = slice(track.start, track.stop, 1 + (track.stop - track.start) // _FIXES_EXAMINED)
-        points = np.ascontiguousarray(fixes.points[every])
-        seconds = np.diff(fixes.time[every]).view(np.uint64) / NANOSECONDS
-        distance = _distance_to_nearest(points, _busiest_place(points, seconds)[None])
-        radius = _radius(distance, points, seconds)
+        points, time = np.ascontiguousarray(fixes.points[every]), fixes.time[every]
+        distance = _nearest(points, next(_busiest_places(points, time))[None])[0]
+        radius = _radius(distance, points, time)
         home = np.flatnonzero(distance <= radius)
         farthest = np.maximum.reduceat(distance, np.r_[0, home])[:-1]
-        stays = _time_spent(points, seconds)
+        spent = _time_spent(points, time)
         returns = np.count_nonzero(farthest > _LONG_TRIP_RADII * radius)
-        central += bool(returns >= _FEWEST_TRIPS and stays[home].sum() > _HOME_SHARE * stays.sum())
+        central += bool(returns >= _FEWEST_TRIPS and spent[home].sum() > _HOME_SHARE * spent.sum())
     return central, len(tracks)
 
 
-def final_stays(fixes: Fixes, names: list[str]) -> dict[str, tuple[int, float]]:
-    """The tracks that end in a stillness unlike any before: when it began, and its seconds.
-
-    That is a dropped collar or a death. A bird that incubates has sat as long before, or leaves.
-    """
-    bounds, found = fixes.track_bounds, {}
-    spans = (fixes.time[bounds[1:] - 1] - fixes.time[bounds[:-1]]).view(np.uint64) / NANOSECONDS
-    for index in np.flatnonzero((np.diff(bounds) > 2 * _FEWEST_STILL_FIXES) & (spans > _DAY)):
-        track = slice(bounds[index], bounds[index + 1])
-        points, time = fixes.points[track], fixes.time[track]
-        last = points[-_FEWEST_STILL_FIXES:]
-        place = np.median(last, axis=0)
-        scatter = np.median(np.linalg.norm(last - place, axis=1))
-        radius = float(np.clip(_RADIUS_FACTOR * scatter, GPS_ERROR, 3 * GPS_ERROR))
-        first = _start_of_last_stay(points, place, radius)
-        if min(first, len(time) - first) < _FEWEST_STILL_FIXES:
-            continue
-        seconds = (int(time[-1]) - int(time[first])) / NANOSECONDS
-        if seconds > max(_DAY, _UNLIKE_FACTOR * _longest_stay(points[:first], time, radius)):
-            found[names[index]] = int(time[first]), seconds
-    return found
-
-
-def _tracks(fixes: Fixes) -> list[slice]:
+def track_slices(fixes: Fixes) -> list[slice]:
+    """The fixes of each track."""
     return [slice(*ends) for ends in zip(fixes.track_bounds, fixes.track_bounds[1:], strict=False)]
 
 
-def _time_spent(points: Floats, seconds: Floats) -> Floats:
+def _time_spent(points: Floats, time: Integers) -> Floats:
     """Seconds at each fix. A gap counts, up to a day, only if the next fix is in the same place."""
-    usual = np.nanmedian(seconds) if np.isfinite(seconds).any() else 1.0
-    longest = np.where(step_lengths(points) < _HOME_CELL, max(_DAY, usual), usual)
-    return np.append(np.minimum(np.nan_to_num(seconds, nan=usual), longest), usual)
+    seconds = np.diff(time).view(np.uint64) / NANOSECONDS
+    usual = np.median(seconds) if len(seconds) else 1.0
+    longest = np.where(step_lengths(points) < SAME_PLACE, max(DAY, usual), usual)
+    return np.append(np.minimum(seconds, longest), usual)
 
 
-def _busiest_place(points: Floats, seconds: Floats) -> Floats:
-    """Where the most time is spent. Of two staggered grids, at least one seldom cuts the place."""
-    weights, best, most = _time_spent(points, seconds), points[0], 0.0
+def _own_home(points: Floats, time: Integers) -> Floats | None:
+    """The busiest place that the track stops at and comes back to.
+
+    With none, it is a stop at which the track begins, or ends after spending most of its time.
+    """
+    spent, (first, _, seconds) = _time_spent(points, time), stays(points, time)
+    # Between sparse fixes, or under large errors, a stop can't be seen.
+    stops = first[seconds >= _SHORTEST_STOP] if np.median(spent) < _SHORTEST_STOP else slice(None)
+    fallback = None
+    for _, place in zip(range(_PLACES_TRIED), _busiest_places(points, time), strict=False):
+        distance = _nearest(points, place[None])[0]
+        is_there = distance <= SAME_PLACE
+        if not is_there[stops].any():
+            continue
+        is_afar = distance > max(clearance(SAME_PLACE), _AFAR * np.quantile(distance, 0.98))
+        if len(np.unique(is_afar.cumsum()[is_there])) > 1:
+            return place
+        is_mostly_there = spent[is_there].sum() > spent.sum() / 2
+        if fallback is None and (is_there[0] or (is_there[-1] and is_mostly_there)):
+            fallback = place
+    return fallback
+
+
+def _busiest_places(points: Floats, time: Integers) -> Iterator[Floats]:
+    """Where the most time is spent, in turn. Of two staggered grids, one seldom cuts a place."""
+    weights, cells = _time_spent(points, time), []
     for shift in (0, 0.5):
-        x, y, z = (np.floor(points / _HOME_CELL + shift).astype(np.int64) + 2**19).T
-        cell = np.unique(x << 40 | y << 20 | z, return_inverse=True)[1]
-        totals = np.bincount(cell, weights)
-        if totals.max() > most:
-            best, most = np.median(points[cell == totals.argmax()], axis=0), totals.max()
-    return best
+        x, y, z = (np.floor(points / SAME_PLACE + shift).astype(np.int64) + 2**19).T
+        cells.append(np.unique(x << 40 | y << 20 | z, return_inverse=True)[1])
+    while weights.any():
+        totals = [np.bincount(cell, weights) for cell in cells]
+        grid = int(totals[1].max() > totals[0].max())
+        inside = cells[grid] == totals[grid].argmax()
+        yield (place := np.median(points[inside], axis=0))
+        weights = weights * ~inside * (np.linalg.norm(points - place, axis=1) > SAME_PLACE)
 
 
-def _distance_to_nearest(points: Floats, places: Floats) -> Floats:
+def _nearest(points: Floats, places: Floats) -> tuple[Floats, Integers]:
+    """The metres to the nearest of some places, and which that is."""
     if len(places) == 1:
-        chords = np.linalg.norm(points - places, axis=1)
+        chords, which = np.linalg.norm(points - places, axis=1), np.zeros(len(points), np.intp)
     else:
         from scipy.spatial import KDTree
 
-        chords = KDTree(places).query(points)[0]
-    return 2 * MEAN_RADIUS * np.arcsin(np.minimum(chords / (2 * MEAN_RADIUS), 1))
+        chords, which = KDTree(places).query(points)
+    return 2 * MEAN_RADIUS * np.arcsin(np.minimum(chords / (2 * MEAN_RADIUS), 1)), which
 
 
-def _distance_to_areas(points: Floats, areas: object) -> Floats:
-    """Metres to the nearest polygon; zero inside one."""
+def _nearest_area(points: Floats, areas: Any) -> tuple[Floats, Integers]:
+    """As `_nearest`, for polygons; zero metres inside one."""
     import shapely
 
     edges = shapely.boundary(areas)
-    spacing = max(_EDGE_DEGREES, shapely.length(edges) / _MOST_EDGE_POINTS)
-    outline = shapely.get_coordinates(shapely.segmentize(edges, spacing))
-    distance = _distance_to_nearest(points, earth_centred(*np.ascontiguousarray(outline.T)))
-    shapely.prepare(areas)
-    return np.where(shapely.intersects_xy(areas, *lon_lat_of(points)), 0, distance)
+    spacing = max(_EDGE_DEGREES, shapely.length(edges).sum() / _MOST_EDGE_POINTS)
+    outline, area = shapely.get_coordinates(shapely.segmentize(edges, spacing), return_index=True)
+    distance, which = _nearest(points, earth_centred(*np.ascontiguousarray(outline.T)))
+    shapely.prepare(whole := shapely.union_all(areas))
+    return np.where(shapely.intersects_xy(whole, *lon_lat_of(points)), 0, distance), area[which]
 
 
-def _radius(distance: Floats, points: Floats, seconds: Floats) -> float:
+def _radius(distance: Floats, points: Floats, time: Integers) -> float:
     """From how far off home the track sits when it is still nearby."""
     still = np.flatnonzero((distance[:-1] < _LARGEST_RADIUS) & (step_lengths(points) < GPS_ERROR))
     if not len(still):
         return _LEAST_RADIUS
     order = still[np.argsort(distance[still], kind="stable")]
-    time = _time_spent(points, seconds)[order].cumsum()
-    median = distance[order[time.searchsorted(time[-1] / 2)]]
-    return float(np.clip(round(_RADIUS_FACTOR * median, -1), _LEAST_RADIUS, _LARGEST_RADIUS))
-
-
-def _away(distance: Floats, radius: float) -> Mask:
-    """Whether each fix is outside the radius, in a run of such fixes that gets well clear of it."""
-    outside = ~(distance <= radius)
-    run = np.cumsum(~outside)
-    is_clear = ~(distance <= radius + max(radius, _LEAST_MARGIN))
-    return outside & (np.bincount(run, is_clear) > 0)[run]
-
-
-@compiled
-def _start_of_last_stay(points: Floats, place: Floats, radius: float) -> int:
-    first, away = len(points), 0
-    for fix in range(len(points) - 1, -1, -1):
-        squared = 0.0
-        for axis in range(3):
-            squared += (points[fix, axis] - place[axis]) ** 2
-        away = away + 1 if squared > radius**2 else 0
-        if away == _FIXES_TO_LEAVE:
-            break
-        first = first if away else fix
-    return first
-
-
-@compiled
-def _longest_stay(points: Floats, time: Integers, radius: float) -> float:
-    """Seconds. A stay is measured from its first fix, which may be off centre, so has more room."""
-    anchor, away, longest = 0, 0, 0.0
-    for fix in range(len(points)):
-        away = away + 1 if distance_between(points, anchor, fix) > 2 * radius else 0
-        if away == _FIXES_TO_LEAVE:
-            anchor, away = fix, 0
-        if not away:
-            longest = max(longest, (time[fix] - time[anchor]) / NANOSECONDS)
-    return longest
+    spent = _time_spent(points, time)[order].cumsum()
+    median = distance[order[spent.searchsorted(spent[-1] / 2)]]
+    first, last, seconds = stays(points, time)
+    # Two fixes far apart in time are no sign that the time between was spent there.
+    is_roost = (seconds >= _ROOST_SECONDS) & (last > first + 1)
+    roosts = distance[(first + last)[is_roost] // 2]
+    roost = roosts[roosts <= _ROOST_DISTANCE].max(initial=0) + GPS_ERROR
+    radius = round(max(_RADIUS_FACTOR * median, roost), -1)
+    return float(np.clip(radius, _LEAST_RADIUS, _LARGEST_RADIUS))

@@ -9,20 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackhmm.errors import InputError
-from trackhmm.ingest.cleaning import Fixes, sort_fixes, sound_fixes
+from trackhmm.ingest.cleaning import NANOSECONDS, Fixes, sort_fixes, sound_fixes
 from trackhmm.ingest.geometry import choose_crs
 from trackhmm.ingest.path import BEYOND_ERROR, COLUMN, GIVEN, Path, PathModel, estimate_path
 from trackhmm.ingest.periods import between_deployments
-from trackhmm.ingest.places import (
-    Trips,
-    Whereabouts,
-    between_trips,
-    central_place_votes,
-    final_stays,
-    find_trips,
-    locate,
-    on_trips,
-)
+from trackhmm.ingest.places import Whereabouts, central_place_votes, locate, track_slices
 from trackhmm.ingest.series import (
     GAP_INTERVALS,
     LATE_INTERVALS,
@@ -34,7 +25,9 @@ from trackhmm.ingest.series import (
     series_on_grid,
     track_intervals,
 )
+from trackhmm.ingest.stays import abandonment
 from trackhmm.ingest.survey import IMPOSSIBLE_SPEED, Survey
+from trackhmm.ingest.trips import Trips, between_trips, find_trips, on_trips
 from trackhmm.options.runs import TrackOptions
 from trackhmm.phrases import format_duration
 from trackhmm.readers.homes import Homes
@@ -100,7 +93,8 @@ class Steps:
     recorded_seconds: float
     """From the first fix of each track to its last, less any time between deployments."""
     trips: Trips | None
-    final_stays: dict[str, tuple[int, float]]
+    final_stays: dict[str, tuple[int, float, bool]]
+    """By track, a suspect stillness: when it began, its seconds, and whether it ends the track."""
     central_place_votes: tuple[int, int]
     path: Path | None
 
@@ -162,7 +156,7 @@ def build_steps(
         fixes, usual = fixes.keeping(kept), usual[np.flatnonzero(kept)[:-1]]
         due = due_intervals(fixes, usual)
         if whereabouts is not None:
-            trips = find_trips(fixes, whereabouts.keeping(kept), records)
+            whereabouts = whereabouts.keeping(kept)
     if rules.step:
         due = np.maximum(due, rules.step)
 
@@ -179,8 +173,9 @@ def build_steps(
     if rules.path and ellipses is not None and len(fixes):
         path = estimate_path(fixes, timely, ellipses[kept], rules.path)
         fixes = replace(fixes, points=path.points)
-        if (whereabouts := locate_again(fixes)) is not None:
-            trips = find_trips(fixes, whereabouts, records)
+        whereabouts = locate_again(fixes)
+    if whereabouts is not None:
+        trips = find_trips(fixes, whereabouts, records, timely)
     joined = timely & (fixes.speeds <= max(rules.max_speed, rules.jump_speed))
 
     modelled = joined if trips is None else joined & (trips.number[:-1] > 0)
@@ -205,10 +200,23 @@ def build_steps(
         n_rests=int(is_rest.sum()),
         recorded_seconds=float(np.nansum(fixes.seconds)),
         trips=trips,
-        final_stays=final_stays(fixes, names),
+        final_stays=_abandoned(fixes, trips, records),
         central_place_votes=central_place_votes(fixes) if trips is None else (0, 0),
         path=path,
     )
+
+
+def _abandoned(
+    fixes: Fixes, trips: Trips | None, records: Records
+) -> dict[str, tuple[int, float, bool]]:
+    found = {}
+    for name, track in zip(_track_names(fixes, records), track_slices(fixes), strict=True):
+        time = fixes.time[track]
+        stay = abandonment(fixes.points[track], time)
+        if stay and (trips is None or trips.number[track][stay[1]]):
+            start, end = (int(time[fix]) for fix in stay)
+            found[name] = start, (end - start) / NANOSECONDS, stay[1] >= len(time) - 3
+    return found
 
 
 def _track_names(fixes: Fixes, records: Records) -> list[str]:

@@ -24,6 +24,13 @@ class BudgetOptions(Options):
     truth: str | None = option(
         "COLUMN", COLUMN, "The same, from individuals or trips whose behaviour is known throughout."
     )
+    exclude: tuple[str, ...] = option(
+        "BEHAVIOUR",
+        COLUMNS,
+        'Leave out a behaviour, so that shares are of the other time: "home" for time at sea.',
+        default=(),
+        repeatable=True,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

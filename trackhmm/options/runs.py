@@ -122,8 +122,8 @@ class TrackOptions(Options):
     deployments: Any = option(
         "FILE",
         TABLE,
-        "A table of track, start and end, or Movebank's reference data. Other fixes of those "
-        "tracks are flagged not_deployed.",
+        "Your table of animals. Fixes outside its start and end are flagged not_deployed, and "
+        "its other columns, such as sex, are added to the fixes.",
         remembered=Memory.ROWS | _OF_A_FILE,
         heading=_FIELD,
     )
@@ -139,6 +139,13 @@ class TrackOptions(Options):
         "METRES",
         number("a distance of 0 metres or more", lambda metres: 0 <= metres < math.inf),
         "How near counts as at home. Default: from the data, or 0 around polygons.",
+        remembered=_SETS_ASIDE,
+        heading=_FIELD,
+    )
+    min_trip: float | None = option(
+        "1h",
+        DURATION,
+        "A shorter outing counts as time at home.",
         remembered=_SETS_ASIDE,
         heading=_FIELD,
     )
@@ -190,6 +197,7 @@ class TrackKeywords(TypedDict, total=False):
     deployments: Any
     home: Any
     home_radius: float | None
+    min_trip: str | float | timedelta | None
     argos_classes: str | Sequence[str | int] | None
     crs: str | None
     tz: str | None

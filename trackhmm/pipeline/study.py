@@ -29,7 +29,7 @@ from trackhmm.readers.user_columns import Levels, declared_levels
 
 Result = TypeVar("Result")
 
-_OF_HOME = ("home", "home_radius")
+_OF_HOME = ("home", "home_radius", "min_trip")
 NOT_KEPT = "(a table)"
 """What is remembered of an option that was given as a table, or as a file that isn't named."""
 
@@ -155,10 +155,9 @@ class Study(ABC):
         """The options with which only some of the rows were prepared."""
         self.own_columns = {name for note in self.notes for name in note.own_columns}
         has_home = self.options.home is not None or HOME_DISTANCE in self.own_columns
-        if self.options.home_radius is not None and not has_home:
-            raise InputError(
-                "`home_radius` is the radius of `home`. Give that too, or leave it out."
-            )
+        for keyword in _OF_HOME:
+            if keyword in self.options.given() and not has_home:
+                raise InputError(f"`{keyword}` needs a `home`. Give that too, or leave it out.")
         roster = Roster.of(track_names, self.notes)
         self.side_inputs = SideInputs.read(self.options, how, roster, has_home)
 

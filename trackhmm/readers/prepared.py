@@ -16,7 +16,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from trackhmm.arrays import Floats
-from trackhmm.arrow import factorize, from_numpy
+from trackhmm.arrow import as_text, factorize, from_numpy
 from trackhmm.errors import InputError
 from trackhmm.options.runs import TrackOptions
 from trackhmm.options.table import Memory
@@ -28,10 +28,16 @@ GRID_SPEED, STEP_DURATION, STEP_BEARING = "step_speed_ms", "step_duration_s", "s
 TRIP, HOME_DISTANCE = "trip", "home_distance_m"
 # These are durations and not times, so that they still hold when a clock is put right.
 TRIP_ELAPSED, TRIP_REMAINING = "trip_elapsed_s", "trip_remaining_s"
+OF_HOMES = HOME_LEFT, HOME_REACHED = "home_left", "home_reached"
+ORIGIN = "home_left_lon", "home_left_lat"
 DEPLOYMENT, PREPARED_WITH = "deployment_number", "prepared_with"
 OF_PATH = PATH_LON, PATH_LAT, PATH_ERROR = "path_lon", "path_lat", "path_error_m"
 OF_STEPS = (GRID_SPEED, STEP_DURATION, STEP_BEARING, *OF_PATH)
 OF_TRIPS = (TRIP, TRIP_ELAPSED, TRIP_REMAINING)
+_OF_HOME = (HOME_DISTANCE, *OF_TRIPS, *OF_HOMES, *ORIGIN)
+_OF_EVERY_RUN = (*MEASURED, *OF_STEPS, DEPLOYMENT, PREPARED_WITH)
+COLUMNS = _OF_EVERY_RUN + _OF_HOME
+"""All that preparing tracks may add to them."""
 SAME_INSTANT = 1.0
 """In seconds: times that differ by less may be one time, saved again without its fraction."""
 FLAGS = [flag.name.lower() for flag in Flag][1:]
@@ -60,9 +66,7 @@ def read_prepared(columns: Mapping[str, pa.ChunkedArray], options: TrackOptions)
         in_order or columns.keys() & {STEP_BEARING, STEP_DURATION, TRIP_ELAPSED, PREPARED_WITH}
     ):
         return Prepared()
-    names = [*MEASURED, *OF_STEPS, DEPLOYMENT, PREPARED_WITH]
-    if HOME_DISTANCE in columns:
-        names += [HOME_DISTANCE, *OF_TRIPS]
+    names = COLUMNS if HOME_DISTANCE in columns else _OF_EVERY_RUN
     own = tuple(name for name in names if name in columns and _could_be_ours(name, columns[name]))
 
     def flagged(flag: Flag) -> NDArray[np.bool_] | None:
@@ -76,14 +80,25 @@ def read_prepared(columns: Mapping[str, pa.ChunkedArray], options: TrackOptions)
         standing.append(HOME_DISTANCE)
         if options.home_radius is None:
             # Other deployments may cut a trip short.
-            standing += OF_TRIPS if options.deployments is None else [TRIP]
-    decided = {name: as_numbers(columns[name]) for name in standing if name in own}
+            standing += [*OF_TRIPS, *OF_HOMES] if options.deployments is None else [TRIP]
+            standing += ORIGIN
+    decided = {
+        name: (as_text if name in OF_HOMES else as_numbers)(columns[name])
+        for name in standing
+        if name in own
+    }
     if HOME_DISTANCE in decided and (spikes := flagged(Flag.TOO_FAST)) is not None:
         # A spike was not measured against home, but is no sign that its track wasn't.
         distance = np.where(spikes, np.inf, parse_numbers(decided[HOME_DISTANCE]))
         decided[HOME_DISTANCE] = pa.chunked_array([from_numpy(distance, np.isnan(distance))])
     not_deployed = flagged(Flag.NOT_DEPLOYED) if options.deployments is None else None
     made_with = factorize(columns[PREPARED_WITH])[1] if PREPARED_WITH in own else []
+    earlier = agreed_options(made_with)[0].get("min_trip", 0)
+    if TRIP in decided and (options.min_trip or earlier) < earlier:
+        raise InputError(
+            "its shorter outings already count as time at home, by an earlier `min_trip`. To find "
+            "them again, also give `home`."
+        )
     return Prepared(own, decided, not_deployed, tuple(sorted(made_with)))
 
 
@@ -144,7 +159,7 @@ def _could_be_ours(name: str, column: pa.ChunkedArray) -> bool:
     if name == "flag":
         return set(factorize(column)[1]) <= {*NO_TEXT, *FLAGS}
     try:
-        if name != PREPARED_WITH:
+        if name not in (PREPARED_WITH, *OF_HOMES):
             parse_numbers(column)
     except InputError:
         return False

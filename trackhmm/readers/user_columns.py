@@ -159,7 +159,8 @@ def content_ranks(
     keys = [*map(ranks, first), -filled_cells(records, rows), *map(ranks, _users_columns(records))]
     # Of two runs over the same fixes, keep to one: that which saw the whole trip, if either did.
     for name in sorted(records.decided, reverse=True):
-        keys.append(whole_column(records.decided[name], np.float64, np.inf)[rows])
+        if not pa.types.is_string(records.decided[name].type):
+            keys.append(whole_column(records.decided[name], np.float64, np.inf)[rows])
     return keys
 
 
