@@ -389,8 +389,8 @@ class Summary:
         if homeless := [name for name in tally.track_intervals if name not in tally.home_radii]:
             yield (
                 f"No fix of track {listed(homeless, _MOST_NAMED)} is at home, so each is one "
-                "incomplete trip. Check that `home` gives longitude first, or raise `home_radius`. "
-                "`home='auto'` finds none for a track that never comes back to a stop."
+                "incomplete trip. With `home='auto'`, it has no stop that it comes back to, so give "
+                "the place. Otherwise check that longitude comes first, or raise `home_radius`."
             )
 
     def _unknown_warning(self, column: str, values: list[str]) -> str:

@@ -145,10 +145,12 @@ def _own_home(points: Floats, time: Integers) -> Floats | None:
         if not is_there[stops].any():
             continue
         is_afar = distance > max(clearance(SAME_PLACE), _AFAR * np.quantile(distance, 0.98))
-        if len(np.unique(is_afar.cumsum()[is_there])) > 1:
+        share = spent[is_there].sum() / spent.sum()
+        # A boat also comes back to its gear, but spends little of its time at any one pot.
+        is_base = share >= _HOME_SHARE / 2 or is_there[0] or is_there[-1]
+        if is_base and len(np.unique(is_afar.cumsum()[is_there])) > 1:
             return place
-        is_mostly_there = spent[is_there].sum() > spent.sum() / 2
-        if fallback is None and (is_there[0] or (is_there[-1] and is_mostly_there)):
+        if fallback is None and (is_there[0] or (is_there[-1] and share > 1 / 2)):
             fallback = place
     return fallback
 
