@@ -134,3 +134,12 @@ def test_cdata_is_literal(read):
     assert read(gpx(track([f'<trkpt lat="1" lon="2">{inside}</trkpt>']))).others["desc"] == [
         "a & <b>"
     ]
+
+
+def test_columns_are_sorted_whichever_point_brings_them(read):
+    points = "".join(
+        f'<trkpt lat="48" lon="1"><time>2021-06-01T10:0{n}:00Z</time><{name}>1</{name}></trkpt>'
+        for n, name in enumerate(["sat", "ele", "hdop"])
+    )
+    result = read(f"<gpx><trk><trkseg>{points}</trkseg></trk></gpx>")
+    assert list(result.others) == ["ele", "hdop", "sat"]

@@ -7,12 +7,13 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet
 import pytest
 
 from trackhmm.errors import InputError
 from trackhmm.readers import parse_numbers
 from trackhmm.readers.formats.decoding import Allowance
-from trackhmm.readers.formats.tables import worksheets
+from trackhmm.readers.formats.workbooks import worksheets
 
 TIMES = ["2020-06-01 10:00:00", "2020-06-01 10:01:00.5", None]
 PLACES = [(1.5, 50.5), (1.6, 50.6), None]
@@ -161,3 +162,13 @@ def test_parse_numbers(texts, numbers):
 def test_parse_numbers_names_the_row():
     with pytest.raises(InputError, match="row 3 holds 'deep'"):
         parse_numbers(pa.chunked_array([["1"], ["2", "deep"]]))
+
+
+def test_parquet_keeps_every_kind_of_text(tmp_path, read_source):
+    kinds = {"plain": pa.string(), "large": pa.large_string(), "view": pa.string_view()}
+    texts = {name: pa.array(["a", None], kind) for name, kind in kinds.items()}
+    fixes = {"time": [1_600_000_000, 1_600_000_060], "lon": [1.5] * 2, "lat": [48.5] * 2}
+    table = pa.table(fixes | texts | {"lists": [["a"], []]})
+    pyarrow.parquet.write_table(table, tmp_path / "a.parquet")
+    others = read_source(tmp_path / "a.parquet").others
+    assert others == {name: ["a", None] for name in kinds} | {"lists": [["a"], []]}

@@ -15,7 +15,7 @@ from typing import IO
 
 from trackhmm.options.runs import TrackOptions
 from trackhmm.progress import progress
-from trackhmm.readers.formats import r_data, r_serialization, tables
+from trackhmm.readers.formats import r_data, r_serialization, tables, workbooks
 from trackhmm.readers.formats.decoding import BLOCK_BYTES, Allowance, byte_blocks, utf8_blocks
 from trackhmm.readers.formats.delimited import read_delimited
 from trackhmm.readers.formats.fit import is_fit, read_fit
@@ -86,19 +86,19 @@ def _open_workbook(path: Path, options: TrackOptions, allowance: Allowance) -> L
     as_utf8 = replace(options, encoding="utf-8")
     return {
         name: partial(read_text, io.BytesIO(csv), as_utf8, allowance)
-        for name, csv in tables.worksheets(path, allowance)
+        for name, csv in workbooks.worksheets(path, allowance)
     }
 
 
-def _open_layers(path: Path, *_: object, driver: str = "") -> Loaders:
-    names = tables.layer_names(path, driver)
-    return {name: partial(tables.read_layer, path, driver, name) for name in names}
+def _open_layers(path: Path, _: TrackOptions, allowance: Allowance, driver: str = "") -> Loaders:
+    names = tables.layer_names(path, driver, allowance)
+    return {name: partial(tables.read_layer, path, driver, name, allowance) for name in names}
 
 
 def _open_geojson(path: Path, options: TrackOptions, allowance: Allowance) -> Loaders:
     if (lines := read_timed_lines(path, options, allowance)) is not None:
         return {"": lambda: lines}
-    return _open_layers(path, driver="GeoJSON:")
+    return _open_layers(path, options, allowance, "GeoJSON:")
 
 
 def _open_r_data(path: Path, options: TrackOptions, allowance: Allowance) -> Loaders:
@@ -118,7 +118,7 @@ FILE_FORMATS = (
     FileFormat(
         (".parquet", ".pq"),
         _starts_with(b"PAR1"),
-        lambda path, *_: {"": partial(tables.read_parquet, path)},
+        lambda path, _, allowance: {"": partial(tables.read_parquet, path, allowance)},
     ),
     # GDAL opens much else, including files that point at other files, so it is given only these.
     FileFormat(
@@ -140,11 +140,7 @@ TEXT_FORMATS = (
     TextFormat((".kml",), lambda head: root_of(head) in ("kml", "Document", "Folder"), read_kml),
     TextFormat((".tcx",), lambda head: root_of(head) == "TrainingCenterDatabase", read_tcx),
     TextFormat((".gpx",), _XML.match, read_gpx),
-    TextFormat(
-        (".nmea",),
-        lambda block: is_nmea(block[:HEAD_BYTES]),
-        lambda blocks, _, warnings, __: read_nmea(blocks, warnings),
-    ),
+    TextFormat((".nmea",), is_nmea, read_nmea),
     TextFormat(
         (".csv", ".tsv", ".txt", ".tab", ".dat", ".log", ".pos", ".plt"),
         lambda _: True,

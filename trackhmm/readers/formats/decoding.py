@@ -21,10 +21,14 @@ BLOCK_BYTES = 1 << 23
 MAX_EXPANSION = 200
 """Tracks compress 5 to 30 times. Beyond `FREE_BYTES`, more than this is a decompression bomb."""
 FREE_BYTES = 1 << 25
+TOO_LARGE = (
+    f"it expands to more than {MAX_EXPANSION} times its size, which no track does. If it is one, "
+    "decompress it, or save only the fixes as plain CSV."
+)
 OBJECT_BYTES = 64
 """What a reader pays for each thing that it holds as a Python object."""
 
-_STRINGS = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+TEXT_TYPES = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], BufferedIOBase]] = {
     b"\x1f\x8b": lambda raw: gzip.GzipFile(fileobj=raw),
     b"BZh": bz2.BZ2File,
@@ -57,16 +61,13 @@ class Allowance:
     def spend(self, n_bytes: int) -> None:
         self.left -= n_bytes
         if self.left < 0:
-            raise InputError(
-                f"it expands to more than {MAX_EXPANSION} times its size, which no track does. If "
-                "it is one, decompress it, or save only the fixes as plain CSV."
-            )
+            raise InputError(TOO_LARGE)
 
     def spend_on(self, columns: Iterable[pa.ChunkedArray]) -> None:
         """Pay for columns as if each repeated value were written out."""
         for chunk in (chunk for column in columns for chunk in column.chunks):
             self.spend(chunk.nbytes)
-            if pa.types.is_dictionary(chunk.type) and chunk.type.value_type in _STRINGS:
+            if pa.types.is_dictionary(chunk.type) and chunk.type.value_type in TEXT_TYPES:
                 lengths = pc.binary_length(chunk.dictionary).take(chunk.indices)
                 self.spend(pc.sum(lengths).as_py() or 0)
 

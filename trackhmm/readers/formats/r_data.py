@@ -15,12 +15,13 @@ from trackhmm.options.runs import TrackOptions
 from trackhmm.phrases import listed, shortened
 from trackhmm.readers.columns.names import TIME_WORDS, has_role
 from trackhmm.readers.columns.time_sources import TimeColumns
-from trackhmm.readers.formats.decoding import Allowance
+from trackhmm.readers.formats.decoding import TOO_LARGE, Allowance
 from trackhmm.readers.formats.r_columns import columns_of, floats, instants
 from trackhmm.readers.formats.r_serialization import NOTHING, Alike, Kind, RObject, parse
 from trackhmm.readers.sheet import MAX_COLUMNS, NotATrackError, Points, Sheet, column_keys
 
 MAX_TABLES = 5_000
+_VALUE_BYTES = 8
 _DEEPEST_LIST = 10
 _SAMPLE_ROWS = 100
 # What ctmm and move call an animal that was given no name.
@@ -89,6 +90,8 @@ def _is_spatial(one: RObject) -> bool:
 
 
 def _sheet_or_reason(table: RObject, allowance: Allowance) -> Sheet | str:
+    if _VALUE_BYTES * _n_values(table) > allowance.left:
+        return TOO_LARGE
     try:
         with _as_damage(NotATrackError):
             if _is_spatial(table):
@@ -101,6 +104,13 @@ def _sheet_or_reason(table: RObject, allowance: Allowance) -> Sheet | str:
         return str(error)
     allowance.spend_on(sheet.columns.values())
     return sheet
+
+
+def _n_values(one: RObject, depth: int = 0) -> int:
+    """Roughly how many values a table, or a list of tables, holds."""
+    is_leaf = depth > 2 or "sfc" in one.classes()
+    parts = [] if is_leaf else [one["coords"], one["data"], *(part for _, part in one.items())]
+    return one.length + sum(_n_values(part, depth + 1) for part in parts if part is not NOTHING)
 
 
 def _may_have_times(sheet: Sheet) -> bool:

@@ -111,6 +111,7 @@ def parse(content: bytes, allowance: Allowance) -> list[tuple[str, RObject]]:
     match = SIGNATURE.match(content)
     assert match
     source = (_Binary if match["binary"] else _Text)(content, match.end())
+    allowance.spend(0 if match["binary"] else len(content))
     version, _, _ = (source.integer() for _ in range(3))
     if version == 3:
         source.encoding = source.string(source.integer()).decode()
@@ -264,7 +265,9 @@ class _Parser:
             values = source.numbers(_NUMBERS[kind], self._length())
             found = RObject(kind, len(values), partial(values.astype, values.dtype.type))
         elif kind == Kind.TEXT:
-            found = RObject(kind, length := self._length(), source.texts(length))
+            length = self._length()
+            self.allowance.spend(OBJECT_BYTES // 4 * min(length, _FEW_TEXTS))
+            found = RObject(kind, length, source.texts(length))
         elif kind in (Kind.LIST, _EXPRESSION):
             found = yield from self._list(kind)
         else:

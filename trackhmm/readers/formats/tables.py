@@ -1,12 +1,7 @@
-"""Sources that a library reads for us: data frames, Arrow, Parquet, GIS layers and workbooks."""
+"""Sources that a library reads for us: data frames, Arrow, Parquet and GIS layers."""
 
-import csv
-import io
-import re
-import zipfile
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,12 +12,13 @@ from trackhmm.arrays import Floats
 from trackhmm.errors import InputError, ignoring_warnings
 from trackhmm.phrases import shortened
 from trackhmm.plain_paths import readable_by_gdal
-from trackhmm.readers.formats.decoding import Allowance
+from trackhmm.readers.formats.decoding import TEXT_TYPES, Allowance
 from trackhmm.readers.sheet import NotATrackError, Points, Sheet, column_keys
 
 _POINT_TYPE, _POLYGON_TYPE = 0, 3
-_ROW_NUMBER = re.compile(rb'(<(?:row|c) [^>]*?\br="[A-Z]*)(\d+)')
-_FEW_EMPTY_ROWS = 10_000
+_CELL_BYTES = 4
+_GIS_CELL_BYTES = 64
+_STEPS_A_CALL = 10_000
 _GIS_SUFFIXES = (".gpkg", ".shp", ".fgb", ".geojson", ".json")
 
 
@@ -40,15 +36,17 @@ def from_memory(table: Any) -> Sheet:
     )
 
 
-def read_parquet(path: Path) -> Sheet:
+def read_parquet(path: Path, allowance: Allowance) -> Sheet:
     import pyarrow.parquet
 
     try:
         # Opened here, because Arrow would read some names as addresses.
         with path.open("rb") as stream:
             file = pyarrow.parquet.ParquetFile(stream)
+            table = _within_allowance(stream, file, allowance)
             if b"geo" not in (file.schema_arrow.metadata or {}):
-                return from_memory(file.read())
+                return from_memory(table)
+            del table
             import geopandas
 
             return _from_frame(geopandas.read_parquet(stream))
@@ -58,8 +56,28 @@ def read_parquet(path: Path) -> Sheet:
         raise InputError(f"the Parquet file is damaged ({error}). Write it again.") from error
 
 
-def layer_names(path: Path, driver: str) -> list[str]:
+def _within_allowance(stream: IO[bytes], file: Any, allowance: Allowance) -> pa.Table:
+    """A Parquet file's table. It holds a repeated value once, so the size is found out first."""
+    import pyarrow.parquet
+
+    about = file.metadata
+    for group in map(about.row_group, range(about.num_row_groups)):
+        for chunk in map(group.column, range(group.num_columns)):
+            allowance.spend(chunk.total_uncompressed_size + chunk.num_values * _CELL_BYTES)
+    kinds = {field.name: field.type for field in file.schema_arrow}
+    texts = [name for name, kind in kinds.items() if kind in (*TEXT_TYPES, pa.string_view())]
+    table = pyarrow.parquet.ParquetFile(stream, read_dictionary=texts).read()
+    allowance.spend_on(one for one in table.columns if pa.types.is_dictionary(one.type))
+    for place, name in enumerate(table.column_names):
+        if name in texts:
+            kind = kinds[name] if kinds[name] in TEXT_TYPES else pa.large_string()
+            table = table.set_column(place, name, table.column(place).cast(kind))
+    return table
+
+
+def layer_names(path: Path, driver: str, allowance: Allowance) -> list[str]:
     """The layers of a GIS file that can hold fixes: not its lines or polygons."""
+    _try_views(path, allowance)
     with _gdal() as pyogrio, readable_by_gdal(path) as plain:
         layers = pyogrio.list_layers(f"{driver}{plain}")
     names = [name for name, kind in layers if not kind or kind.startswith(("Point", "Unknown"))]
@@ -71,11 +89,33 @@ def layer_names(path: Path, driver: str) -> list[str]:
     return names
 
 
-def read_layer(path: Path, driver: str, layer: str) -> Sheet:
+def _try_views(path: Path, allowance: Allowance) -> None:
+    """A GeoPackage's layer may be a query, and a query may never end."""
+    import sqlite3
+
+    def is_spent() -> bool:
+        allowance.left -= _STEPS_A_CALL
+        return allowance.left < 0
+
+    address = f"{path.absolute().as_uri()}?immutable=1"
+    with suppress(sqlite3.Error), closing(sqlite3.connect(address, uri=True)) as database:
+        database.set_progress_handler(is_spent, _STEPS_A_CALL)
+        views = database.execute("SELECT name FROM sqlite_master WHERE type = 'view'").fetchall()
+        for (name,) in views:
+            # It may well use functions that only GDAL has.
+            with suppress(sqlite3.Error):
+                quoted = name.replace('"', '""')
+                database.execute(f'SELECT count(*) FROM "{quoted}"').fetchall()
+    allowance.spend(0)
+
+
+def read_layer(path: Path, driver: str, layer: str, allowance: Allowance) -> Sheet:
     """One layer. A `driver` such as "GeoJSON:" keeps GDAL from trying the others."""
     with _gdal() as pyogrio, readable_by_gdal(path) as plain:
         # GDAL would guess which texts of a GeoJSON file are dates, and in what order.
         as_written = {"DATE_AS_STRING": "YES"} if driver else {}
+        about = pyogrio.read_info(f"{driver}{plain}", layer=layer, force_feature_count=True)
+        allowance.spend(_GIS_CELL_BYTES * about["features"] * (len(about["fields"]) + 1))
         frame = pyogrio.read_dataframe(f"{driver}{plain}", layer=layer, **as_written)
     return _from_frame(frame)
 
@@ -89,6 +129,8 @@ def _gdal() -> Iterator[Any]:
         # GDAL remarks on harmless things, such as rows that share an id.
         with ignoring_warnings("pyogrio"):
             yield pyogrio
+    except InputError:
+        raise
     except (RuntimeError, ValueError, ShapelyError) as error:
         raise NotATrackError(
             f"it can't be read as a GIS file ({shortened(str(error), 120)}). Export it again."
@@ -140,60 +182,6 @@ def _from_columns(names: list[str], columns: list[pa.ChunkedArray], n_rows: int)
     # Arrow can't select rows from string views, which Polars hands over.
     plain = [c.cast(pa.large_string()) if c.type == pa.string_view() else c for c in columns]
     return Sheet(dict(zip(column_keys(names), plain, strict=True)), n_rows)
-
-
-def worksheets(path: Path, allowance: Allowance) -> Iterator[tuple[str, bytes]]:
-    """Each worksheet that holds anything, as CSV: it has titles and stray rows just as text has."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        with path.open("rb") as file:
-            workbook = CalamineWorkbook.from_filelike(_compacted(file, allowance))
-        for name in workbook.sheet_names:
-            if rows := workbook.get_sheet_by_name(name).to_python():
-                text = io.StringIO()
-                csv.writer(text).writerows(map(_spell, row) for row in rows)
-                yield name, text.getvalue().encode()
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError) as error:
-        raise InputError(f"the workbook can't be read ({error}). Save it as CSV.") from error
-
-
-def _compacted(file: IO[bytes], allowance: Allowance) -> IO[bytes]:
-    """A workbook without its long runs of empty rows, whose cells would all take up memory."""
-    if not zipfile.is_zipfile(file):
-        file.seek(0)
-        return file
-    with zipfile.ZipFile(file) as archive:
-        allowance.spend(sum(member.file_size for member in archive.infolist()))
-        sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/sheet"))
-        sparse = {name for name in sheets if _is_sparse(archive.read(name))}
-        if sparse:
-            copy = io.BytesIO()
-            with zipfile.ZipFile(copy, "w") as compact:
-                for name in archive.namelist():
-                    content = archive.read(name)
-                    compact.writestr(name, _renumbered(content) if name in sparse else content)
-    file = copy if sparse else file
-    file.seek(0)
-    return file
-
-
-def _is_sparse(sheet: bytes) -> bool:
-    last = _ROW_NUMBER.match(sheet, max(sheet.rfind(b"<row "), 0))
-    return bool(last and int(last[2]) > 2 * sheet.count(b"<row ") + _FEW_EMPTY_ROWS)
-
-
-def _renumbered(sheet: bytes) -> bytes:
-    numbers: dict[bytes, int] = {}
-    return _ROW_NUMBER.sub(
-        lambda match: b"%s%d" % (match[1], numbers.setdefault(match[2], len(numbers) + 1)), sheet
-    )
-
-
-def _spell(cell: object) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    return str(cell)
 
 
 def gis_frames(source: Any) -> list[Any]:
