@@ -1,6 +1,7 @@
 """The entry point of the `trackhmm` command, and of `python -m trackhmm`."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -14,6 +15,7 @@ def run() -> None:
     from trackhmm.cli import main
 
     _end_cleanly_on_signals()
+    _print_any_character()
     try:
         main()
     finally:
@@ -27,6 +29,13 @@ def _end_cleanly_on_signals() -> None:
         # `nohup` has set SIGHUP to be ignored, and that must stand.
         if number and signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)
+
+
+def _print_any_character() -> None:
+    """Windows gives a pipe or a file its local code page, which lacks some signs of the help."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def _drop_unwritable_output() -> None:

@@ -4,11 +4,12 @@ import logging
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, cgutils, event
+from numba.core import event
 from numba.extending import intrinsic, overload, register_jitable
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
@@ -28,26 +29,33 @@ def compiled(function: Function) -> Function:
     Kernels release the GIL, so plain threads can share out the work. numba caches beside the
     source, or else in the user's cache folder; with neither writable, each run compiles afresh.
     """
-    kernel = numba.njit(nogil=True, error_model="numpy")(function)
-    with suppress(RuntimeError):
-        kernel._cache = _ForgivingCache(function)
+    build = partial(numba.njit, nogil=True, error_model="numpy")
+    try:
+        kernel = build(cache=True)(function)
+    except RuntimeError:
+        return cast(Function, build()(function))
+    # This is private to numba. Should it change, the cache still works, but forgives nothing.
+    with suppress(AttributeError):
+        _forgive_faults(kernel._cache)
     return cast(Function, kernel)
 
 
-class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
-    """numba's cache, except that a damaged file or a full disk only means compiling again."""
+def _forgive_faults(cache: Any) -> None:
+    """Let a damaged file or a full disk only mean compiling again."""
 
-    def load_overload(self, *arguments: Any) -> Any:
-        try:
-            return super().load_overload(*arguments)
-        except _CACHE_FAULTS:
-            with suppress(OSError):
-                self.flush()
-            return None
+    def forgiving(method: Callable[..., Any], mend: Callable[[], object]) -> Callable[..., Any]:
+        def attempt(*arguments: Any, **keywords: Any) -> Any:
+            try:
+                return method(*arguments, **keywords)
+            except _CACHE_FAULTS:
+                with suppress(OSError):
+                    mend()
+                return None
 
-    def save_overload(self, *arguments: Any) -> None:
-        with suppress(*_CACHE_FAULTS):
-            super().save_overload(*arguments)
+        return attempt
+
+    cache.load_overload = forgiving(cache.load_overload, cache.flush)
+    cache.save_overload = forgiving(cache.save_overload, lambda: None)
 
 
 def for_kernels(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
@@ -88,7 +96,8 @@ def _compiled_scratch(hint: Any) -> Any:
 def _on_stack(_: Any, hint: Any) -> Any:
     def allocate(context: Any, builder: Any, *_: Any) -> Any:
         number = context.get_value_type(numba.float64)
-        return cgutils.alloca_once(builder, number, size=len(hint) or LARGEST_SCRATCH)
+        with builder.goto_entry_block():
+            return builder.alloca(number, len(hint) or LARGEST_SCRATCH)
 
     return numba.types.CPointer(numba.float64)(hint), allocate
 

@@ -158,6 +158,7 @@ def sample(name):
 
 
 SAMPLES = ["gpsbabel.fit", "gpsbabel.kml", "gpsbabel.tcx", "frame_text.rds", "move2.rds", "amt.rds"]
+SAMPLES += ["ltraj.rds", "move_stack.rds", "telemetry.rds", "times.rds"]
 other_formats = st.sampled_from(SAMPLES).map(sample) | st.builds(
     lambda rows, written: written([row[1:4] for row in rows]).encode(), fixes, WRITERS
 )

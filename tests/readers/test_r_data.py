@@ -98,6 +98,12 @@ def test_a_cut_file_is_refused(read):
             read(content[:size])
 
 
+def test_an_old_coordinate_system_that_is_unknown_is_named(read):
+    content = gzip.decompress((SAMPLES / "move_stack.rds").read_bytes())
+    with pytest.raises(InputError, match="is not a coordinate system"):
+        read(content.replace(b"+init=epsg:32630", b"+init=epsg:3263x"))
+
+
 def texts(values):
     """A character vector, as "R Internals" lays it out."""
     return struct.pack(">ii", 16, len(values)) + b"".join(

@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,20 @@ def test_text_survives_an_independent_reader():
 def test_a_formula_stays_text_in_cells_categories_and_headers(text):
     rows = written({text: [text], "track": pa.array([text]).dictionary_encode()})
     assert rows == [["'" + text, "track"], ["'" + text] * 2]
+
+
+@pytest.mark.parametrize("text", ["x;=3+3", 'x; "@A1"', "x\n+A1", "a;-1;-A1;=2"])
+def test_no_formula_appears_where_lines_are_split_at_semicolons(text):
+    stream = io.BytesIO()
+    write_csv(pa.table({"n": [1, 2, 3], "note": ["plain", text, None]}), stream)
+    cells = [cell.strip(' "') for cell in re.split("[;\n]", stream.getvalue().decode())]
+    assert [cell for cell in cells if cell.startswith(tuple("=+-@"))] == ["-1"] * ("-1" in text)
+    assert written({"n": [1], "note": [text]})[1][1].replace("'", "") == text
+
+
+def test_long_whole_numbers_keep_their_digits():
+    rows = written({"imei": [300234010753370.0, 0.5, None], "n": [1, 2, 3]})
+    assert [row[0] for row in rows[1:]] == ["300234010753370", "0.5", ""]
 
 
 def test_numbers_stay_numbers():

@@ -5,6 +5,7 @@ comma to every line. Arrow's own formatting takes several times as long, mostly 
 shortest digits.
 """
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import BinaryIO
@@ -23,6 +24,8 @@ from trackhmm.threads import in_threads
 _ROWS_PER_CHUNK = 2**14
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _NUMBER = r"^\s*([+\-](\d+[.,]?\d*|[.,]\d+)([eE][+\-]?\d+)?|[+\-]+|[+\-]?(?i:inf))\s*$"
+# Where Excel splits at semicolons it overlooks our quotes, and a cell begins after each of these.
+_INNER_FORMULA = r'([;\r\n][ "]*)([=+\-@][^;\r\n]*)'
 _NEEDS_QUOTES = '",\r\n'
 _DECIMALS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 
@@ -106,11 +109,21 @@ def _guarded(column: pa.Array) -> pa.Array:
         if formula.true_count:
             formula = pc.and_not(formula, pc.match_substring_regex(column, _NUMBER))
             column = pc.if_else(formula, pc.binary_replace_slice(column, 0, 0, "'"), column)
+    if any(mark in present for mark in b";\r\n"):
+        inner = pc.match_substring_regex(column, _INNER_FORMULA)
+        if inner.true_count:
+            texts = column.filter(inner).to_pylist()
+            guarded = [re.sub(_INNER_FORMULA, _guard_inner, text) for text in texts]
+            column = pc.replace_with_mask(column, inner, from_strings(guarded))
     if any(ord(mark) in present for mark in _NEEDS_QUOTES):
         doubled = pc.replace_substring(column, '"', '""')
         quoted = pc.replace_substring_regex(doubled, r"(?s)\A(.+)\z", r'"\1"')
         column = pc.if_else(pc.match_substring_regex(column, f"[{_NEEDS_QUOTES}]"), quoted, column)
     return column
+
+
+def _guard_inner(cell: re.Match[str]) -> str:
+    return cell[0] if re.match(_NUMBER, cell[2]) else f"{cell[1]}'{cell[2]}"
 
 
 def _coarsest_times(column: pa.ChunkedArray) -> pa.ChunkedArray:

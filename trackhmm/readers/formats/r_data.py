@@ -1,6 +1,5 @@
 """The tracks in R's .rds and .rda files: data frames, and the objects of movement packages."""
 
-import re
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from trackhmm.arrow import as_text
-from trackhmm.errors import InputError
+from trackhmm.errors import InputError, ignoring_warnings
 from trackhmm.options.runs import TrackOptions
 from trackhmm.phrases import listed, shortened
 from trackhmm.readers.columns.names import TIME_WORDS, has_role
@@ -312,6 +311,16 @@ def _crs(crs: RObject) -> str | None:
     parts = crs.attributes | dict(crs.items()) | {"itself": crs}
     keys = ("wkt", "comment", "input", "proj4string", "projargs", "itself")
     text = next(filter(None, (parts.get(key, NOTHING).text() for key in keys)), None)
-    # What follows the code is only how PROJ once spelt it out.
-    code = re.match(r"\s*\+init=(epsg:\d+)", text or "", re.IGNORECASE)
-    return code[1] if code else text
+    return _modernised(text) if text and "+init=" in text else text
+
+
+def _modernised(text: str) -> str:
+    """Older objects say +init=epsg:32630, a spelling that pyproj reads but warns of."""
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    try:
+        with ignoring_warnings("pyproj"):
+            return CRS(text).to_wkt()
+    except CRSError:
+        return text.replace("+init=", "")
