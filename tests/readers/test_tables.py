@@ -169,6 +169,9 @@ def test_parquet_keeps_every_kind_of_text(tmp_path, read_source):
     texts = {name: pa.array(["a", None], kind) for name, kind in kinds.items()}
     fixes = {"time": [1_600_000_000, 1_600_000_060], "lon": [1.5] * 2, "lat": [48.5] * 2}
     table = pa.table(fixes | texts | {"lists": [["a"], []]})
-    pyarrow.parquet.write_table(table, tmp_path / "a.parquet")
+    try:
+        pyarrow.parquet.write_table(table, tmp_path / "a.parquet")
+    except pa.ArrowNotImplementedError:
+        pytest.skip("this pyarrow can't write string views")
     others = read_source(tmp_path / "a.parquet").others
     assert others == {name: ["a", None] for name in kinds} | {"lists": [["a"], []]}
