@@ -98,9 +98,10 @@ def test_a_cut_file_is_refused(read):
             read(content[:size])
 
 
-def test_an_old_spelling_of_a_coordinate_system_draws_no_warning_of_pyproj(read):
+@pytest.mark.parametrize("code", [b"+init=epsg:3263x", b" init=epsg:32630"])
+def test_an_old_spelling_of_a_coordinate_system_draws_no_warning_of_pyproj(read, code):
     content = gzip.decompress((SAMPLES / "move_stack.rds").read_bytes())
-    assert read(content.replace(b"+init=epsg:32630", b"+init=epsg:3263x")).places == PLACES
+    assert read(content.replace(b"+init=epsg:32630", code)).places == PLACES
 
 
 def texts(values):

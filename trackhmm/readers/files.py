@@ -66,10 +66,11 @@ def sheets_of(path: Path, options: TrackOptions) -> list[UnreadSheet]:
         file.seek(0)
         inside = unpacked_head(file, HEAD_BYTES)
     if head.startswith(ZIP_SIGNATURE):
-        with _open_archive(path) as archive:
-            members = archive.namelist()
-        if _WORKBOOK_PARTS.isdisjoint(members):
-            return list(_members(path, members, options, allowance))
+        # Opened once for all its members. It closes when the last of them is let go.
+        archive = _open_archive(path)
+        if _WORKBOOK_PARTS.isdisjoint(archive.namelist()):
+            return list(_members(path, archive, options, allowance))
+        archive.close()
     loaders: Loaders = {"": partial(_read_text_file, path, options, allowance)}
     formats = (one for one in FILE_FORMATS if one.recognises(inside if one.is_packed else head))
     if found := next(formats, None):
@@ -108,12 +109,12 @@ def _open_archive(path: Path) -> zipfile.ZipFile:
 
 
 def _members(
-    path: Path, names: list[str], options: TrackOptions, allowance: Allowance
+    path: Path, archive: zipfile.ZipFile, options: TrackOptions, allowance: Allowance
 ) -> Iterator[UnreadSheet]:
     """A zip archive is read like a folder of text files."""
     outer = origin_of(path)
     # Some programs write ./doc.kml, and some on Windows files\doc.kml.
-    members = {PurePosixPath(name.replace("\\", "/")): name for name in sorted(names)}
+    members = {PurePosixPath(name.replace("\\", "/")): name for name in sorted(archive.namelist())}
     shown = [
         one
         for one, name in members.items()
@@ -137,17 +138,20 @@ def _members(
             origin = replace(outer, stem=stem_of(PurePath(path.stem)))
         # A KMZ file's own name says more than that of the doc.kml in it.
         origin = outer if len(wanted) == 1 and member.suffix.lower() == ".kml" else origin
-        yield UnreadSheet(origin, partial(_read_member, path, members[member], options, allowance))
+        yield UnreadSheet(
+            origin, partial(_read_member, archive, members[member], options, allowance)
+        )
 
 
-def _read_member(path: Path, name: str, options: TrackOptions, allowance: Allowance) -> Sheet:
-    with _open_archive(path) as archive:
-        allowance.spend(archive.getinfo(name).file_size)
-        try:
-            with archive.open(name) as member:
-                return read_text(member, options, allowance)
-        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError) as error:
-            raise InputError(f"it can't be unpacked ({error}). Unpack it yourself.") from error
+def _read_member(
+    archive: zipfile.ZipFile, name: str, options: TrackOptions, allowance: Allowance
+) -> Sheet:
+    allowance.spend(archive.getinfo(name).file_size)
+    try:
+        with archive.open(name) as member:
+            return read_text(member, options, allowance)
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise InputError(f"it can't be unpacked ({error}). Unpack it yourself.") from error
 
 
 def list_files(

@@ -153,8 +153,8 @@ class _Log:
 def _read_log(blocks: Iterator[bytes], allowance: Allowance) -> _Log:
     found: list[tuple[bytes, bytes]] = []
     for block in whole_lines(blocks):
-        allowance.spend(OBJECT_BYTES * block.count(b"$"))
-        found += _WANTED.findall(block)
+        found += (some := _WANTED.findall(block))
+        allowance.spend(OBJECT_BYTES * len(some))
     if not found:
         raise NoFixesError("this NMEA log has no positions. Log RMC sentences.")
     sentences, damaged = _checked(found)

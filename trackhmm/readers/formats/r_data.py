@@ -1,5 +1,6 @@
 """The tracks in R's .rds and .rda files: data frames, and the objects of movement packages."""
 
+import re
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -311,7 +312,7 @@ def _crs(crs: RObject) -> str | None:
     parts = crs.attributes | dict(crs.items()) | {"itself": crs}
     keys = ("wkt", "comment", "input", "proj4string", "projargs", "itself")
     text = next(filter(None, (parts.get(key, NOTHING).text() for key in keys)), None)
-    return _modernised(text) if text and "+init=" in text else text
+    return _modernised(text) if text and "init=" in text else text
 
 
 def _modernised(text: str) -> str:
@@ -323,4 +324,4 @@ def _modernised(text: str) -> str:
         with ignoring_warnings("pyproj"):
             return CRS(text).to_wkt()
     except CRSError:
-        return text.replace("+init=", "")
+        return re.sub(r"\+?init=", "", text)
