@@ -10,17 +10,18 @@ import numpy as np
 import pyarrow as pa
 
 from trackhmm.arrow import as_text
-from trackhmm.errors import InputError
+from trackhmm.errors import InputError, ignoring_warnings
 from trackhmm.options.runs import TrackOptions
 from trackhmm.phrases import listed, shortened
 from trackhmm.readers.columns.names import TIME_WORDS, has_role
 from trackhmm.readers.columns.time_sources import TimeColumns
-from trackhmm.readers.formats.decoding import Allowance
+from trackhmm.readers.formats.decoding import TOO_LARGE, Allowance
 from trackhmm.readers.formats.r_columns import columns_of, floats, instants
 from trackhmm.readers.formats.r_serialization import NOTHING, Alike, Kind, RObject, parse
 from trackhmm.readers.sheet import MAX_COLUMNS, NotATrackError, Points, Sheet, column_keys
 
 MAX_TABLES = 5_000
+_VALUE_BYTES = 8
 _DEEPEST_LIST = 10
 _SAMPLE_ROWS = 100
 # What ctmm and move call an animal that was given no name.
@@ -89,6 +90,8 @@ def _is_spatial(one: RObject) -> bool:
 
 
 def _sheet_or_reason(table: RObject, allowance: Allowance) -> Sheet | str:
+    if _VALUE_BYTES * _n_values(table) > allowance.left:
+        return TOO_LARGE
     try:
         with _as_damage(NotATrackError):
             if _is_spatial(table):
@@ -101,6 +104,13 @@ def _sheet_or_reason(table: RObject, allowance: Allowance) -> Sheet | str:
         return str(error)
     allowance.spend_on(sheet.columns.values())
     return sheet
+
+
+def _n_values(one: RObject, depth: int = 0) -> int:
+    """Roughly how many values a table, or a list of tables, holds."""
+    is_leaf = depth > 2 or "sfc" in one.classes()
+    parts = [] if is_leaf else [one["coords"], one["data"], *(part for _, part in one.items())]
+    return one.length + sum(_n_values(part, depth + 1) for part in parts if part is not NOTHING)
 
 
 def _may_have_times(sheet: Sheet) -> bool:
@@ -302,6 +312,16 @@ def _crs(crs: RObject) -> str | None:
     parts = crs.attributes | dict(crs.items()) | {"itself": crs}
     keys = ("wkt", "comment", "input", "proj4string", "projargs", "itself")
     text = next(filter(None, (parts.get(key, NOTHING).text() for key in keys)), None)
-    # What follows the code is only how PROJ once spelt it out.
-    code = re.match(r"\s*\+init=(epsg:\d+)", text or "", re.IGNORECASE)
-    return code[1] if code else text
+    return _modernised(text) if text and "init=" in text else text
+
+
+def _modernised(text: str) -> str:
+    """Older objects say +init=epsg:32630, a spelling that pyproj reads but warns of."""
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    try:
+        with ignoring_warnings("pyproj"):
+            return CRS(text).to_wkt()
+    except CRSError:
+        return re.sub(r"\+?init=", "", text)
