@@ -123,6 +123,7 @@ def test_the_checks_on_offer_are_those_that_spot_checks_draws(
 def test_only_columns_that_rise_and_fall_are_traces(bird_model, simulated_birds, report):
     place = np.arange(len(simulated_birds))
     others = {"hdop": 1 + place % 3, "record": place, "tag": 7, "x": place % 5, "note": "wet"}
+    others |= dict.fromkeys(["argos:semi-major", "Error radius", "argos:altitude"], 1 + place % 4)
     birds = pd.DataFrame(others).join(simulated_birds)
     found = data_of(report(bird_model, birds))["sensors"]
     assert [(one["name"], one["isTelling"]) for one in found] == [("depth", True), ("hdop", False)]

@@ -139,7 +139,7 @@ def test_the_command_keeps_text_as_text(visit, command, simulated_birds, awkward
     assert command("label", source, "--names", f"a,a,{awkward_text}", *outputs).exit_code == 0
     page = visit(tmp_path / "out.html")
     assert page.locator("#bold").count() == 0
-    assert "(from the data; --max-speed sets it)" in page.inner_text("header")
+    assert "(from the data; --max-speed sets it)" in page.inner_text("#run")
     assert page.locator("#track option").all_inner_texts()[1] == awkward_text
     assert page.locator("#budget td:first-child").all_inner_texts() == ["a", awkward_text]
     assert page.locator("img").evaluate_all("(all) => all.every((one) => one.naturalWidth)")

@@ -11,7 +11,7 @@ from typing import Any
 from trackhmm.atomic import STANDARD_OUTPUT, unused_name
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.options import rows_by_keyword
-from trackhmm.options.maps import MapOptions
+from trackhmm.options.maps import MapOptions, file_and_field
 from trackhmm.options.runs import LabelOptions
 from trackhmm.options.table import Memory, Options
 from trackhmm.pipeline.study import Request
@@ -105,8 +105,11 @@ class _Files:
             return tuple(self._of_option(keyword, one) for one in value)
         if not isinstance(value, str):
             return _Variable(keyword)
+        file, field = file_and_field(value)
         # A home may also be a point, or "auto".
-        return self.short(Path(value)) if _absolute(Path(value)).exists() else value
+        if not _absolute(Path(file)).exists():
+            return value
+        return self.short(Path(file)) + ("" if field is None else f":{field}")
 
 
 class _Variable(str):

@@ -143,4 +143,4 @@ def _by_group(ax: Axes, shares: pd.DataFrame, colours: dict[str, str]) -> Axes:
     ax.set_yticks(range(len(shares)), map(_name, shares.index), size=size)
     ax.set(xlim=(0, 1), ylim=(len(shares) - 0.5, -0.5))
     percentages(ax.xaxis)
-    return finish(ax, "Share of time", plain(shares.index.name))
+    return finish(ax, "Share of time", "" if (by := shares.index.name) == "track" else plain(by))

@@ -20,12 +20,13 @@ from trackhmm.options import as_flags
 from trackhmm.readers.prepared import GRID_SPEED, HOME_DISTANCE, TRIP
 from trackhmm.readers.user_columns import find_column
 from trackhmm.report import model_figures, panels
+from trackhmm.report.credits import COAST_CREDIT, TILES
 from trackhmm.report.methods import CAVEATS, methods_paragraph
-from trackhmm.report.workbench import TILES, Workbench, interactive_data
+from trackhmm.report.workbench import Workbench, interactive_data
 
 _SCRIPTS = (
-    "data canvas background map daylight timeline traces budget marks checks next_run labelling "
-    "main"
+    "data canvas background colouring map daylight ticks timeline bands traces budget marks checks "
+    "next_run labelling main"
 )
 _FLAGGED_ROWS_LISTED = 10
 
@@ -47,12 +48,15 @@ def render_report(table: pa.Table, summary: Summary, bench: Workbench) -> str:
     read = [warning for note in summary.notes for warning in note.warnings]
     counts = {flag: summary.tally.count(flag) for flag in REASONS}
     flagged = labelled[labelled["flag"].notna()].head(_FLAGGED_ROWS_LISTED)
+    data = interactive_data(table, labelled, summary, bench)
+    scripts = ["saving", *(_SCRIPTS.split() if data["shown"] else ())]
     return _template("report.html").render(
         read=map(spell, summary.reading()),
         choices=map(spell, summary.choices()),
         statistics=map(spell, summary.statistics()),
-        warnings=map(spell, [*read, *summary.warnings(), *fitted.evidence.warnings]),
-        data=interactive_data(table, labelled, summary, bench),
+        warnings=list(map(spell, [*read, *summary.warnings(), *fitted.evidence.warnings])),
+        data=data,
+        coast_credit=COAST_CREDIT,
         next_run=run,
         tile_server=urlsplit(str(TILES[0]["url"])).hostname,
         budgets=panels.budget_panels(labelled, summary),
@@ -63,7 +67,7 @@ def render_report(table: pa.Table, summary: Summary, bench: Workbench) -> str:
         methods=methods_paragraph(summary, fitted),
         caveat=CAVEATS[sum(answer is not None for _, answer in bench.checks) >= FEWEST_CHECKS],
         style=_asset("report.css"),
-        script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS.split()),
+        script="\n".join(_asset(f"{name}.js") for name in scripts),
         # The budget has each behaviour's share, which is not to be told twice in two ways.
         states=[
             {key: one[key] for key in one if not key.startswith("share")}

@@ -8,11 +8,14 @@ import pyarrow as pa
 from trackhmm.arrays import Floats, Integers
 from trackhmm.errors import InputError
 from trackhmm.readers import parse_numbers
+from trackhmm.readers.columns.names import key_of
 
 MOST_SENSORS = 6
 _TELLING = re.compile(
     r"depth|dive|press|activ|acc[^u]|acc$|dba|wet|immers|alt|height|^ele|temp|rpm", re.I
 )
+# These say how well a fix was placed. Argos passes on a tag's own sensors too.
+_OF_POSITION = re.compile(r"^argos(?!sensor)|error|ellipse|semim(aj|in)or|^(smaj|smin|eor|lc|lq)$")
 _ROWS_EXAMINED = 5000
 
 
@@ -28,6 +31,7 @@ def sensor_traces(
     track = table["track"].take(rows).combine_chunks().indices.to_numpy()
     few = slice(None, None, 1 + len(rows) // _ROWS_EXAMINED)
     traces: dict[str, Floats] = {}
+    columns = [one for one in columns if one in streams or not _OF_POSITION.search(key_of(one))]
     for name in sorted(
         columns, key=lambda name: (name not in streams, not is_telling(name, streams))
     ):

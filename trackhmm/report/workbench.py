@@ -9,25 +9,39 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from trackhmm.analysis.budgets import local_offsets
 from trackhmm.analysis.corrections import FEWEST_CHECKS, SAME_HOURS, SURPRISES
-from trackhmm.analysis.frames import AT_HOME, PALETTE, at_home, colours_of, on_path, speeds_to_draw
+from trackhmm.analysis.effort import effort
+from trackhmm.analysis.frames import (
+    AT_HOME,
+    PALETTE,
+    WGS84,
+    at_home,
+    colours_of,
+    on_path,
+    speeds_to_draw,
+)
 from trackhmm.analysis.geography import around, centre_of
 from trackhmm.analysis.spot_checks import draw_steps
 from trackhmm.analysis.steps import labelled_steps
 from trackhmm.analysis.summary import Summary
-from trackhmm.analysis.table import HOME
+from trackhmm.analysis.table import ATTRS_KEY, HOME
 from trackhmm.arrays import Floats, Integers
 from trackhmm.behaviour.encoding import column_streams
+from trackhmm.errors import InputError
 from trackhmm.options.answers import SpotCheckOptions
+from trackhmm.options.maps import SPEED_UNITS
 from trackhmm.options.runs import MOST_STATES
+from trackhmm.phrases import format_length
 from trackhmm.readers.checks import DESIGN, SpotCheck
 from trackhmm.readers.overlays import Overlay
 from trackhmm.readers.prepared import TRIP
 from trackhmm.readers.user_columns import INPUT_SUFFIX, NO_TEXT, find_column
 from trackhmm.report import background
+from trackhmm.report.credits import TILES
 from trackhmm.report.methods import CAVEATS
 from trackhmm.report.sensors import is_telling, sensor_traces
 
@@ -39,22 +53,8 @@ OFFERED_CHECKS = 300
 # So many fixes on either side of a spot check are drawn, however much the rest is thinned.
 _AROUND_A_CHECK = 100
 _NO_READING = 2**16 - 1
-TILES = [
-    # OpenStreetMap's own server turns away pages that are opened from a file.
-    {
-        "name": "Streets",
-        "url": "https://tiles.maps.eox.at/wmts/1.0.0/osm_3857/default/g/{z}/{y}/{x}.jpg",
-        "deepest": 16,
-        "credit": "Data © OpenStreetMap contributors and others; rendering © EOX",
-    },
-    {
-        "name": "Satellite",
-        "url": "https://tiles.maps.eox.at/wmts/1.0.0/s2cloudless_3857/default/g/{z}/{y}/{x}.jpg",
-        "deepest": 14,
-        "credit": "Sentinel-2 cloudless (s2maps.eu) by EOX IT Services GmbH; contains modified "
-        "Copernicus Sentinel data 2016",
-    },
-]
+# Beyond so many rows, effort is kept for all tracks together.
+_MOST_EFFORT_ROWS = 60_000
 
 
 @dataclass(frozen=True)
@@ -99,6 +99,7 @@ def interactive_data(
         background.homes(labelled),
         draw_steps(labelled, SpotCheckOptions(OFFERED_CHECKS)),
     )
+    cells = _effort_cells(labelled)
     labelled = on_path(labelled).assign(drawn_speed=speeds_to_draw(labelled))
     labelled, names = _with_home_as_a_state(labelled, fitted.names)
     fixes = labelled[labelled["state"].notna()].sort_values(["track", "time"])
@@ -141,6 +142,8 @@ def interactive_data(
         },
         "given": _given_marks(fixes, bench),
         "background": _background(shown, homes, bench.overlays),
+        "effort": None if cells is None else _effort(cells, shown, sizes.index, list(colours)),
+        "speedUnits": SPEED_UNITS,
         "tiles": TILES,
         "next": {
             "isCommand": run.is_command,
@@ -321,6 +324,36 @@ def _background(shown: pd.DataFrame, homes: Floats, overlays: Sequence[Overlay])
             }
             for name, paths in layers.items()
         },
+    }
+
+
+def _effort_cells(labelled: pd.DataFrame) -> Any:
+    """None if no step is away from home, or no one grid can hold them all."""
+    try:
+        return effort(labelled, by="track")
+    except InputError:
+        return None
+
+
+def _effort(
+    cells: Any, shown: pd.DataFrame, tracks: pd.Index, behaviours: list[str]
+) -> dict[str, Any]:
+    """The corners of each cell, and rows of hours by cell, behaviour and track."""
+    cells = cells.assign(cell=cells.groupby(["x", "y"], sort=False).ngroup())
+    squares = cells.drop_duplicates("cell").geometry.to_crs(WGS84)
+    corners = shapely.get_coordinates(squares).reshape(-1, 5, 2)[:, :4]
+    first = around(corners[:, :1, 0], shown["lon"].mean())
+    corners[..., 0] = first + around(corners[..., 0] - first, 0)
+    keys = ["cell", "behaviour", "track"][: 3 if len(cells) <= _MOST_EFFORT_ROWS else 2]
+    rows = cells.groupby(keys, observed=True)["hours"].sum().reset_index()
+    return {
+        "side": format_length(cells.attrs[ATTRS_KEY]["cell_size"]),
+        "shades": background.EFFORT_SHADES,
+        "corners": _millionths(corners),
+        "cell": _base64(rows["cell"], "<u4"),
+        "behaviour": _base64(pd.Index(behaviours).get_indexer(rows["behaviour"]), "u1"),
+        "track": _base64(tracks.get_indexer(rows["track"]), "<u4") if "track" in rows else None,
+        "hours": _base64(rows["hours"], "<f4"),
     }
 
 

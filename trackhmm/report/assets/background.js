@@ -42,7 +42,7 @@ function paintLayer(map, name, fillStyle, strokeStyle) {
 }
 
 /** Beyond the box that it was clipped to, the map is left blank rather than shown as sea. */
-function paintGeography(map) {
+function paintGeography(map, withTiles) {
   const [west, south, east, north] = data.background.box;
   const [left, right] = [west, east].map((lon) => Math.max(0, Math.min(map.screenX(lon), map.width)));
   const [top, bottom] = [north, south].map((lat) => Math.max(0, Math.min(map.screenY(northing(lat)), map.height)));
@@ -51,7 +51,7 @@ function paintGeography(map) {
   paintLayer(map, "land", colours.land, colours.shore);
   paintLayer(map, "rivers", null, colours.river);
   paintLayer(map, "borders", null, colours.border);
-  tiles.paint(map);
+  if (withTiles) tiles.paint(map);
   map.context.globalAlpha = data.background.fillOpacity;
   data.background.fills.forEach(({ colour }, number) => paintLayer(map, `fill ${number}`, colour, "transparent"));
   map.context.globalAlpha = 1;
@@ -127,6 +127,6 @@ const tiles = {
     this.source = source;
     for (const [url, image] of this.images) if (!image.naturalWidth) this.images.delete(url);
     byId("tiles-failed").hidden = true;
-    byId("credit").textContent = source?.credit ?? "Coast: GSHHG";
+    [...byId("credit").children].forEach((credit, place) => (credit.hidden = place !== data.tiles.indexOf(source) + 1));
   },
 };

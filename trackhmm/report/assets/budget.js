@@ -18,6 +18,7 @@ function swatch(tag, colour, width = "") {
 function showBudget(track) {
   const body = document.querySelector("#budget tbody");
   const whole = track.totals.reduce((sum, [seconds]) => sum + seconds, 0);
+  byId("budget-unit").textContent = speedUnit();
   body.replaceChildren();
   track.totals.forEach(([seconds, metres, bouts], behaviour) => {
     const { name, colour } = behaviours[behaviour];

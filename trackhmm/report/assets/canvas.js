@@ -30,13 +30,30 @@ class Viewer {
     this.context = this.canvas.getContext("2d");
     this.listenToPointer();
     this.listenToButtons();
-    new ResizeObserver(() => {
-      const { clientWidth, clientHeight } = this.canvas;
-      if (clientWidth === this.width && clientHeight === this.height) return;
-      this.show(this.track);
-      if (asked) this.view = this.fit(contextOf(asked.fix));
-      else if (selection) this.focus(selection);
-    }).observe(this.canvas);
+    new ResizeObserver(() => this.resize()).observe(this.canvas);
+  }
+
+  /** A view that the reader has zoomed keeps its middle, and all that it showed. */
+  resize() {
+    const { view, width, height, canvas: { clientWidth, clientHeight } } = this;
+    if (clientWidth === width && clientHeight === height) return;
+    const wasZoomed = width && view.scaleX !== this.whole.scaleX;
+    this.show(this.track);
+    if (!wasZoomed || !this.width) return;
+    const factor = Math.min(this.width / width, this.movesVertically ? this.height / height : Infinity);
+    this.view.scaleX = view.scaleX * factor;
+    this.view.left = view.left + (width - this.width / factor) / 2 / view.scaleX;
+    if (!this.movesVertically) return;
+    this.view.scaleY = view.scaleY * factor;
+    this.view.top = view.top - (height - this.height / factor) / 2 / view.scaleY;
+  }
+
+  /** Paint on another canvas, as for a file. */
+  paintOn(context) {
+    const own = this.context;
+    this.context = context;
+    this.paint({ isForFile: true });
+    this.context = own;
   }
 
   show(track) {

@@ -58,12 +58,15 @@ function ask(check, before = "") {
 }
 
 function showWhetherAsking() {
-  byId("workbench").classList.toggle("asking", Boolean(asked));
+  document.body.classList.toggle("asking", Boolean(asked));
   byId("next").textContent = asked ? "Skip" : marks.answered().length ? "More spot checks" : "Start spot checks";
 }
 
 /** The first check that has been neither answered nor skipped. A sample is fair only in its order. */
 function askNext(before = "") {
+  // From now on the map leaves room on the screen for the buttons.
+  byId("workbench").classList.add("checking");
+  map.resize();
   if (!asked) byId("map").scrollIntoView();
   const check = offeredChecks.find(({ key }) => !marks.answers.has(key));
   if (check) return ask(check, before);

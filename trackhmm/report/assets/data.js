@@ -74,7 +74,12 @@ function angle(degrees, sides, decimals) {
   return `${size}°${size % 180 ? sides[wrapped < 0 ? 1 : 0] : ""}`;
 }
 
-const formatSpeed = (speed) => (speed >= 1 ? speed.toFixed(2) : `${+speed.toPrecision(2)}`);
+const speedUnit = () => byId("unit").value;
+
+function formatSpeed(metresASecond) {
+  const speed = metresASecond * data.speedUnits[speedUnit()];
+  return speed >= 1 ? speed.toFixed(2) : `${+speed.toPrecision(2)}`;
+}
 
 function describeFix(fix) {
   const speed = fixes.speed[fix];
@@ -86,7 +91,7 @@ function describeFix(fix) {
     trackOf(fix).name + (trip ? `, trip ${trip.number}` : ""),
     `${isoTime(fixes.time[fix])} UTC`,
     `${angle(fixes.lat[fix], "NS", 5)}, ${angle(fixes.lon[fix], "EW", 5)}`,
-    Number.isNaN(speed) ? "no speed: beside a gap or the end" : `${formatSpeed(speed)} m/s`,
+    Number.isNaN(speed) ? "no speed: beside a gap or the end" : `${formatSpeed(speed)} ${speedUnit()}`,
     ...traces.filter(({ canvas, values }) => !canvas.hidden && !Number.isNaN(values[fix]))
       .map(({ name, values }) => `${name}: ${formatReading(values[fix])}`),
   ].join("\n");

@@ -79,10 +79,11 @@ function showMarks() {
   for (const one of document.querySelectorAll(".with-labels")) one.hidden = !marks.labels.length;
   byId("not-kept").hidden = marks.isKept;
   byId("too-many").hidden = marks.labels.length <= data.next.mostStates;
-  byId("command").textContent = nextRun();
+  showNextRun();
   listMarks();
   showCorrectedShares();
   showBudget(map.track);
+  showKey();
   timeline.redraw();
 }
 
@@ -125,8 +126,7 @@ function fillRow(row, mark) {
 }
 
 function download() {
-  const url = URL.createObjectURL(new Blob([labelsFile()], { type: "text/csv" }));
-  withText("a", "", { href: url, download: data.next.file }).click();
+  saveAs(data.next.file, URL.createObjectURL(new Blob([labelsFile()], { type: "text/csv" })));
   marks.noteDownload();
 }
 
@@ -185,9 +185,11 @@ function startLabelling() {
   byId("redo").onclick = () => retrace("redo");
   byId("erase").onclick = () => label(null);
   byId("download").onclick = download;
+  byId("shell").value = navigator.platform.startsWith("Win") ? "powershell" : "posix";
+  byId("shell").onchange = showNextRun;
   byId("copy").onclick = () => {
     getSelection().selectAllChildren(byId("command"));
-    navigator.clipboard?.writeText(nextRun()).catch(() => {}); // It is selected, for Ctrl+C.
+    navigator.clipboard?.writeText(byId("command").textContent).catch(() => {}); // It is selected, for Ctrl+C.
   };
   byId("labeller").onsubmit = (event) => {
     event.preventDefault();

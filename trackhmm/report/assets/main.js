@@ -10,8 +10,15 @@ function choose(track) {
   map.show(track);
   showInTimeline(track === allTracks ? tracks[0] : track);
   showBudget(track);
+  if (marks.byTrack) showKey();
   pointAt(null);
   if (tracks.length > 1) byId("budget-track").textContent = track.name;
+}
+
+function chooseAfresh(track) {
+  byId("trip").selectedIndex = 0;
+  select(null);
+  choose(track);
 }
 
 function showInTimeline(track) {
@@ -38,11 +45,7 @@ function clickOn(fix, viewer, pointer) {
 }
 
 for (const track of tracks) chooser.add(new Option(track.name));
-chooser.onchange = () => {
-  byId("trip").selectedIndex = 0;
-  select(null);
-  choose(tracks[chooser.selectedIndex - 1] ?? allTracks);
-};
+chooser.onchange = () => chooseAfresh(tracks[chooser.selectedIndex - 1] ?? allTracks);
 
 for (const { number, start } of trips) {
   const whose = tracks.length > 1 ? `, ${trackOf(start).name}` : "";
@@ -66,11 +69,39 @@ document.querySelectorAll(".legend input").forEach((box, behaviour) => {
   box.onchange = () => {
     behaviours[behaviour].visible = box.checked;
     timeline.redraw();
+    bands.redraw();
+    showKey();
   };
 });
+
+byId("colouring").onchange = showKey;
+byId("unit").onchange = () => {
+  timeline.redraw();
+  showBudget(map.track);
+};
+
+byId("full-screen").hidden = !document.fullscreenEnabled;
+byId("full-screen").onclick = () => (document.fullscreenElement ? document.exitFullscreen() : byId("workbench").requestFullscreen());
+document.onfullscreenchange = () => (byId("full-screen").ariaPressed = String(Boolean(document.fullscreenElement)));
+
+const thinning = byId("thinned") ? [{ title: byId("thinned").textContent }] : [];
+map.element.querySelector(".save").onclick = () => {
+  const keys = [...(colouring() === "behaviour" ? [behaviourKey()] : []), ...mapKeys(), ...thinning];
+  saveView("map", map, (context) => map.paintOn(context), [...keys, { title: byId("credit").firstElementChild.textContent }]);
+};
+timeline.element.querySelector(".save").onclick = () => {
+  const title = `Speed (${speedUnit()}, square-root scale) of ${timeline.track.name}, by ${localClock}`;
+  saveView("speed", timeline, (context) => timeline.paintOn(context), [{ ...behaviourKey(), title }, ...thinning]);
+};
+byId("save-bands").onclick = () => {
+  const size = { width: bands.canvas.clientWidth, height: bands.element.scrollHeight };
+  const key = { ...behaviourKey(), title: `By ${byId("bands-clock").textContent}` };
+  saveView("tracks-through-time", size, (context) => bands.paint(context, size.width, size.height, 0), [key, ...thinning]);
+};
 
 const [firstTime, lastTime] = extent(fixes.time, allTracks).map((time) => isoTime(time).slice(0, 16));
 byId("period").textContent = `, from ${firstTime} to ${lastTime} UTC`;
 byId("clock").textContent = `(${localClock})`;
 choose(allTracks);
 startLabelling();
+if (tracks.length > 1) bands.start();

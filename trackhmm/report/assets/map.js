@@ -49,10 +49,11 @@ class TrackMap extends Viewer {
     return range.stop - range.start < timeline.track.size ? range : this.track;
   }
 
-  paint() {
-    const isZoomed = this.view.scaleX > INSET.fromZoom * this.whole.scaleX;
+  /** A file gets no tiles, which a browser would not let the page save, and so no inset either. */
+  paint({ isForFile } = {}) {
+    const isZoomed = !isForFile && this.view.scaleX > INSET.fromZoom * this.whole.scaleX;
     if (isZoomed && this.inset?.whole !== this.whole) this.makeInset();
-    paintGeography(this);
+    paintGeography(this, !isForFile);
     const paintLabels = this.paintGraticule();
     const period = this.inTimeline();
     if (asked) this.paintMoment(period);
@@ -61,14 +62,16 @@ class TrackMap extends Viewer {
     paintLabels();
     if (isZoomed) this.paintInset();
     this.showScale();
+    if (isForFile) this.paintScale();
   }
 
   paintLabelled(period) {
-    if (period !== this.track) {
+    if (colouring() === "effort") {
+      this.paintLines(this.track, `${LABEL_COLOUR}40`, 1, () => true);
+      effort.paint(this);
+    } else if (period !== this.track) {
       this.context.globalAlpha = 0.16;
-      behaviours.forEach(({ visible, colour }, behaviour) => {
-        if (visible) this.paintLines(this.track, colour, 1, (i) => fixes.behaviour[i] === behaviour);
-      });
+      for (const { range, colour, isOwn } of this.strokes(this.track)) this.paintLines(range, colour, 1, isOwn);
       this.context.globalAlpha = 1;
     }
     for (const mark of marks.all().filter(({ track }) => holds(this.track, track.start))) {
@@ -78,7 +81,23 @@ class TrackMap extends Viewer {
       this.paintHalo(selection, SELECTED, 9);
       this.paintHalo(selection, "#fff", 6);
     }
-    this.paintFixes(period);
+    if (colouring() !== "effort") this.paintFixes(period);
+  }
+
+  /** The lines of a range, from the bottom up. Slow behaviours cover little ground, so go on top. */
+  strokes(range) {
+    if (colouring() === "track") {
+      const isOwn = (i) => behaviours[fixes.behaviour[i]].visible;
+      return tracks.map((track) => ({
+        range: { start: Math.max(range.start, track.start), stop: Math.min(range.stop, track.stop) },
+        colour: trackColour(track),
+        isOwn,
+      })).filter(({ range }) => range.start < range.stop);
+    }
+    return behaviours.flatMap(({ visible, colour }, behaviour) => {
+      const marksBouts = behaviour < Math.max(...data.states);
+      return visible ? [{ range, colour, isOwn: (i) => fixes.behaviour[i] === behaviour, marksBouts }] : [];
+    }).reverse();
   }
 
   /** The track around a spot check, with its direction but none of the model's labels. */
@@ -122,7 +141,7 @@ class TrackMap extends Viewer {
     const size = [canvas.width, canvas.height].map((pixels) => Math.ceil(pixels * shrink));
     const picture = Object.assign(document.createElement("canvas"), { width: size[0], height: size[1] });
     this.view = this.whole;
-    paintGeography(this);
+    paintGeography(this, true);
     this.paintLines(this.track, LABEL_COLOUR, 1 / shrink, () => true);
     const copy = Object.assign(picture.getContext("2d"), { fillStyle: "#fff", imageSmoothingQuality: "high" });
     copy.fillRect(0, 0, ...size);
@@ -147,14 +166,10 @@ class TrackMap extends Viewer {
   paintFixes(range) {
     const inView = this.countInView(range);
     const startsBout = (i) => !fixes.joined[i - 1] || fixes.behaviour[i - 1] !== fixes.behaviour[i];
-    // Slow behaviours cover little ground, so they go on top and each of their bouts gets a dot.
-    for (let behaviour = behaviours.length - 1; behaviour >= 0; behaviour--) {
-      const { visible, colour } = behaviours[behaviour];
-      if (!visible) continue;
-      const isOwn = (i) => fixes.behaviour[i] === behaviour;
-      this.paintLines(range, colour, inView < CROWDED ? 1.8 : 1, isOwn);
-      if (inView < SPARSE) this.paintDots(range, colour, 2.4, isOwn);
-      else if (behaviour !== data.states.at(-1)) this.paintDots(range, colour, inView < CROWDED ? 2.2 : 1, (i) => isOwn(i) && startsBout(i));
+    for (const { range: own, colour, isOwn, marksBouts } of this.strokes(range)) {
+      this.paintLines(own, colour, inView < CROWDED ? 1.8 : 1, isOwn);
+      if (inView < SPARSE) this.paintDots(own, colour, 2.4, isOwn);
+      else if (marksBouts) this.paintDots(own, colour, inView < CROWDED ? 2.2 : 1, (i) => isOwn(i) && startsBout(i));
     }
   }
 
@@ -234,5 +249,13 @@ class TrackMap extends Viewer {
     const bar = document.getElementById("scale");
     bar.style.width = `${metres / metresPerPixel}px`;
     bar.textContent = metres >= 1000 ? `${metres / 1000} km` : `${+metres.toPrecision(1)} m`;
+  }
+
+  paintScale() {
+    const { context } = this;
+    const [length, right, y] = [parseFloat(byId("scale").style.width), this.width - 14, this.height - 28];
+    Object.assign(context, { fillStyle: SELECTED, strokeStyle: SELECTED, lineWidth: 2, textAlign: "center" });
+    context.stroke(new Path2D(`M${right} ${y - 6}v6h${-length}v-6`));
+    context.fillText(byId("scale").textContent, right - length / 2, y - 6);
   }
 }

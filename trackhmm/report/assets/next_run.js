@@ -1,10 +1,28 @@
 // The command, or the Python, that fits again with the user's labels or applies their names.
 
-/** Double quotes suit every shell, where nothing inside them is special. */
-function shellWord(word) {
-  if (/^[\p{L}\p{N}_.,:/+@-]+$/u.test(word)) return word;
-  return /["$`\\!%]/.test(word) ? `'${word.replaceAll("'", "'\\''")}'` : `"${word}"`;
-}
+// Every shell takes these as they stand, and those in double quotes.
+const BARE_WORD = /^(-{1,2}[a-z][a-z-]*|-|[\p{L}\p{N}_./][\p{L}\p{N}_.:/+-]*)$/u;
+const SAFE_IN_QUOTES = /^[^"“”„$`\\!%\p{Cc}]+$/u;
+
+/** As a program on Windows reads it. A doubled quote, unlike \", keeps the shell within the quotes. */
+const windowsWord = (word) => `"${word.replace(/\\+(?="|$)/g, "$&$&").replaceAll('"', '""')}"`;
+
+const lineOf = (words, quote) => words.map((word) => (BARE_WORD.test(word) ? word : SAFE_IN_QUOTES.test(word) ? `"${word}"` : quote(word))).join(" ");
+
+const SHELLS = {
+  posix: (words) => lineOf(words, (word) => `'${word.replaceAll("'", "'\\''")}'`),
+
+  /** It expands %NAME% even within quotes, and has no way to hold a line break. */
+  cmd: (words) => lineOf(words, (word) =>
+    word.replace(/\p{Cc}/gu, " ").split("%").map((part) => part && windowsWord(part)).join("^%") || '""'),
+
+  /** Its versions hand on quotes and backslashes differently, unless all are told to use the old way. */
+  powershell(words) {
+    const isAwkward = (word) => /"|\\$|^$/.test(word);
+    const line = lineOf(words, (word) => `'${(isAwkward(word) ? windowsWord(word) : word).replace(/['‘’‚‛]/g, "$&$&")}'`);
+    return words.some(isAwkward) ? `& { $PSNativeCommandArgumentPassing = 'Legacy'; ${line} }` : line;
+  },
+};
 
 /** The names of the model's states that no mark or check is mostly in, which keep their state. */
 function unlabelledStates() {
@@ -19,10 +37,10 @@ function unlabelledStates() {
   return spare.filter((name) => !marks.labels.includes(name)).slice(0, Math.max(data.next.mostStates - marks.labels.length, 0));
 }
 
-function nextRun() {
+function nextRun(shell) {
   const { isCommand, refit, apply, budget, file } = data.next;
   const call = (parts, ...more) => `${[...parts, ...more].join(", ")})`;
-  const line = (...words) => words.map(shellWord).join(" ");
+  const line = (...words) => SHELLS[shell](words);
   if (!marks.labels.length) {
     const names = data.states.map((behaviour) => marks.names[behaviour]);
     return isCommand ? line(...apply, "--names", names.join(",")) : `model = model.renamed(${JSON.stringify(names)})\n${call(apply)}`;
@@ -39,4 +57,10 @@ function nextRun() {
   const labels = `labels=${JSON.stringify(file)}`;
   const lines = [call(refit, keepsNames ? `names=${JSON.stringify(names)}` : `n_states=${count}`, labels), call(apply, labels)];
   return [...lines, ...(corrects ? [`print(${call(budget, labels)}, checks=${JSON.stringify(file)}))`] : [])].join("\n");
+}
+
+/** The reader is asked for their shell only where it matters. */
+function showNextRun() {
+  byId("command").textContent = nextRun(byId("shell").value);
+  byId("shell-choice").hidden = new Set(Object.keys(SHELLS).map(nextRun)).size === 1;
 }

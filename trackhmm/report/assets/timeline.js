@@ -1,12 +1,7 @@
 // Speed over time for one track, above a band of its behaviours and one of the user's labels.
 
 const MOST_DAYS_SHADED = 60;
-const TIME_STEPS = [
-  ...[1, 5, 15, 30].map((n) => n * SECOND),
-  ...[1, 2, 5, 15, 30].map((n) => n * MINUTE),
-  ...[1, 2, 3, 6, 12].map((n) => n * HOUR),
-];
-const MARGIN = { left: 52, right: 12, top: 36, bottom: 58 };
+const MARGIN = { left: 52, right: 12, top: 42, bottom: 58 };
 const BAND = { aboveBottom: 51, height: 14 };
 const MARKS = { aboveBottom: 35, height: 14 };
 
@@ -66,7 +61,7 @@ class Timeline extends Viewer {
       behaviours.forEach(({ visible, colour }, behaviour) => {
         if (visible) this.paintDots(this.inSight(), colour, radius, (i) => fixes.behaviour[i] === behaviour);
       });
-      this.paintBand();
+      paintBand(this.context, this.track, this.screenX, this.width, this.height - BAND.aboveBottom, BAND.height);
     }
     this.paintMarks();
     paintLabels();
@@ -115,48 +110,41 @@ class Timeline extends Viewer {
     }
   }
 
-  /** Each column of pixels is shared among the behaviours by their time in it. */
-  paintBand() {
-    const cover = behaviours.map(() => new Float32Array(this.width));
-    for (let i = this.track.start; i < this.track.stop; i++) {
-      if (!fixes.joined[i]) continue;
-      const from = Math.max(this.screenX(this.xs[i]), 0);
-      const to = Math.min(this.screenX(this.xs[i + 1]), this.width);
-      for (let x = Math.floor(from); x < to; x++) {
-        cover[fixes.behaviour[i]][x] += Math.min(to, x + 1) - Math.max(from, x);
-      }
-    }
-    for (let x = 0; x < this.width; x++) {
-      const total = cover.reduce((sum, own) => sum + own[x], 0);
-      let y = this.height - BAND.aboveBottom + BAND.height;
-      behaviours.forEach(({ colour, visible }, behaviour) => {
-        const height = (BAND.height * cover[behaviour][x]) / (total || 1);
-        this.context.fillStyle = colour;
-        if (visible && height) this.context.fillRect(x, y - height, 1, height);
-        y -= height;
-      });
-    }
-  }
-
   timeLines() {
     const { left, scaleX } = this.view;
-    const least = 100 / scaleX;
-    const step = TIME_STEPS.find((step) => step >= least) ?? DAY * roundUp(Math.max(least / DAY, 1));
     const offset = localOffset(this.anchorAt(this.width / 2));
-    return [...multiples(step, left + offset, left + offset + this.width / scaleX)].map((time, number) => {
-      const [day, clock] = isoTime(time).split(" ");
-      const short = step < MINUTE ? clock : clock.slice(0, 5);
-      const label = time % DAY === 0 ? day : number ? short : `${day.slice(5)} ${short}`;
-      return [this.screenX(time - offset), label];
-    });
+    return timeTicks(left, left + this.width / scaleX, scaleX, offset).map(([time, label]) => [this.screenX(time), label]);
   }
 
   speedLines() {
-    const lines = [[this.screenY(0), "0 m/s"]];
-    for (let speed = 0.001; this.screenY(Math.sqrt(speed)) > 14; speed = roundUp(speed * 1.5)) {
-      const y = this.screenY(Math.sqrt(speed));
-      if (lines.at(-1)[0] - y > 17) lines.push([y, `${+speed.toPrecision(1)}`]);
+    const heightOf = (speed) => this.screenY(Math.sqrt(speed / data.speedUnits[speedUnit()]));
+    const lines = [[heightOf(0), `0 ${speedUnit()}`]];
+    for (let speed = 0.001; heightOf(speed) > 14; speed = roundUp(speed * 1.5)) {
+      if (lines.at(-1)[0] - heightOf(speed) > 17) lines.push([heightOf(speed), `${+speed.toPrecision(1)}`]);
     }
     return lines;
+  }
+}
+
+/** A track's behaviours. Each column of pixels is shared among them by their time in it. */
+function paintBand(context, track, screenX, width, top, height) {
+  const cover = behaviours.map(() => new Float32Array(width));
+  for (let i = track.start; i < track.stop; i++) {
+    if (!fixes.joined[i]) continue;
+    const from = Math.max(screenX(fixes.time[i]), 0);
+    const to = Math.min(screenX(fixes.time[i + 1]), width);
+    for (let x = Math.floor(from); x < to; x++) {
+      cover[fixes.behaviour[i]][x] += Math.min(to, x + 1) - Math.max(from, x);
+    }
+  }
+  for (let x = 0; x < width; x++) {
+    const total = cover.reduce((sum, own) => sum + own[x], 0);
+    let y = top + height;
+    behaviours.forEach(({ colour, visible }, behaviour) => {
+      const share = (height * cover[behaviour][x]) / (total || 1);
+      context.fillStyle = colour;
+      if (visible && share) context.fillRect(x, y - share, 1, share);
+      y -= share;
+    });
   }
 }

@@ -1,0 +1,37 @@
+// Round times for an axis, from seconds to years, as pairs of a time and its label.
+
+const TICKS_APART = 100; // Pixels.
+const TIME_STEPS = [
+  ...[1, 5, 15, 30].map((n) => n * SECOND),
+  ...[1, 2, 5, 15, 30].map((n) => n * MINUTE),
+  ...[1, 2, 3, 6, 12].map((n) => n * HOUR),
+  ...[1, 2, 7, 14].map((n) => n * DAY),
+];
+const MONTH = 30.4 * DAY;
+const monthName = new Intl.DateTimeFormat("en", { month: "short", year: "numeric", timeZone: "UTC" });
+
+/** `scale` is in pixels a millisecond, and the local clock is `offset` ahead of UTC. */
+function timeTicks(first, last, scale, offset) {
+  const step = TIME_STEPS.find((one) => one * scale >= TICKS_APART);
+  if (!step) return monthTicks(first + offset, last + offset, scale).map(([time, label]) => [time - offset, label]);
+  return [...multiples(step, first + offset, last + offset)].map((time, number) => {
+    const [day, clock] = isoTime(time).split(" ");
+    const short = step < MINUTE ? clock : clock.slice(0, 5);
+    return [time - offset, time % DAY === 0 ? day : number ? short : `${day.slice(5)} ${short}`];
+  });
+}
+
+function monthTicks(first, last, scale) {
+  const least = (0.7 * TICKS_APART) / scale / MONTH;
+  const step = [1, 2, 3, 6].find((months) => months >= least) ?? 12 * roundUp(Math.max(least / 12, 1));
+  return [...multiples(step, first / MONTH - 12, last / MONTH + 12)]
+    .map((month) => Date.UTC(1970, month))
+    .filter((time) => first <= time && time <= last)
+    .map((time) => [time, step < 12 ? monthName.format(time) : isoTime(time).slice(0, 4)]);
+}
+
+function elapsedTicks(length, scale) {
+  const step = TIME_STEPS.find((one) => one * scale >= TICKS_APART) ?? DAY * roundUp(TICKS_APART / scale / DAY);
+  const [unit, size] = [["d", DAY], ["h", HOUR], ["min", MINUTE], ["s", SECOND]].find(([, one]) => step >= one);
+  return [...multiples(step, 0, length)].map((time) => [time, `${time / size} ${unit}`]);
+}
