@@ -2,6 +2,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio.warp
 import shapely
 import xarray as xr
 from pyproj import CRS
@@ -96,3 +97,43 @@ def test_command_writes_the_same_grid_as_layer_and_raster(birds, command, tmp_pa
 def test_bad_grids_are_refused(birds, options, remedy):
     with pytest.raises(trackhmm.InputError, match=remedy):
         trackhmm.effort(birds, **options)
+
+
+def test_by_a_column_shares_out_the_same_cells_and_drops_no_step(birds):
+    sexes = birds.assign(sex=birds["track"].map({"seabird_1": "f", "seabird_2": "m"}))
+    cells = trackhmm.effort(sexes, 2000, by="sex")
+    crs = cells.attrs["trackhmm"]["crs"]
+    for sex, track in (("f", "seabird_1"), ("none", "seabird_3")):
+        alone = trackhmm.effort(birds[birds["track"] == track], 2000, crs=crs)
+        own = cells[cells["sex"].fillna("none") == sex].drop(columns="sex")
+        pd.testing.assert_frame_equal(own.reset_index(drop=True), alone)
+    assert trackhmm.effort(birds.assign(hours=1), by="hours").columns[0] == "hours_input"
+    with pytest.raises(trackhmm.InputError, match="Did you mean 'track'"):
+        trackhmm.effort(birds, by="trak")
+
+
+@pytest.mark.parametrize("by", [None, "track"])
+def test_a_geotiff_has_each_cell_in_its_place_and_band(birds, tmp_path, by):
+    cells = trackhmm.effort(birds, 2000, by=by)
+    cells.attrs = {}
+    trackhmm.export(cells, tmp_path / "effort.tif")
+    bands = (cells["track"] + ": " if by else "") + cells["behaviour"].astype(str)
+    with rasterio.open(tmp_path / "effort.tif") as raster:
+        assert raster.descriptions == tuple(bands.unique())
+        assert raster.read().sum() == pytest.approx(trackhmm.budget(birds)["hours"].sum())
+        places = rasterio.warp.transform("EPSG:4326", raster.crs, cells["lon"], cells["lat"])
+        found = np.array(list(raster.sample(zip(*places, strict=True))))
+    np.testing.assert_allclose(found[range(len(cells)), pd.factorize(bands)[0]], cells["hours"])
+
+
+def test_netcdf_keeps_groups_apart(birds, tmp_path):
+    trackhmm.export(trackhmm.effort(birds, 5000, by="track"), tmp_path / "effort.nc")
+    hours = xr.load_dataset(tmp_path / "effort.nc")["hours"].sum(["x", "y"])
+    np.testing.assert_allclose(hours.values.ravel(), trackhmm.budget(birds, "track")["hours"])
+
+
+def test_cells_that_are_not_of_one_grid_make_no_raster(birds, tmp_path):
+    cells = trackhmm.effort(birds, 2000)
+    for wrong in (cells.to_crs(3857), pd.concat([cells, trackhmm.effort(birds, 5000)])):
+        with pytest.raises(trackhmm.InputError, match="not those of one grid"):
+            trackhmm.export(wrong, tmp_path / "effort.tif")

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import shapely
 from matplotlib import pyplot
+from matplotlib.legend import Legend
 
 import trackhmm
 from trackhmm import plot
@@ -80,3 +81,30 @@ def test_a_figure_marks_home(simulated_birds, bird_model):
     ax = plot.tracks(bird_model.label(simulated_birds, home=start, home_radius=100))
     [homes] = [line for line in ax.lines if line.get_label() == "home site"]
     np.testing.assert_allclose(homes.get_xydata(), [start], atol=1e-3)
+
+
+def test_polygons_are_filled_by_their_classes(birds, command, tmp_path):
+    x, y = birds["lon"].median(), birds["lat"].median()
+    strips = [shapely.box(x + k / 10, y - 0.1, x + (k + 1) / 10, y + 0.1) for k in range(-2, 2)]
+    fields = {"id": list("abcd"), "bed": ["sand", "mud", None, "sand"], "depth": [5, 5, 20, 20]}
+    gpd.GeoDataFrame(fields, geometry=strips, crs=4326).to_file(path := tmp_path / "own.gpkg")
+
+    def classes_of_strips(overlay):
+        ax = plot.tracks(birds, coast=False, overlay=overlay)
+        [legend] = [one for one in ax.artists if isinstance(one, Legend)]
+        keys = zip(legend.get_patches(), legend.get_texts(), strict=True)
+        names = {key.get_facecolor(): text.get_text() for key, text in keys}
+        return [
+            names.get(patch.get_facecolor())
+            for strip in strips
+            for patch in ax.patches
+            if patch.get_path().contains_point(strip.centroid.coords[0])
+        ]
+
+    assert classes_of_strips(path) == fields["bed"]
+    assert classes_of_strips(f"{path}:depth") == ["5", "5", "20", "20"]
+    with pytest.raises(trackhmm.InputError, match="one of 'id', 'bed', 'depth'"):
+        plot.tracks(birds, overlay=f"{path}:seabed")
+    trackhmm.export(birds, source := tmp_path / "birds.csv")
+    outputs = "-o", path, "--report", tmp_path / "r.html"
+    assert "would be lost" in command("label", source, "--overlay", f"{path}:bed", *outputs).stderr

@@ -1,9 +1,12 @@
 import io
+from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.colors import to_hex
+from matplotlib.dates import num2date
 from matplotlib.figure import Figure
 
 import trackhmm
@@ -113,3 +116,66 @@ def test_mistakes_name_their_remedy(bird_model, birds):
     for remedy, mistake in mistakes.items():
         with pytest.raises(trackhmm.InputError, match=remedy):
             mistake()
+
+
+def colours_by_minute(ax):
+    return np.apply_along_axis(lambda rgba: to_hex(rgba / 255), 2, ax.images[0].get_array())
+
+
+@pytest.fixture(scope="module")
+def shifts(along_equator, labelled_as):
+    """From 22:00 UTC on 1 June: rests two hours and goes one. A day later it goes for two."""
+    hours = np.array([22, 23, 24, 25, 46, 47, 48])
+    return labelled_as(along_equator(3600 * hours, 100 * hours), "rrggggg").assign(
+        speed_ms=[0, 0, 1, None, 1, 1, None], step_duration_s=3600.0
+    )
+
+
+def test_an_actogram_has_each_minute_in_its_place(shifts):
+    # Perth is 8 hours ahead.
+    ax = plot.actogram(shifts, tz="Australia/Perth")
+    expected = np.full((2, 1440), "#ffffff")
+    expected[0, 360:480], expected[0, 480:540], expected[1, 360:480] = BLUE, ORANGE, ORANGE
+    assert (colours_by_minute(ax) == expected).all()
+    assert [one.get_text() for one in ax.get_yticklabels()] == ["2 Jun 2020", "3 Jun 2020"]
+
+
+def test_an_actogram_keeps_nights_whole(shifts):
+    # At 1°E the sun is four minutes ahead.
+    ax = plot.actogram(shifts)
+    assert ax.get_xlim() == (12, 36)
+    assert np.flatnonzero(colours_by_minute(ax)[0] == BLUE).tolist() == list(range(604, 724))
+    assert ax.get_yticklabels()[0].get_text() == "1 Jun 2020"
+
+
+def test_days_run_along_x_with_a_blank_for_one_with_no_record(shifts):
+    later = shifts.assign(time=shifts["time"] + pd.Timedelta(days=3))
+    ax = plot.budget(pd.concat([shifts, later]), "day", tz="Australia/Perth")
+    rests = {num2date(bar.get_center()[0]).day: bar.get_height() for bar in ax.containers[0]}
+    assert rests == pytest.approx({2: 2 / 3, 3: 0, 5: 2 / 3, 6: 0})
+
+
+@pytest.mark.parametrize("draw", [lambda herd: plot.budget(herd, "track"), plot.actogram])
+def test_many_animals_all_keep_names_that_do_not_overlap(walk, draw):
+    names = [f"deer {number:02}" for number in range(45)]
+    ax = draw(pd.concat([walk.assign(track=name) for name in names]))
+    ax.figure.draw_without_rendering()
+    labels = [ax, *ax.child_axes][-1].get_yticklabels()
+    assert [label.get_text() for label in labels] == names
+    boxes = [label.get_window_extent() for label in labels]
+    assert all(lower.y1 <= upper.y0 for upper, lower in pairwise(boxes))
+
+
+def test_home_is_grey_under_any_name_and_takes_no_behaviours_colour(simulated_birds, bird_model):
+    start = tuple(simulated_birds.loc[0, ["lon", "lat"]])
+    labelled = bird_model.label(simulated_birds, home=start, home_radius=100)
+    renamed = labelled.astype({"behaviour": object}).replace({"behaviour": {"home": "nest"}})
+    for table in (labelled, renamed):
+        bars = plot.budget(table).patches
+        assert [to_hex(bar.get_facecolor()) for bar in bars] == [BLUE, ORANGE, GREEN, "#9e9e9e"]
+
+
+def test_speeds_in_other_units(walk, bird_model):
+    assert plot.speed(walk, speed_unit="knots").lines[1].get_ydata() == pytest.approx(19.438, 1e-4)
+    flying = plot.densities(bird_model, speed_unit="km/h").lines[2]
+    assert flying.get_xdata()[flying.get_ydata().argmax()] == pytest.approx(43, rel=0.1)
