@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from trackhmm.analysis.effects import stationary_table, transition_table
@@ -76,6 +77,7 @@ def transitions(ax: Axes, fitted: StudyModel) -> Axes:
     ax.set_yticks(states, labels)
     ax.yaxis.set_inverted(True)
     ax.tick_params(length=0)
+    style.set_height(ax, min(0.8 * len(matrix), 3.2))
     later = format_duration(fitted.rules.time_step)
     ax.set(xlabel=f"To, {later} later", ylabel="From", frame_on=False)
     return ax
@@ -86,7 +88,8 @@ def stationary(ax: Axes, fitted: StudyModel, covariate: str | None, level: float
     name = column_of(covariate or next(iter(fitted.settings.covariates), ""))
     table = stationary_table(fitted, name, level)
     curves = [own for _, own in table.groupby("state")]
-    _against_covariate(ax, name, curves, style.state_styles(fitted.names), "Long-run share of time")
+    title = f"Long-run share of time ({100 * level:g}% CI)"
+    _against_covariate(ax, name, curves, style.state_styles(fitted.names), title)
     ax.set_ylim(0, 1)
     return ax
 
@@ -102,7 +105,7 @@ def moves(ax: Axes, fitted: StudyModel, covariate: str, level: float) -> Axes:
         dashes = style.DASHES[(origin - (origin > target)) % len(style.DASHES)]
         lines.append({"color": colours[target]["color"], "linestyle": dashes, "label": label})
         curves.append(own)
-    title = f"Chance in one step of {format_duration(fitted.rules.time_step)}"
+    title = f"Chance in one step of {format_duration(fitted.rules.time_step)} ({100 * level:g}% CI)"
     _against_covariate(ax, column_of(covariate), curves, lines, title)
     # The interval of a move that is never seen would flatten all the others.
     ax.set_ylim(0, 1.03 * min(table["high"].max(), 2.5 * table["estimate"].max()))
@@ -216,7 +219,8 @@ def dimension_jumps(ax: Axes, fitted: StudyModel) -> Axes:
     ax.set(xscale="log", ylim=(0, 1.05 * max(dimensions.max(), fitted.dimensions.max())))
     ax.minorticks_off()
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-    legend_above(ax)
+    in_use = Line2D([], [], ls="", marker="<", color=GREY, label="in use")
+    legend_above(ax, [*ax.get_legend_handles_labels()[0], in_use])
     return finish(ax, "Penalty constant", "Dimension")
 
 

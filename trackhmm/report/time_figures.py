@@ -71,7 +71,9 @@ def actogram(ax: Axes, labelled: pd.DataFrame, track: str | None, tz: str | None
         dates |= {top + row + 0.5: text for row, text in _dates(days, inches_per_row).items()}
     palette = (255 * to_rgba_array([*colours.values(), "white"])).round().astype(np.uint8)
     extent = first_hour, first_hour + 24, len(codes), 0
-    ax.imshow(palette[codes], aspect="auto", extent=extent, interpolation="none")
+    ax.imshow(palette[codes], aspect="auto", extent=extent, interpolation="nearest")
+    # Black alone would be lost among the rows of long tracks. The white hides little of any day.
+    ax.hlines(tops[1:], *extent[:2], "white", linewidth=min(3, 10 * inches_per_row * rows.min()))
     ax.hlines(tops[1:], *extent[:2], "black", linewidth=0.6)
     if inches_per_row > 0.08:
         ax.hlines(np.setdiff1d(range(len(codes)), tops), *extent[:2], "white", linewidth=0.6)
