@@ -17,7 +17,7 @@ from trackhmm.errors import InputError
 from trackhmm.ingest.geometry import choose_crs, project
 from trackhmm.options.maps import EffortOptions
 from trackhmm.phrases import format_length
-from trackhmm.readers.user_columns import apart_from, find_column, missing_column
+from trackhmm.readers.user_columns import INPUT_SUFFIX, find_column, missing_column
 
 _CELLS_ACROSS = 100
 _MOST_CROSSINGS = 20_000_000
@@ -78,7 +78,9 @@ def effort(
     }
     if column is not None:
         groups = labelled[column].array.take(steps["row"].to_numpy()[step])
-        pieces = {apart_from(column, (*pieces, *_PLACE)): groups, **pieces}
+        # GeoPackage ignores case.
+        suffix = INPUT_SUFFIX if column.lower() in (*pieces, *_PLACE) else ""
+        pieces = {column + suffix: groups, **pieces}
     keys = [name for name in pieces if name != "hours"]
     totals = pd.DataFrame(pieces).groupby(keys, observed=True, dropna=False).sum()
     cells = _with_squares(totals.reset_index()[list(pieces)], size, crs)
@@ -99,7 +101,9 @@ def describe_grid(cells: gpd.GeoDataFrame) -> str:
 def is_effort(table: object) -> bool:
     """Whether a table is the result of `effort`, or some of its rows, rather than of fixes."""
     ours = {"behaviour", "hours", "x", "y"}
-    return isinstance(table, gpd.GeoDataFrame) and ours <= set(table) and "segment" not in table
+    # With `by`, it may have either of the columns track and time, but never both.
+    columns = set(table) if isinstance(table, gpd.GeoDataFrame) else set()
+    return ours <= columns and not {"track", "time"} <= columns
 
 
 def _column(labelled: pd.DataFrame, name: str) -> str:
