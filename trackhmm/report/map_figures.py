@@ -46,7 +46,7 @@ _METRES_PER_DEGREE = 111_195
 _SCALE_BAR, _COAST, _CLASSES = "trackhmm scale bar", "trackhmm coast", "trackhmm classes"
 _CROWDED = 30_000  # Steps.
 _MOST_NAMED_POINTS = 100
-_UNCOUNTED = "#c3c8ce"
+_UNCOUNTED = "#adb3bb"
 
 
 def tracks(ax: Axes, labelled: pd.DataFrame, coast: bool, overlays: Sequence[Overlay]) -> Axes:

@@ -17,7 +17,7 @@ from trackhmm.report.style import finish, legend_above, plain, swatches
 
 _DAY, _MINUTES = 86400, 1440
 _MOST_DAYS = 10_000
-_PAGE_HEIGHT = 8.0  # Inches.
+_PAGE_HEIGHT, _BETWEEN_TRACKS = 8.0, 0.06  # Inches.
 _DAYS_BETWEEN_DATES = (1, 2, 7)
 _MONTHS_BETWEEN_DATES = (1, 2, 3, 6, 12)
 
@@ -72,8 +72,6 @@ def actogram(ax: Axes, labelled: pd.DataFrame, track: str | None, tz: str | None
     palette = (255 * to_rgba_array([*colours.values(), "white"])).round().astype(np.uint8)
     extent = first_hour, first_hour + 24, len(codes), 0
     ax.imshow(palette[codes], aspect="auto", extent=extent, interpolation="nearest")
-    # Black alone would be lost among the rows of long tracks. The white hides little of any day.
-    ax.hlines(tops[1:], *extent[:2], "white", linewidth=min(3, 10 * inches_per_row * rows.min()))
     ax.hlines(tops[1:], *extent[:2], "black", linewidth=0.6)
     if inches_per_row > 0.08:
         ax.hlines(np.setdiff1d(range(len(codes)), tops), *extent[:2], "white", linewidth=0.6)
@@ -114,7 +112,9 @@ def _first_hour(steps: pd.DataFrame) -> int:
 
 
 def _rows_of_each(n_days: NDArray[np.int64], height: float) -> NDArray[np.int64]:
-    """A track's days, and blank rows after a short one so that there is room for its name."""
+    """A track's days, and blank rows: to set it apart from the next, and make room for its name."""
+    if len(n_days) > 1:
+        n_days = n_days + int(_BETWEEN_TRACKS / height * n_days.sum())
     share = min(style.ROW_HEIGHT / height, 1 / (1.5 * len(n_days)))
     least = 1
     while least < share * np.maximum(n_days, least).sum():

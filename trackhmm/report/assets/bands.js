@@ -1,6 +1,6 @@
 // Every track's behaviours as a band, on one axis of time. Only the rows in sight are painted.
 
-const BANDS = { row: 20, axis: 22, mostRows: 20, right: 12 };
+const BANDS = { row: 20, axis: 22, mostRows: 20.5, right: 12 }; // Half a row shows that there are more.
 // Tracks that each fill less of the study's time than this are best seen from their own starts.
 const LEAST_OVERLAP = 0.05;
 
