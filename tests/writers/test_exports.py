@@ -70,12 +70,49 @@ def test_gis_formats_keep_every_row_with_its_types_and_crs(birds, exported, exte
 
 def test_geopackage_has_fixes_then_bouts(walk, exported):
     path = exported(walk, "gpkg")
-    assert pyogrio.list_layers(path).tolist() == [["fixes", "Point"], ["bouts", "LineString"]]
+    assert pyogrio.list_layers(path).tolist() == [
+        ["fixes", "Point"],
+        ["bouts", "LineString"],
+        ["layer_styles", None],
+    ]
     with closing(sqlite3.connect(path)) as database:
         rows = database.execute("select behaviour, duration_s from bouts").fetchall()
         systems = database.execute("select srs_id from gpkg_geometry_columns").fetchall()
     assert rows == [("rest", 20), ("go", 30), ("go", 20), ("rest", 10)]
     assert systems == [(4326,), (4326,)]
+
+
+def styles_of(path):
+    """By layer, as QGIS looks them up: the kind of symbol, and each behaviour's colour."""
+    query = """select f_table_name, styleQML from layer_styles join gpkg_geometry_columns
+        on f_table_name = table_name and f_geometry_column = column_name
+        where useAsDefault and f_table_schema = ''"""
+    with closing(sqlite3.connect(path)) as database:
+        rows = database.execute(query).fetchall()
+    found = {}
+    for layer, text in rows:
+        renderer = ElementTree.fromstring(text).find("renderer-v2[@attr='behaviour']")
+        colours = {
+            symbol.get("name"): option.get("value")
+            for symbol in renderer.iter("symbol")
+            for option in symbol.iter("Option")
+            if option.get("name", "").endswith("color")
+        }
+        by_value = {
+            one.get("value"): colours[one.get("symbol")] for one in renderer.iter("category")
+        }
+        found[layer] = renderer.find(".//symbol").get("type"), by_value
+    return found
+
+
+def test_geopackages_come_coloured_by_behaviour(walk, exported, command, awkward_text, tmp_path):
+    named = walk.replace({"behaviour": {"go": awkward_text}}).assign(geom=1)
+    colours = {"rest": "0,114,178,255", awkward_text: "230,159,0,255", "": "85,85,85,255"}
+    found = styles_of(exported(named, "gpkg"))
+    assert found == {"fixes": ("marker", colours), "bouts": ("line", colours)}
+    for kind, symbol in (("bouts", "line"), ("effort", "fill")):
+        command(kind, exported(named, "parquet"), "-o", path := tmp_path / f"{kind}.gpkg")
+        assert styles_of(path) == {kind: (symbol, colours)}
 
 
 def test_geopackage_takes_columns_that_clash_with_its_own(walk, exported):
@@ -177,7 +214,8 @@ def test_exports_read_back_as_the_same_steps(
 def test_an_observers_columns_are_not_taken_for_labels(walk, exported):
     noted = trackhmm.read(walk[["track", "time", "lon", "lat"]].assign(state="wet", behaviour="x"))
     path = exported(noted, "gpkg")
-    assert pyogrio.list_layers(path).tolist() == [["fixes", "Point"]]
+    assert pyogrio.list_layers(path).tolist() == [["fixes", "Point"], ["layer_styles", None]]
+    assert styles_of(path)["fixes"][1]["x"] == "0,114,178,255"
     assert set(read_gis(path)["state"]) == {"wet"}
 
 

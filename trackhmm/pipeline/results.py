@@ -13,7 +13,14 @@ import pyarrow.compute as pc
 from trackhmm.analysis.bouts import bouts
 from trackhmm.analysis.budgets import budget
 from trackhmm.analysis.effort import effort, is_effort
-from trackhmm.analysis.frames import require_fixes, require_labelled, to_frame, to_table
+from trackhmm.analysis.frames import (
+    behaviour_colours,
+    colours_of,
+    require_fixes,
+    require_labelled,
+    to_frame,
+    to_table,
+)
 from trackhmm.analysis.model_tracks import simulated_tracks
 from trackhmm.analysis.simulation import simulate
 from trackhmm.analysis.spot_checks import spot_checks
@@ -96,7 +103,7 @@ def export(fixes: pd.DataFrame, output: Path) -> None:
         _check_output(output, EFFORT_FORMATS, fixes)
         if fixes.empty:
             raise InputError("The table has no cell to write. Keep some of its rows.")
-        write_shapes(fixes, "effort", output)
+        _write_cells(fixes, output)
         return
     require_fixes(fixes)
     _check_output(output, FIX_FORMATS, fixes)
@@ -125,20 +132,21 @@ def write_spot_checks(files: Sequence[Path], output: Path, options: SpotCheckOpt
 def write_bouts(files: Sequence[Path], output: Path) -> None:
     """Write each unbroken run of one behaviour."""
     _check_output(output, BOUT_FORMATS, files)
-    write_shapes(bouts(read_labelled(files, points=False)), "bouts", output)
+    labelled = read_labelled(files, points=False)
+    write_shapes(bouts(labelled), "bouts", output, behaviour_colours(labelled))
 
 
 def write_trips(files: Sequence[Path], output: Path) -> None:
     """Write each trip away from home."""
     _check_output(output, BOUT_FORMATS, files)
-    write_shapes(trips(read_labelled(files, points=False)), "trips", output)
+    write_shapes(trips(read_labelled(files, points=False)), "trips", output, colours={})
 
 
 def write_effort(files: Sequence[Path], output: Path, options: EffortOptions) -> gpd.GeoDataFrame:
     """Write hours by behaviour and cell, and return the cells."""
     _check_output(output, EFFORT_FORMATS, files)
     cells = effort(read_labelled(files, points=False), **options.given())
-    write_shapes(cells, "effort", output)
+    _write_cells(cells, output)
     return cells
 
 
@@ -155,6 +163,11 @@ def write_simulation(
     else:
         tracks = simulated_tracks(storage.load(model), options)
     write_fixes(to_table(tracks), output)
+
+
+def _write_cells(cells: gpd.GeoDataFrame, output: Path) -> None:
+    names = cells["behaviour"].astype("category").cat.categories.astype(str)
+    write_shapes(cells, "effort", output, colours_of(names))
 
 
 def _check_output(output: Path, formats: tuple[str, ...], source: Any) -> None:

@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from trackhmm.atomic import STANDARD_OUTPUT, replacing, standard_output
 from trackhmm.errors import InputError
-from trackhmm.writers.columns import is_labelled
+from trackhmm.readers.prepared import HOME_DISTANCE, TRIP
+from trackhmm.writers.columns import as_written, is_labelled
 from trackhmm.writers.csv import write_csv
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ EFFORT_FORMATS = (*TABLE_FORMATS, ".gpkg", *RASTER_FORMATS)
 FIX_FORMATS = (*BOUT_FORMATS, ".gpx", ".kml")
 FIGURE_FORMATS = (".png", ".svg", ".pdf")
 REPORT_FORMATS = (".html", ".htm")
+# An observer's column with more behaviours than this holds notes, not classes.
+_MOST_COLOURED = 100
 
 
 def check_format(path: Path, formats: tuple[str, ...] = FIX_FORMATS) -> None:
@@ -68,7 +71,9 @@ def write_table(table: "pd.DataFrame", path: Path) -> None:
         pq.write_table(to_table(table), stream)
 
 
-def write_shapes(shapes: "gpd.GeoDataFrame", name: str, path: Path) -> None:
+def write_shapes(
+    shapes: "gpd.GeoDataFrame", name: str, path: Path, colours: dict[str, str]
+) -> None:
     """Write bouts or the cells of an effort map. CSV has their columns without the geometry."""
     from trackhmm.writers.gis import Layer, write_layers
     from trackhmm.writers.rasters import write_raster
@@ -80,7 +85,7 @@ def write_shapes(shapes: "gpd.GeoDataFrame", name: str, path: Path) -> None:
         if _format(path) in RASTER_FORMATS:
             write_raster(shapes, draft)
         else:
-            write_layers([Layer.of_frame(name, shapes)], draft)
+            write_layers([Layer.of_frame(name, shapes)], draft, colours)
 
 
 def _format(path: Path) -> str:
@@ -99,10 +104,16 @@ def _write_csv(table: pa.Table, path: Path) -> None:
 def _write_points(table: pa.Table, path: Path) -> None:
     from trackhmm.writers.gis import Layer, write_layers
 
-    layers = [Layer.of_fixes(table)]
-    if _format(path) == ".gpkg" and is_labelled(table):
+    layers, colours = [Layer.of_fixes(table)], {}
+    if _format(path) == ".gpkg" and "behaviour" in table.column_names:
         from trackhmm.analysis.bouts import bouts
-        from trackhmm.analysis.frames import own_columns
+        from trackhmm.analysis.frames import behaviour_colours, colours_of, own_columns
 
-        layers.append(Layer.of_frame("bouts", bouts(own_columns(table))))
-    write_layers(layers, path)
+        if is_labelled(table):
+            fixes = own_columns(table, TRIP, HOME_DISTANCE)
+            layers.append(Layer.of_frame("bouts", bouts(fixes)))
+            colours = behaviour_colours(fixes)
+        else:
+            seen = as_written(table["behaviour"]).unique().drop_null().to_pylist()
+            colours = colours_of(sorted(filter(None, seen))) if len(seen) <= _MOST_COLOURED else {}
+    write_layers(layers, path, colours)

@@ -1,6 +1,8 @@
 """GeoParquet, GeoPackage and GeoJSON, which keep a row without a position."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,6 +18,7 @@ from trackhmm.writers.columns import as_written, distinct_names
 if TYPE_CHECKING:
     import geopandas as gpd
 
+_UNFINISHED = "it could not be finished"
 _WKB_POINT = np.dtype([("little_endian", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
 
 
@@ -57,14 +60,50 @@ class Layer:
         return cls(name, to_table(frame), wkb, kind, frame.crs)
 
 
-def write_layers(layers: list[Layer], path: Path) -> None:
-    """Write the format of the extension. Only a GeoPackage takes more than one layer."""
+def write_layers(layers: list[Layer], path: Path, colours: dict[str, str]) -> None:
+    """Write the format of the extension.
+
+    Only a GeoPackage takes more than one layer, and the `colours` of their behaviours.
+    """
     if path.suffix.lower() == ".parquet":
         _write_parquet(layers[0], path)
         return
     with writable_by_gdal(path) as plain:
         for layer in layers:
             _write_with_gdal(layer, plain)
+        if colours and path.suffix.lower() == ".gpkg":
+            _write_styles(layers, colours, plain)
+
+
+def _write_styles(layers: list[Layer], colours: dict[str, str], package: Path) -> None:
+    import pyogrio
+
+    from trackhmm.writers.qgis import STYLES_TABLE, style_row
+
+    rows = []
+    for layer in (one for one in layers if one.kind != "Unknown"):
+        hours = layer.table["hours"].to_numpy().max() if layer.kind == "Polygon" else None
+        rows.append(style_row(layer.name, _own_names(layer)[1], layer.kind, colours, hours))
+    if not rows:
+        return
+    with _finishing():
+        pyogrio.write_arrow(pa.concat_tables(rows), package, layer=STYLES_TABLE, driver="GPKG")
+        if pyogrio.read_info(package, layer=STYLES_TABLE)["features"] != len(rows):
+            raise OSError(_UNFINISHED)
+
+
+def _own_names(layer: Layer) -> list[str]:
+    """Of the key and the geometry. They give way, so that the user's columns keep their names."""
+    return distinct_names(["fid", "geom"], distinct_names(layer.table.column_names))
+
+
+@contextmanager
+def _finishing() -> Iterator[None]:
+    """GDAL's failures as those of any other file."""
+    try:
+        yield
+    except RuntimeError as error:
+        raise OSError(shortened(str(error), 100)) from error
 
 
 def _write_parquet(layer: Layer, path: Path) -> None:
@@ -84,11 +123,10 @@ def _write_with_gdal(layer: Layer, path: Path) -> None:
     import pyogrio
 
     names = distinct_names(layer.table.column_names)
-    # The user's columns keep their names; it is the file's own two that give way.
-    key, geometry = distinct_names(["fid", "geom"], names)
+    key, geometry = _own_names(layer)
     table = pa.table([*map(_field, layer.table.columns), layer.shapes], [*names, geometry])
     package = path.suffix.lower() == ".gpkg"
-    try:
+    with _finishing():
         pyogrio.write_arrow(
             table,
             path,
@@ -102,11 +140,8 @@ def _write_with_gdal(layer: Layer, path: Path) -> None:
             layer_options={"FID": key, "GEOMETRY_NAME": geometry} if package else {},
         )
         # GDAL says nothing if the disk fills as it closes the file.
-        is_whole = _is_indexed(path, layer) if package else _is_closed(path)
-    except RuntimeError as error:
-        raise OSError(shortened(str(error), 100)) from error
-    if not is_whole:
-        raise OSError("it could not be finished")
+        if not (_is_indexed(path, layer) if package else _is_closed(path)):
+            raise OSError(_UNFINISHED)
 
 
 def _is_indexed(package: Path, layer: Layer) -> bool:
