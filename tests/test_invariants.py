@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import trackhmm
 from trackhmm.options import rows_by_keyword
@@ -32,11 +33,12 @@ OPTIONS = {
     "streams": "depth",
     "covariates": "hour",
     "by": "sex",
+    "layer": "wind=wind.nc",
 }
 RESULT = ["segment", "speed_ms", "flag", "state", "behaviour", "p_1", "step_duration_s"]
 
 
-def sets_that_hold_every_pair(size=4):
+def sets_that_hold_every_pair(size=5):
     left, sets = set(combinations(OPTIONS, 2)), []
     while left:
         best = max(combinations(OPTIONS, size), key=lambda one: len(left & {*combinations(one, 2)}))
@@ -86,6 +88,9 @@ def folder(tmp_path_factory, two_states):
     seen = birds[1][7::37].dropna()
     log = {"track": "b1", "start": seen["time"], "end": seen["time"], "behaviour": seen["truth"]}
     pd.DataFrame(log).to_csv(folder / "log.csv", index=False)
+    axes = {"time": pd.date_range("2023-04-30", "2023-05-09"), "lat": [-1, 1], "lon": [9, 11]}
+    wind = xr.DataArray(random.random((10, 2, 2)), axes, name="u")
+    wind.to_netcdf(folder / "wind.nc", engine="h5netcdf")
     return folder
 
 
@@ -122,7 +127,10 @@ def study(request, folder):
 
 
 def assert_same(found, expected):
-    found, expected = (pd.DataFrame(one[RESULT]).astype(object) for one in (found, expected))
+    columns = [*RESULT, *({"wind", "age"} & set(expected))]
+    found, expected = (pd.DataFrame(one[columns]).astype(object) for one in (found, expected))
+    for name in columns[len(RESULT) :]:
+        found[name], expected[name] = (one[name].astype(float) for one in (found, expected))
     pd.testing.assert_frame_equal(found.set_axis(expected.index), expected, atol=1e-7)
 
 
@@ -152,6 +160,8 @@ def test_dask_gives_the_same(study, client, monkeypatch, tmp_path):
     whole = {
         key: str(Path(one).resolve()) for key, one in study.options.items() if ".csv" in str(one)
     }
+    if "layer" in study.options:
+        whole["layer"] = f"wind={Path('wind.nc').resolve()}"
     study = Study(study.options | whole, study.model, study.labelled)
     model = trackhmm.fit(Path("raw").resolve(), client=client, **study.options)
     model.label_files(

@@ -4,6 +4,7 @@ Each function draws on `ax`, or on a new figure if there is none, and returns th
 `labelled` is the result of `BehaviourModel.label`, or some of its rows.
 """
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -160,6 +161,7 @@ def budget(
     *,
     tz: str | None = None,
     across: str | None = None,
+    exclude: str | Sequence[str] = (),
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the hours in each behaviour, or its share of time within groups.
@@ -169,12 +171,14 @@ def budget(
     labelled
         The result of `BehaviourModel.label`, or some of its rows.
     by
-        "track", "day", "hour" or a column.
+        "track", "day", "hour", "daylight", "month" or a column.
     tz
         The zone of day and hour; by default local solar time.
     across
         "track", or a column that names the individual: draw each one's share as a dot, beside
         their mean and its 95% interval.
+    exclude
+        Behaviours to leave out, such as "home".
     ax
         The axes to draw on; by default those of a new figure.
 
@@ -183,7 +187,7 @@ def budget(
     Axes
     """
     require_steps(labelled)
-    return budget_figures.budget(_axes(ax), labelled, by, tz, across)
+    return budget_figures.budget(_axes(ax), labelled, by, tz, across, exclude)
 
 
 def densities(
@@ -224,6 +228,7 @@ def transitions(
     covariate: str | None = None,
     *,
     level: float = 0.95,
+    at: Mapping[str, Any] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the probability of moving from each state to each other in one step.
@@ -236,6 +241,8 @@ def transitions(
         One of the model's, to draw each change of state against it; by default draw the matrix.
     level
         Confidence level of the intervals against a covariate.
+    at
+        Values to hold the other covariates at, such as ``{"sex": "m"}``.
     ax
         The axes to draw on; by default those of a new figure.
 
@@ -245,7 +252,7 @@ def transitions(
     """
     fitted = fitted_of(model)
     if covariate is not None:
-        return model_figures.moves(_axes(ax), fitted, covariate, level)
+        return model_figures.moves(_axes(ax), fitted, covariate, level, at)
     return model_figures.transitions(_axes(ax), fitted)
 
 
@@ -254,6 +261,7 @@ def stationary(
     covariate: str | None = None,
     *,
     level: float = 0.95,
+    at: Mapping[str, Any] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw each state's long-run share against a covariate, with intervals.
@@ -266,6 +274,8 @@ def stationary(
         By default the model's first.
     level
         Confidence level of the intervals.
+    at
+        Values to hold the other covariates at, such as ``{"sex": "m"}``.
     ax
         The axes to draw on; by default those of a new figure.
 
@@ -274,7 +284,7 @@ def stationary(
     Axes
     """
     fitted = fitted_of(model)
-    return model_figures.stationary(_axes(ax), fitted, covariate, level)
+    return model_figures.stationary(_axes(ax), fitted, covariate, level, at)
 
 
 def spectrum(model: BehaviourModel, *, ax: Axes | None = None) -> Axes:

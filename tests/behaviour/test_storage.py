@@ -32,7 +32,7 @@ def test_a_model_of_each_format_opens_whole_and_labels_as_it_did(version):
     assert model.names_ == ("resting", "foraging", "flying")
     assert labelled["state"].fillna(0).tolist() == expected["state"].fillna(0).tolist()
     np.testing.assert_allclose(labelled["p_2"], expected["p_2"], rtol=0, atol=1e-6)
-    assert len(model.coefficients()) == 18
+    assert len(model.coefficients()) == (18 if version < 5 else 36)
     written = xr.load_dataset(SAVED / f"format_{version}.nc", engine="h5netcdf")
     # Format 2 adds these up from its sub-states, and processors round sums differently.
     summed = ["share", "transition", "density"] if version > 1 else []

@@ -8,23 +8,18 @@ import pandas as pd
 
 from trackhmm.analysis.corrections import from_checks, from_observed
 from trackhmm.analysis.frames import at_home
+from trackhmm.analysis.groups import grouped
 from trackhmm.analysis.steps import labelled_steps
 from trackhmm.analysis.table import HOME
-from trackhmm.analysis.trips import with_distinct_trips
-from trackhmm.arrays import Floats
 from trackhmm.errors import InputError, warn
 from trackhmm.options.answers import BudgetOptions
 from trackhmm.options.runs import USUAL_LEVEL
 from trackhmm.phrases import listed
-from trackhmm.readers.prepared import HOME_DISTANCE, TRIP
+from trackhmm.readers.prepared import HOME_DISTANCE
 from trackhmm.readers.user_columns import (
-    INPUT_SUFFIX,
     apart_from,
     level_key,
-    missing_column,
-    shadowed_warning,
 )
-from trackhmm.readers.values.zones import parse_zone
 
 LABELS_AS_TRUE = (
     "The intervals take the labels as true. To allow for wrong labels, correct the budget with "
@@ -36,8 +31,6 @@ CHECKS_METHOD = (
     "found by answering at every step of these tracks."
 )
 _LEAST_SHARE = 1e-12
-_CLOCK = ("day", "hour")
-_SECONDS_PER_DEGREE = 86400 / 360
 
 
 def budget(
@@ -60,11 +53,11 @@ def budget(
     labelled
         The result of `BehaviourModel.label`, or some of its rows.
     by
-        Any of "track", "day", "hour" and the table's own columns. A column that is itself
-        called day or hour is "day_input" or "hour_input".
+        Any of "track", "day", "hour", "daylight", "month" and the table's own columns. A column
+        that is itself called day or hour is "day_input" or "hour_input".
     tz
-        The zone of "day" and "hour", such as "Africa/Conakry". By default they follow the local
-        mean sun, which needs no zone and suits tracks that cross several.
+        The zone of "day", "hour" and "month", such as "Africa/Conakry". By default they follow
+        the local mean sun, which needs no zone and suits tracks that cross several.
     across
         "track", or a column that names the individual, for the population's mean. Each individual
         then counts once, however long its track.
@@ -97,13 +90,10 @@ def budget(
     if steps.empty:
         raise InputError("The table has no labelled step to add up. Give longer tracks.")
     steps = _without(steps, labelled, options)
-    if TRIP in keys:
-        labelled = with_distinct_trips(labelled, "track" in keys)
-    if set(keys) & set(_CLOCK):
-        steps = _by_the_hour(steps, options.tz)
+    steps, values = grouped(steps, labelled, keys, options.tz)
     # Groups go by number until the end, as a user's column may be called anything.
     numbers = list(range(len(keys) + 1))
-    groups = [pd.Series(0, steps.index), *(_key_values(key, labelled, steps) for key in keys)]
+    groups = [pd.Series(0, steps.index), *values]
     groups = [values.rename(f"key {number}") for number, values in enumerate(groups)]
     totals = steps.groupby([*groups, steps["behaviour"]], observed=True, dropna=False)
     wide = totals[["seconds", "metres"]].sum().unstack("behaviour", fill_value=0.0)
@@ -240,55 +230,3 @@ def mean_over_individuals(each: pd.DataFrame) -> pd.DataFrame:
         warn("A group with one individual has no interval. Give more, or fewer groups in `by`.")
     names = [apart_from(str(one), table) for one in table.index.names]
     return table.rename_axis(names).reset_index()
-
-
-def _key_values(key: str, labelled: pd.DataFrame, steps: pd.DataFrame) -> "pd.Series[Any]":
-    """What each step is grouped by: the clock, or a column of the table."""
-    shadowed = key in labelled if key in _CLOCK else key + INPUT_SUFFIX in labelled
-    if shadowed:
-        warn(shadowed_warning(key))
-    if key in _CLOCK or key == "time":
-        return steps[key]
-    column = key if key in labelled else key.removesuffix(INPUT_SUFFIX)
-    if column not in labelled:
-        raise missing_column(key, [*_CLOCK, *map(str, labelled.columns)])
-    return labelled[column].iloc[steps["row"].to_numpy()].set_axis(steps.index)
-
-
-def _by_the_hour(steps: pd.DataFrame, tz: str | None) -> pd.DataFrame:
-    """Cut the steps where the local hour strikes, and give each piece its day and hour."""
-    epoch = pd.Timestamp(0, tz="UTC")
-    utc = (steps["time"] - epoch).dt.total_seconds().to_numpy()
-    lon = _continuous_longitudes(steps)
-    offset = local_offsets(utc, lon, tz)
-    start = utc + offset
-    end = start + steps["seconds"].to_numpy()
-    counts = np.maximum(np.ceil(end / 3600) - start // 3600, 1).astype(int)
-    step = np.repeat(np.arange(len(steps)), counts)
-    hour = start[step] // 3600 + np.arange(len(step)) - (counts.cumsum() - counts)[step]
-    begins = np.maximum(start[step], hour * 3600)
-    seconds = np.minimum(end[step], (hour + 1) * 3600) - begins
-    pieces = steps.iloc[step].reset_index(drop=True)
-    # The clocks may have changed since the step began.
-    middle = begins + seconds / 2 - offset[step]
-    local = pd.to_datetime(middle + local_offsets(middle, lon[step], tz), unit="s")
-    return pieces.assign(
-        seconds=seconds, metres=seconds * pieces["speed_ms"], day=local.date, hour=local.hour
-    )
-
-
-def _continuous_longitudes(steps: pd.DataFrame) -> Floats:
-    """Longitudes that run on past 180°, so that a track on the date line keeps to one date."""
-    track = pd.factorize(steps["track"])[0]
-    lon = np.unwrap(steps["lon"].to_numpy(float), period=360)
-    means = np.bincount(track, lon) / np.bincount(track)
-    return lon - 360 * np.round(means / 360)[track]
-
-
-def local_offsets(utc: np.ndarray, lon: np.ndarray, tz: str | None) -> np.ndarray:
-    """Seconds by which local time is ahead."""
-    if tz is None:
-        return lon * _SECONDS_PER_DEGREE
-    instants = pd.to_datetime(utc, unit="s")
-    local = instants.tz_localize("UTC").tz_convert(parse_zone(tz)).tz_localize(None)
-    return (local - instants).total_seconds().to_numpy()

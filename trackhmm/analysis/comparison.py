@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from trackhmm.arrays import Floats, Integers
-from trackhmm.behaviour.covariates import Covariate, column_of, design_of, schedule_warnings
+from trackhmm.behaviour.covariates import column_of, schedule_warnings
+from trackhmm.behaviour.formula import Formula, parts_of
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.errors import InputError, warn
 from trackhmm.ingest.observations import Observations
@@ -41,12 +42,14 @@ def comparison_table(
     """
     from scipy.special import stdtrit
 
-    covariates = {name: Covariate.of(name, observations, declared) for name in names}
-    warn(*schedule_warnings(list(covariates.values()), observations))
     models = [(), *((name,) for name in names)]
     # Of two forms of one column, such as a slope and a curve, the last goes with the others.
-    if len(together := tuple({column_of(name): name for name in names}.values())) > 1:
+    forms = {column_of(part): part for name in names for part in parts_of(name)}.values()
+    if len(together := tuple(name for name in names if {*parts_of(name)} <= {*forms})) > 1:
         models.append(together)
+    formulas = {model: Formula.of(model, observations, declared) for model in models}
+    each = dict.fromkeys(one for formula in formulas.values() for one in formula.covariates)
+    warn(*schedule_warnings(list(each), observations))
     series, scope = fitted.encode(observations), POPULATION
     unit = jackknife_clusters(observations.individuals())
     if not can_speak_for_population(unit):
@@ -55,7 +58,7 @@ def comparison_table(
         raise InputError(f"The tracks have {len(series)} steps, too few to compare by. Give more.")
 
     def driven_by(model: tuple[str, ...]) -> Series:
-        design, index = design_of(tuple(covariates[name] for name in model), observations)
+        design, index = formulas[model].design(observations)
         return replace(series, design=design, design_index=index)
 
     # All the models share their sub-states, so that they differ by their covariates alone.

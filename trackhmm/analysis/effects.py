@@ -1,6 +1,7 @@
 """What covariates do: coefficients, and the moves and long-run shares against each covariate."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,9 @@ from trackhmm.model.logit import free_coefficients, transition_matrices
 from trackhmm.options.table import CONFIDENCE
 from trackhmm.readers.user_columns import apart_from
 
+Held = Mapping[str, Any] | None
+"""The values at which other covariates are held, by name."""
+
 # The daily cycle is worked out every ten minutes.
 _PHASES = 144
 # The change in a coefficient by which slopes are measured.
@@ -28,18 +32,15 @@ _LEAST_CHANCE = 1e-12
 def coefficient_table(fitted: StudyModel, level: float) -> pd.DataFrame:
     """Log-odds of each move against staying, for each unit of the covariates as they were given."""
     coefficients = _coefficients(fitted, level)
-    terms = [(c, name) for c in fitted.encoding.covariates for name in c.term_names]
-    means, deviations = np.array([(0, 1) if c.knots else (c.mean, c.deviation) for c, _ in terms]).T
-    unscale = np.diag([1, *(1 / deviations)])
-    unscale[0, 1:] = -means / deviations
+    terms, unscale = fitted.encoding.formula.term_names, fitted.encoding.formula.to_own_units()
     origin, destination = free_coefficients(len(fitted.names))
-    unscale = np.kron(np.eye(len(origin)), unscale)
+    unscale = np.kron(np.eye(len(origin)), unscale).astype(float)
     estimates, spread = unscale @ coefficients, _uncertainty(fitted, unscale, level)
     return pd.DataFrame(
         {
             "state": origin.repeat(len(terms) + 1) + 1,
             "next_state": destination.repeat(len(terms) + 1) + 1,
-            "term": ["intercept", *(name for _, name in terms)] * len(origin),
+            "term": ["intercept", *terms] * len(origin),
             "estimate": estimates,
             "standard_error": spread.error,
             "low": estimates - spread.margin,
@@ -49,19 +50,19 @@ def coefficient_table(fitted: StudyModel, level: float) -> pd.DataFrame:
     )
 
 
-def stationary_table(fitted: StudyModel, name: str, level: float) -> pd.DataFrame:
+def stationary_table(fitted: StudyModel, name: str, level: float, at: Held = None) -> pd.DataFrame:
     """The long-run share of each state at each value of the covariate `name`.
 
     The hour can't be held, and behaviour lags behind it, so its shares are of the daily cycle.
     """
     covariate = _covariate(fitted, name)
     if covariate.name == HOUR:
-        design = _design(fitted, covariate, np.arange(_PHASES) * 24 / _PHASES)
+        design = _design(fitted, covariate, np.arange(_PHASES) * 24 / _PHASES, at)
         shown = np.rint(covariate.grid() / 24 * _PHASES).astype(int) % _PHASES
         step = fitted.rules.time_step / 86400
         found = _with_intervals(fitted, design, lambda day: cyclic_law(day, step)[shown], level)
     else:
-        design = _design(fitted, covariate, covariate.grid())
+        design = _design(fitted, covariate, covariate.grid(), at)
         found = _with_intervals(fitted, design, stationary_law, level)
     grid, n_states = covariate.grid(), len(fitted.names)
     index = {
@@ -72,10 +73,10 @@ def stationary_table(fitted: StudyModel, name: str, level: float) -> pd.DataFram
     return pd.concat([pd.DataFrame(index), found], axis=1)
 
 
-def transition_table(fitted: StudyModel, name: str, level: float) -> pd.DataFrame:
+def transition_table(fitted: StudyModel, name: str, level: float, at: Held = None) -> pd.DataFrame:
     """The chance of each move in one step, staying included, at each value of a covariate."""
     covariate = _covariate(fitted, name)
-    design = _design(fitted, covariate, covariate.grid())
+    design = _design(fitted, covariate, covariate.grid(), at)
     found = _with_intervals(fitted, design, lambda matrices: matrices, level)
     states = range(1, len(fitted.names) + 1)
     column = apart_from(covariate.name, ("state", "next_state", *found))
@@ -94,13 +95,16 @@ def _covariate(fitted: StudyModel, name: str) -> Covariate:
     return covariates[name]
 
 
-def _design(fitted: StudyModel, covariate: Covariate, values: Floats) -> Floats:
-    """The terms of the logit at some values of one covariate, with the others at their centre."""
-    terms = [
-        one.terms(values) if one is covariate else np.zeros((len(values), len(one.term_names)))
-        for one in fitted.encoding.covariates
-    ]
-    return np.hstack([np.ones((len(values), 1)), *terms])
+def _design(fitted: StudyModel, covariate: Covariate, values: Floats, at: Held) -> Floats:
+    """The terms at some values of one covariate; the others are as given, or at their centre."""
+    terms = {
+        one.name: np.zeros((len(values), len(one.term_names))) for one in fitted.encoding.covariates
+    }
+    for name, value in (at or {}).items():
+        if (held := _covariate(fitted, name)) is covariate:
+            raise InputError(f"'{held.name}' is the one that varies, so leave it out of `at`.")
+        terms[held.name] = held.terms(np.full(len(values), held.value_of(value), float))
+    return fitted.encoding.formula.matrix(terms | {covariate.name: covariate.terms(values)})
 
 
 def _with_intervals(
@@ -129,7 +133,7 @@ def _with_intervals(
     return pd.DataFrame(table)
 
 
-def describe_in_full(fitted: StudyModel) -> str:
+def describe_in_full(fitted: StudyModel, at: Held = None) -> str:
     """A model's states and transitions, the effects of its covariates, and its warnings."""
     parts, level = [model_text(fitted)], 0.95
     if fitted.encoding.covariates:
@@ -137,15 +141,30 @@ def describe_in_full(fitted: StudyModel) -> str:
         table = effects.to_string(index=False, float_format="{:.4g}".format)
         parts.append(f"Log-odds of each move against staying, with {level:.0%} intervals\n{table}")
         parts.append(intervals_sentence(fitted))
+    held = {_covariate(fitted, name).name: value for name, value in (at or {}).items()}
     for covariate in fitted.encoding.covariates:
-        shares = stationary_table(fitted, covariate.name, level)
+        others = {name: value for name, value in held.items() if name != covariate.name}
+        shares = stationary_table(fitted, covariate.name, level, others)
         shares["text"] = shares.apply("{0.estimate:.2f} ({0.low:.2f}-{0.high:.2f})".format, axis=1)
         table = shares.pivot(index="value", columns="state", values="text").to_string()
         by = (
             "through the daily cycle, by hour" if covariate.name == HOUR else f"by {covariate.name}"
         )
+        if len(fitted.encoding.covariates) > 1:
+            by += f", at {held_phrase(fitted, covariate.name, others)} (`at` sets them)"
         parts.append(f"Long-run share of each state {by}, with {level:.0%} intervals\n{table}")
     return "\n\n".join([*parts, *(f"Warning: {warning}" for warning in fitted.evidence.warnings)])
+
+
+def held_phrase(fitted: StudyModel, name: str, at: Held) -> str:
+    """The values of the covariates other than `name`."""
+    given = {column_of(key): value for key, value in (at or {}).items()}
+
+    def usual(one: Covariate) -> str:
+        return "average" if one.name == HOUR else one.levels[0] if one.levels else f"{one.mean:.3g}"
+
+    others = (one for one in fitted.encoding.covariates if one.name != name)
+    return ", ".join(f"{one.name} = {given.get(one.name, usual(one))}" for one in others)
 
 
 def intervals_sentence(fitted: StudyModel) -> str:

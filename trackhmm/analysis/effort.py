@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from trackhmm.analysis.frames import NO_STEPS, WGS84, at_home, behaviours_away, require_fixes
 from trackhmm.analysis.geography import centre_of, round_up
+from trackhmm.analysis.groups import grouped
 from trackhmm.analysis.steps import labelled_steps
 from trackhmm.analysis.table import ATTRS_KEY
 from trackhmm.arrays import Floats
@@ -17,7 +18,7 @@ from trackhmm.errors import InputError
 from trackhmm.ingest.geometry import choose_crs, project
 from trackhmm.options.maps import EffortOptions
 from trackhmm.phrases import format_length
-from trackhmm.readers.user_columns import INPUT_SUFFIX, find_column, missing_column
+from trackhmm.readers.user_columns import INPUT_SUFFIX
 
 _CELLS_ACROSS = 100
 _MOST_CROSSINGS = 20_000_000
@@ -48,8 +49,8 @@ def effort(
         A projection in metres. By default an equal-area one centred on the tracks. Maps with the
         same `crs` and `cell_size` have the same cells.
     by
-        "track" or another column, whose values are kept apart on one grid. A step has the value of
-        the fix that it leaves.
+        "track", "month", "daylight" or a column, whose values are kept apart on one grid. A step
+        has the value of the fix that it leaves.
 
     Returns
     -------
@@ -60,14 +61,21 @@ def effort(
     """
     grid = EffortOptions(cell_size, crs, by)
     require_fixes(labelled)
-    column = None if grid.by in (None, "behaviour") else _column(labelled, str(grid.by))
-    steps = labelled_steps(labelled, [column] if column else [])
+    by = None if grid.by == "behaviour" else grid.by
+    steps = labelled_steps(labelled, [by] if by and by in labelled else [])
     steps = steps[~at_home(labelled).to_numpy()[steps["row"]]]
     if steps.empty:
         raise InputError(NO_STEPS)
     crs = _projection(steps, grid.crs)
     start, end = (_metres(steps, prefix, crs) for prefix in ("", "end_"))
     size = grid.cell_size or _default_size(start, end)
+    if by is not None:
+        whole = steps.assign(step=np.arange(len(steps)), whole=steps["seconds"])
+        steps, [groups] = grouped(whole, labelled.drop(columns="geometry", errors="ignore"), [by])
+        start, way = start[steps["step"]], (end - start)[steps["step"]]
+        way /= steps[["whole"]].to_numpy()
+        start = start + way * steps[["offset"]].to_numpy()
+        end = start + way * steps[["seconds"]].to_numpy()
     step, cell, share = _pieces(start / size, end / size)
     names = behaviours_away(labelled)
     pieces: dict[str, Any] = {
@@ -76,11 +84,10 @@ def effort(
         "x": (cell[:, 0] + 0.5) * size,
         "y": (cell[:, 1] + 0.5) * size,
     }
-    if column is not None:
-        groups = labelled[column].array.take(steps["row"].to_numpy()[step])
+    if by is not None:
         # GeoPackage ignores case.
-        suffix = INPUT_SUFFIX if column.lower() in (*pieces, *_PLACE) else ""
-        pieces = {column + suffix: groups, **pieces}
+        suffix = INPUT_SUFFIX if by.lower() in (*pieces, *_PLACE) else ""
+        pieces = {by + suffix: groups.array.take(step), **pieces}
     keys = [name for name in pieces if name != "hours"]
     totals = pd.DataFrame(pieces).groupby(keys, observed=True, dropna=False).sum()
     cells = _with_squares(totals.reset_index()[list(pieces)], size, crs)
@@ -104,12 +111,6 @@ def is_effort(table: object) -> bool:
     # With `by`, it may have either of the columns track and time, but never both.
     columns = set(table) if isinstance(table, gpd.GeoDataFrame) else set()
     return ours <= columns and not {"track", "time"} <= columns
-
-
-def _column(labelled: pd.DataFrame, name: str) -> str:
-    if (column := find_column(name, labelled.columns)) is None or column == "geometry":
-        raise missing_column(name, (str(one) for one in labelled.columns if one != "geometry"))
-    return column
 
 
 def _projection(steps: pd.DataFrame, requested: str | None) -> str:

@@ -8,7 +8,6 @@ import pyarrow as pa
 
 from trackhmm.analysis.simulation import START, joined_tracks
 from trackhmm.arrays import Floats
-from trackhmm.behaviour.covariates import design_of
 from trackhmm.behaviour.features import Movement
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.compiled import compiled
@@ -60,7 +59,7 @@ def _track(
             for one in encoding.covariates
         }
         held = Observations({HOUR: hours}, usual, np.array([fixes]), np.array([""], object))
-        design, index = design_of(encoding.covariates, held)
+        design, index = encoding.formula.design(held)
         blank = replace(blank, design=design, design_index=index)
     series, substates = draw_like(model, blank, random)
     values = {}

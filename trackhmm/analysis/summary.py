@@ -389,7 +389,7 @@ class Summary:
         if homeless := [name for name in tally.track_intervals if name not in tally.home_radii]:
             yield (
                 f"No fix of track {listed(homeless, _MOST_NAMED)} is at home, so each is one "
-                "incomplete trip. With `home='auto'`, it has no stop that it comes back to, so give "
+                "incomplete trip. With `home='auto'`, it has no stop that it comes back to: give "
                 "the place. Otherwise check that longitude comes first, or raise `home_radius`."
             )
 
@@ -518,7 +518,8 @@ def method_lines(fitted: StudyModel) -> list[str]:
     if evidence.suggestion:
         lines.append(f"  Why {len(fitted.names)} states: {evidence.suggestion}")
     if settings.covariates:
-        names = map(_covariate_phrase, fitted.encoding.covariates)
+        names = [*map(_covariate_phrase, fitted.encoding.covariates)]
+        names += map(" × ".join, fitted.encoding.formula.interactions)
         lines.append(f"  Transitions depend on {', '.join(names)}.")
     if settings.by:
         lines.append(

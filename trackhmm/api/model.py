@@ -1,7 +1,7 @@
 """The fitted model of a study, as users hold it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
@@ -248,7 +248,9 @@ class BehaviourModel:
         """
         return coefficient_table(self._fitted, level)
 
-    def stationary(self, covariate: str, level: float = 0.95) -> pd.DataFrame:
+    def stationary(
+        self, covariate: str, level: float = 0.95, *, at: Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
         """Give the long-run share of each state at each value of a covariate.
 
         Against the hour, shares are those of the daily cycle, in which behaviour lags behind the
@@ -261,15 +263,19 @@ class BehaviourModel:
             One of the model's covariates.
         level
             Confidence level of the intervals.
+        at
+            Values to hold other covariates at instead, such as ``{"sex": "m", "wind": 8}``.
 
         Returns
         -------
         DataFrame
             By `value`, `state` and `behaviour`: `estimate`, `low`, `high` and `scope`.
         """
-        return stationary_table(self._fitted, covariate, level)
+        return stationary_table(self._fitted, covariate, level, at)
 
-    def transitions(self, covariate: str, level: float = 0.95) -> pd.DataFrame:
+    def transitions(
+        self, covariate: str, level: float = 0.95, *, at: Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
         """Give the chance of each move in one step at each value of a covariate.
 
         Other covariates are held at their mean, their first category or the average hour.
@@ -280,13 +286,15 @@ class BehaviourModel:
             One of the model's covariates.
         level
             Confidence level of the intervals.
+        at
+            Values to hold other covariates at instead, such as ``{"sex": "m", "wind": 8}``.
 
         Returns
         -------
         DataFrame
             By the covariate, `state` and `next_state`: `estimate`, `low`, `high` and `scope`.
         """
-        return transition_table(self._fitted, covariate, level)
+        return transition_table(self._fitted, covariate, level, at)
 
     def simulate(self, *, tracks: int = 1, fixes: int = 2000, seed: int = 0) -> pd.DataFrame:
         """Draw tracks from the pooled model, with a fix at every time step.

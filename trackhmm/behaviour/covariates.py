@@ -1,5 +1,6 @@
 """Columns and the hour of day as terms of the logit of the transitions."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,9 +10,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from trackhmm.arrays import Floats
-from trackhmm.errors import InputError
-from trackhmm.ingest.observations import HOUR, IS_REST, SECONDS, SPEED, Observations
-from trackhmm.phrases import format_duration, step_option
+from trackhmm.errors import InputError, warn
+from trackhmm.ingest.observations import HOUR, IS_REST, LEVELS, SECONDS, SPEED, Observations
+from trackhmm.options.table import number
+from trackhmm.phrases import format_duration, listed, step_option
 from trackhmm.readers import parse_numbers
 from trackhmm.readers.user_columns import (
     Levels,
@@ -22,12 +24,10 @@ from trackhmm.readers.user_columns import (
 )
 
 MOST_LEVELS = 20
-# Covariates are rounded to this many standard deviations, so that steps share transition matrices.
-RESOLUTION = 1 / 32
 MISSING = "(missing)"
 """The level of a factor's empty cells, which are no more the reference than any other level."""
-# In standard deviations. An outlier beyond this would force a move on its own.
-_FARTHEST = 10
+FARTHEST = 10
+"""In standard deviations. An outlier beyond this would force a move on its own."""
 _GRID_POINTS = 25
 # So many hours in a row, each with under this share of the busiest one's steps, are not covered.
 _FEWEST_UNSEEN_HOURS, _RARE_HOUR = 4, 0.02
@@ -67,7 +67,7 @@ class Covariate:
             return cls(name, knots=(0, 24) if is_smooth else ())
         column = observations.texts[name]
         levels = distinct_levels(column)
-        order = declared.get(find_column(name, declared) or name)
+        order = declared[found] if (found := find_column(name, declared)) else LEVELS.get(name)
         try:
             numbers, reason = _numbers(column), ""
         except InputError as error:
@@ -77,7 +77,7 @@ class Covariate:
                 f"A curve needs at least {_FEWEST_SMOOTH_VALUES} different numbers, which column "
                 f"'{name}' lacks.{reason} Give `covariates={name!r}`."
             )
-        is_number = is_smooth or (name == given and order is None and len(levels) > 1)
+        is_number = is_smooth or (given != f"factor({name})" and order is None and len(levels) > 1)
         if numbers is not None and is_number:
             summaries = (np.nanmean, np.nanstd, np.nanmin, np.nanmax)
             mean, deviation, low, high = (float(summary(numbers)) for summary in summaries)
@@ -92,7 +92,11 @@ class Covariate:
             )
         if order is not None or numbers is not None:
             labels = pa.array(levels, pa.string())
-            ranks = _numbers(labels) if order is None else level_codes(labels, order)
+            ranks = (
+                _numbers(labels)
+                if numbers is not None and not order
+                else level_codes(labels, order or ())
+            )
             levels = tuple(levels[place] for place in np.argsort(ranks, kind="stable"))
         if column.null_count:
             levels += (MISSING,)
@@ -142,7 +146,7 @@ class Covariate:
             terms[values < 0] = self.shares[1:] or 0
             return terms
         standardised = np.nan_to_num((values - self.mean) / self.deviation)
-        return standardised.clip(-_FARTHEST, _FARTHEST)[:, None]
+        return standardised.clip(-FARTHEST, FARTHEST)[:, None]
 
     def _spline(self, values: Floats | float) -> Floats:
         """A coefficient is the curve's height at a knot, over that at the first.
@@ -155,7 +159,21 @@ class Covariate:
         seen = np.clip(values, self.low, self.high)
         inside = np.clip(seen, self.knots[0], self.knots[-1])
         terms = curves(inside) + curves(inside, 1) * np.expand_dims(seen - inside, -1)
-        return terms.clip(-_FARTHEST / 2, _FARTHEST / 2)
+        return terms.clip(-FARTHEST / 2, FARTHEST / 2)
+
+    def value_of(self, given: object) -> float:
+        """As `values` has it, for a value that the user holds the covariate at."""
+        if self.levels:
+            if code := int(level_codes(pa.array([str(given)]), self.levels)[0]):
+                return code - 1
+            raise InputError(
+                f"`at` gives {self.name} as {given!r}, but it is {listed(self.levels)}."
+            )
+        seen = (0, 24) if self.name == HOUR else (self.low, self.high)
+        value = number(f"a number for {self.name}", math.isfinite).check("at", given)
+        if not seen[0] <= value <= seen[1]:
+            warn(f"`at` holds {self.name} outside what was fitted: {seen[0]:.4g} to {seen[1]:.4g}.")
+        return value
 
     def grid(self) -> Floats:
         """Values that span what was seen."""
@@ -170,7 +188,7 @@ def column_of(covariate: str) -> str:
     >>> column_of("factor(land cover)"), column_of("smooth(wind)"), column_of("depth")
     ('land cover', 'wind', 'depth')
     """
-    return re.sub(r"^(?:factor|smooth)\((.+)\)$", r"\1", covariate)
+    return re.sub(r"^(?:factor|smooth|I)\((.+)\)$", r"\1", covariate)
 
 
 def unseen_hour_warnings(
@@ -218,20 +236,6 @@ def schedule_warnings(covariates: Sequence[Covariate], observations: Observation
                 "some of its effect may be the logger's. "
                 f"Check it with {step_option(ends[1])}."
             )
-
-
-def design_of(
-    covariates: tuple[Covariate, ...], observations: Observations
-) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
-    """The distinct rows of the design matrix, and which of them each step has."""
-    terms = [covariate.terms(covariate.values(observations)) for covariate in covariates]
-    rounded = np.rint(np.hstack([np.ones((len(observations), 1)), *terms]) / RESOLUTION)
-    first, index = np.zeros(1, np.intp), np.zeros(len(rounded), np.intp)
-    largest = round(_FARTHEST / RESOLUTION)
-    for column in rounded.T[1:]:
-        key = index * (2 * largest + 1) + (column + largest).astype(np.intp)
-        _, first, index = np.unique(key, return_index=True, return_inverse=True)
-    return rounded[first] * RESOLUTION, index.astype(np.int32)
 
 
 def _knots_and_ends(numbers: Floats) -> list[float]:

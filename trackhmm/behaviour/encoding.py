@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from trackhmm.behaviour.covariates import Covariate, column_of, design_of
+from trackhmm.behaviour.covariates import Covariate
+from trackhmm.behaviour.formula import Formula, columns_in
 from trackhmm.behaviour.scale import Scale
 from trackhmm.errors import FitError, InputError
 from trackhmm.ingest.observations import (
@@ -53,9 +54,14 @@ class Encoding:
     n_cells: int
     labels: tuple[str, ...]
     groups: tuple[str, ...]
-    covariates: tuple[Covariate, ...]
+    formula: Formula
     time_step: float | None = None
     """The seconds that the transitions are for; None if each step counts as one, however long."""
+
+    @property
+    def covariates(self) -> tuple[Covariate, ...]:
+        """Each once, whatever interactions it is in."""
+        return self.formula.covariates
 
     def encode(self, observations: Observations, settings: FitOptions) -> Series:
         """The cell of each step in each stream, with its group, known label and covariates."""
@@ -64,9 +70,7 @@ class Encoding:
             for name, scale in self.scales.items()
         }
         texts = observations.texts
-        design, index = (
-            design_of(self.covariates, observations) if self.covariates else (None, None)
-        )
+        design, index = self.formula.design(observations) if self.covariates else (None, None)
         return Series(
             rows,
             observations.lengths,
@@ -120,7 +124,7 @@ def observe_for(steps: Steps, settings: FitOptions, streams: Iterable[str] = ())
 def measured_names(settings: FitOptions) -> list[str]:
     """The names in the settings that stand for something worked out from the fixes."""
     names = [name for name in settings.streams if name in MEASUREMENTS and name != HOUR]
-    if HOUR in map(column_of, settings.covariates):
+    if HOUR in columns_in(settings.covariates):
         names.append(HOUR)
     if "track" in _text_columns(settings):
         names.append("track")
@@ -141,7 +145,7 @@ def input_columns(settings: FitOptions) -> list[str]:
 
 
 def _text_columns(settings: FitOptions) -> list[str]:
-    covariates = [name for name in map(column_of, settings.covariates) if name != HOUR]
+    covariates = [name for name in columns_in(settings.covariates) if name != HOUR]
     return list(dict.fromkeys(name for name in (*covariates, settings.by) if name))
 
 

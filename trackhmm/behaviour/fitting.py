@@ -8,8 +8,6 @@ import numpy as np
 
 from trackhmm.arrays import Floats, Integers
 from trackhmm.behaviour.covariates import (
-    Covariate,
-    column_of,
     schedule_warnings,
     unseen_hour_warnings,
 )
@@ -21,6 +19,7 @@ from trackhmm.behaviour.encoding import (
     scale_of,
 )
 from trackhmm.behaviour.features import Movement
+from trackhmm.behaviour.formula import Formula
 from trackhmm.behaviour.known import state_names, teach
 from trackhmm.behaviour.lessons import Lessons
 from trackhmm.behaviour.recipe import (
@@ -246,9 +245,6 @@ def _encoding(
             f"'{SPEED}' is the name of something that the model measures from the fixes. For a "
             f"column of that name, give `streams='{SPEED}_input'`."
         )
-    columns = list(map(column_of, settings.covariates))
-    if twice := next((one for one in columns if columns.count(one) > 1), None):
-        raise InputError(f"'{twice}' is among the `covariates` in two forms. Keep one of them.")
     require_varied_speeds(observations, settings)
     streams = [SPEED, *settings.streams]
     if _is_default(method):
@@ -264,7 +260,7 @@ def _encoding(
         n_cells,
         (),
         groups_of(observations, settings),
-        tuple(Covariate.of(name, observations, declared) for name in settings.covariates),
+        Formula.of(settings.covariates, observations, declared),
     )
 
 

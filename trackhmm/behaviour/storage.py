@@ -20,6 +20,7 @@ from trackhmm.behaviour.covariates import Covariate
 from trackhmm.behaviour.encoding import Encoding
 from trackhmm.behaviour.features import Viewpoint
 from trackhmm.behaviour.format_1 import MEMORY, memory_as_stream
+from trackhmm.behaviour.formula import Formula, with_literal_stars
 from trackhmm.behaviour.known import HeldOut
 from trackhmm.behaviour.learner import SHARPEST, Judge, Learner
 from trackhmm.behaviour.scale import Scale
@@ -38,7 +39,7 @@ from trackhmm.readers.formats import SUFFIXES
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 DIAGNOSTICS = {
     "spectrum": ("rank",),
     "jump_constant": ("penalty",),
@@ -258,6 +259,7 @@ def _described(fitted: StudyModel) -> dict[str, Any]:
         "weights": dict.fromkeys(encoding.scales, 1.0),
         "scales": list(encoding.scales),
         "labels": encoding.labels,
+        "interactions": encoding.formula.interactions,
         "covariates": [
             {
                 "name": one.name,
@@ -289,7 +291,10 @@ def from_dataset(dataset: "xr.Dataset") -> StudyModel:
         n_cells=dataset.sizes["cell"] - 1,
         labels=tuple(described("labels")),
         groups=tuple(dataset["group"].values.tolist()[1:]),
-        covariates=tuple(map(_covariate, described("covariates"))),
+        formula=Formula(
+            tuple(map(_covariate, described("covariates"))),
+            tuple(map(tuple, json.loads(dataset.attrs.get("interactions", "[]")))),
+        ),
         time_step=rules.time_step if rules.allows_for_logger else None,
     )
     is_first = dataset.attrs["format_version"] == 1
@@ -308,7 +313,9 @@ def from_dataset(dataset: "xr.Dataset") -> StudyModel:
     method = described("method")
     fitted = StudyModel(
         names=tuple(dataset["behaviour"].values.tolist()),
-        settings=FitOptions.among(described("settings")),
+        settings=with_literal_stars(
+            FitOptions.among(described("settings")), [one.name for one in encoding.covariates]
+        ),
         method={name: method[name] for name in _METHOD},
         rules=rules,
         encoding=encoding,
@@ -427,7 +434,7 @@ class _ImpossibleValueError(Exception):
 def _validate(fitted: StudyModel, dataset: "xr.Dataset") -> None:
     model, encoding, rules = fitted.parameters, fitted.encoding, fitted.rules
     widths = cell_widths(encoding.n_cells)[:, None]
-    n_terms = 1 + sum(len(covariate.term_names) for covariate in encoding.covariates)
+    n_terms = 1 + len(encoding.formula.term_names)
     logits = np.zeros(1) if model.logits is None else model.logits
     requirements = {
         "its shares of time are not probabilities": _are_distributions(

@@ -13,7 +13,14 @@ import click
 from trackhmm.cli.terminal import Program, Subcommand, flags_of, say, show_result
 from trackhmm.options import as_flags
 from trackhmm.options.answers import BudgetOptions, ScoreOptions, SpotCheckOptions
-from trackhmm.options.maps import FIGURES, EffortOptions, FigureOptions, GridOptions, MapOptions
+from trackhmm.options.maps import (
+    FIGURES,
+    EffortOptions,
+    FigureOptions,
+    GridOptions,
+    HeldOptions,
+    MapOptions,
+)
 from trackhmm.options.runs import (
     ClusterOptions,
     FitOptions,
@@ -253,12 +260,13 @@ def score(files: list[Path], truth: str) -> None:
 
 @main.command(cls=Subcommand)
 @click.argument("model", type=_PATH, metavar="M.nc")
-def show(model: Path) -> None:
+@flags_of(HeldOptions)
+def show(model: Path, **given: Any) -> None:
     """Print a saved model, with the effects of its covariates."""
     from trackhmm.analysis.effects import describe_in_full
     from trackhmm.pipeline import modelling
 
-    show_result(describe_in_full(modelling.saved_model(model)))
+    show_result(describe_in_full(modelling.saved_model(model), HeldOptions.among(given).at))
 
 
 @main.command(cls=Subcommand)

@@ -4,6 +4,8 @@ Distances are measured between Earth-centred points, so poles, the antimeridian 
 tracks need no care. The projection only gives the columns `x` and `y`.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from pyproj import CRS, Transformer
@@ -181,10 +183,17 @@ def project(
     lon: NDArray[np.float64], lat: NDArray[np.float64], crs: str
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Metres east and north, to the millimetre; NaN where the projection has no value."""
-    x, y = Transformer.from_crs("EPSG:4326", crs, always_xy=True).transform(lon, lat)
-    for values in (x, y):
-        values[np.isinf(values)] = np.nan
-        values.round(3, out=values)
+    x, y = transformed(lon, lat, crs)
+    return x.round(3, out=x), y.round(3, out=y)
+
+
+def transformed(
+    x: NDArray[np.float64], y: NDArray[np.float64], to: Any, source: Any = 4326
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """In another coordinate system, east first; NaN where it has no value."""
+    x, y = np.array(x, float), np.array(y, float)
+    Transformer.from_crs(source, to, always_xy=True).transform(x, y, inplace=True)
+    x[np.isinf(x)], y[np.isinf(y)] = np.nan, np.nan
     return x, y
 
 

@@ -9,10 +9,20 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from trackhmm.arrays import Floats
+from trackhmm.arrow import from_numpy, from_strings
 from trackhmm.ingest.cleaning import NANOSECONDS
 from trackhmm.ingest.series import StepSeries
 from trackhmm.ingest.steps import Steps
-from trackhmm.readers.user_columns import distinct_levels, labels_of, level_codes, numbers_of
+from trackhmm.ingest.sun import DAYLIGHTS, HORIZONS, sun_height
+from trackhmm.readers.prepared import HOME_DISTANCE
+from trackhmm.readers.user_columns import (
+    as_labels,
+    distinct_levels,
+    find_column,
+    labels_of,
+    level_codes,
+    numbers_of,
+)
 
 SPEED, TURN, SPEED_CHANGE, HOUR = "speed", "turn", "change of speed", "hour"
 MEASUREMENTS: dict[str, Callable[[Steps], Floats]] = {
@@ -22,6 +32,10 @@ MEASUREMENTS: dict[str, Callable[[Steps], Floats]] = {
     HOUR: lambda steps: _solar_hours(steps),
 }
 """What is worked out from the fixes, one value a time step. A row here is a new stream."""
+
+DAYLIGHT, MONTH = "daylight", "month"
+LEVELS = {DAYLIGHT: DAYLIGHTS, MONTH: tuple(map(str, range(1, 13)))}
+"""Categories that are worked out from the fixes, where the input has no column of that name."""
 
 # Keys that no column's name can be.
 AT_TIME, BEARING, KNOWN = "\0time", "\0bearing", "\0known"
@@ -80,7 +94,7 @@ def observe(
     values |= {BEARING: series.bearing, SECONDS: series.seconds, IS_REST: series.is_rest}
     for name in numbers:
         values[name] = _mean_by_slot(numbers_of(records, name), steps)
-    labels = {name: labels_of(records, name) for name in texts}
+    labels = {name: _labels(steps, name) for name in texts}
     if labels:
         first = first_rows(steps)
         labels = {name: _first_by_slot(column, first, steps) for name, column in labels.items()}
@@ -116,6 +130,27 @@ def with_known(observations: Observations, steps: Steps, column: str) -> Observa
     chosen[steps.series.slot[fixes]] = fixes
     known = labels.take(pa.array(chosen, mask=chosen < 0))
     return replace(observations, texts=observations.texts | {KNOWN: known})
+
+
+def _labels(steps: Steps, name: str) -> pa.Array:
+    """For each record: a column of the input, or what trackhmm works out under that name."""
+    records = steps.records
+    if name == HOME_DISTANCE and steps.trips is not None:
+        metres = np.full(len(records), np.nan)
+        metres[steps.row] = steps.trips.distance.round(1)
+        return as_labels(from_numpy(metres, np.isnan(metres)))
+    if name not in LEVELS or find_column(name, records.other_columns):
+        return labels_of(records, name)
+    seconds, lon = records.time[steps.row] / NANOSECONDS, records.lon[steps.row]
+    codes = np.full(len(records), -1, np.int8)
+    if name == DAYLIGHT:
+        codes[steps.row] = (
+            sun_height(seconds, lon, records.lat[steps.row]) < HORIZONS[:, None]
+        ).sum(0)
+    else:
+        local = (seconds + lon * 86400 / 360).astype("datetime64[s]")
+        codes[steps.row] = local.astype("datetime64[M]").astype(np.int64) % 12
+    return from_strings(LEVELS[name]).take(from_numpy(codes, codes < 0))
 
 
 def _speed_changes(series: StepSeries) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from trackhmm.ingest.geometry import (
     lon_lat_of,
     step_lengths,
 )
+from trackhmm.ingest.outlines import Outlines
 from trackhmm.ingest.stays import DAY, SAME_PLACE, stays
 from trackhmm.readers.homes import ONLY_HOME, Homes
 from trackhmm.readers.prepared import HOME_DISTANCE, TRIP
@@ -29,8 +30,6 @@ _RADIUS_FACTOR, _LEAST_RADIUS, _LARGEST_RADIUS = 3.0, 200.0, 2000.0
 _ROOST_SECONDS, _ROOST_DISTANCE = 3 * 3600, 1000.0
 # A trip counts only if it goes twice the radius from home, and this many metres beyond the radius.
 _LEAST_MARGIN = 100.0
-# The edge of a polygon is measured to points about 20 m apart, or as near as so many points allow.
-_EDGE_DEGREES, _MOST_EDGE_POINTS = 2e-4, 1_000_000
 # A track's own home is sought among so many of its busiest places. It must stop there for so many
 # seconds, and come back after going this share of its whole range away.
 _PLACES_TRIED, _SHORTEST_STOP, _AFAR = 10, 600, 0.25
@@ -67,7 +66,9 @@ def locate(fixes: Fixes, tracks: list[str], homes: Homes, records: Records) -> W
         earth_centred(*np.ascontiguousarray(homes.points.T)),
         np.full((len(homes.areas), 3), np.nan),
     ]
-    to_areas = _nearest_area(fixes.points, homes.areas) if len(homes.areas) else None
+    to_areas = (
+        Outlines(homes.areas, 4326).nearest(*lon_lat_of(fixes.points)) if len(homes.areas) else None
+    )
     for name, track in zip(tracks, track_slices(fixes), strict=True):
         is_known = ~np.isnan(distance[track])
         # Rows that were flagged then, or added since, have not been measured.
@@ -178,18 +179,6 @@ def _nearest(points: Floats, places: Floats) -> tuple[Floats, Integers]:
 
         chords, which = KDTree(places).query(points)
     return 2 * MEAN_RADIUS * np.arcsin(np.minimum(chords / (2 * MEAN_RADIUS), 1)), which
-
-
-def _nearest_area(points: Floats, areas: Any) -> tuple[Floats, Integers]:
-    """As `_nearest`, for polygons; zero metres inside one."""
-    import shapely
-
-    edges = shapely.boundary(areas)
-    spacing = max(_EDGE_DEGREES, shapely.length(edges).sum() / _MOST_EDGE_POINTS)
-    outline, area = shapely.get_coordinates(shapely.segmentize(edges, spacing), return_index=True)
-    distance, which = _nearest(points, earth_centred(*np.ascontiguousarray(outline.T)))
-    shapely.prepare(whole := shapely.union_all(areas))
-    return np.where(shapely.intersects_xy(whole, *lon_lat_of(points)), 0, distance), area[which]
 
 
 def _radius(distance: Floats, points: Floats, time: Integers) -> float:

@@ -23,9 +23,13 @@ _COMMANDS = {
 }
 
 
+def _parts(base: type[Options]) -> list[type[Options]]:
+    return [one for part in base.__subclasses__() for one in (part, *_parts(part))]
+
+
 def rows_by_keyword() -> dict[str, Option]:
     """Every row of the table, whichever part it is in."""
-    return {row.keyword: row for part in Options.__subclasses__() for row in part.table()}
+    return {row.keyword: row for part in _parts(Options) for row in part.table()}
 
 
 def as_flags(message: str) -> str:

@@ -12,9 +12,9 @@ class BudgetOptions(Options):
     """How to divide an activity budget."""
 
     by: tuple[str, ...] = option(
-        "A,B", COLUMNS, "Any of track, day, hour and other columns.", default=()
+        "A,B", COLUMNS, "Any of track, day, hour, daylight, month and other columns.", default=()
     )
-    tz: str | None = option("ZONE", ZONE, "Zone of day and hour. Default: local solar time.")
+    tz: str | None = option("ZONE", ZONE, "Zone of day, hour and month. Default: local solar time.")
     across: str | None = option(
         "track", COLUMN, "The mean over individuals, each counting once, with its 95% interval."
     )

@@ -10,6 +10,7 @@ from trackhmm.errors import InputError
 from trackhmm.options.runs import USUAL_LEVEL, LabelKeywords
 from trackhmm.options.table import (
     COLUMN,
+    COLUMNS,
     CONFIDENCE,
     CRS,
     SWITCH,
@@ -89,7 +90,9 @@ class GridOptions(Options):
 class EffortOptions(GridOptions):
     """The grid, and what its hours are divided by."""
 
-    by: str | None = option("COLUMN", COLUMN, "Keep apart each track, or each value of a column.")
+    by: str | None = option(
+        "COLUMN", COLUMN, "Keep apart each track, month, daylight or value of a column."
+    )
 
 
 def _millimetres(size: Any) -> tuple[float, float]:
@@ -97,8 +100,26 @@ def _millimetres(size: Any) -> tuple[float, float]:
     return only_if(50 <= width <= 600 and 30 <= height <= 600, (width, height))
 
 
+def _held(values: Any) -> dict[str, str]:
+    """From texts such as "sex=m"; a dict has been through this already."""
+    pairs = values.items() if isinstance(values, dict) else (one.split("=", 1) for one in values)
+    return {name.strip(): value.strip() for name, value in pairs}
+
+
 @dataclass(frozen=True)
-class FigureOptions(Options):
+class HeldOptions(Options):
+    """Where the other covariates are, while one varies."""
+
+    at: dict[str, str] | None = option(
+        "NAME=VALUE",
+        Rule("a covariate and its value, such as sex=m", lambda given: _held(given) or None),
+        "Hold another covariate at this value. Default: its mean, or its first category.",
+        repeatable=True,
+    )
+
+
+@dataclass(frozen=True)
+class FigureOptions(HeldOptions):
     """What a figure shows. `FIGURES` says which takes which."""
 
     size: tuple[float, float] | None = option(
@@ -111,9 +132,14 @@ class FigureOptions(Options):
         "NAME", Rule("the name of a behaviour", as_text), "The one to count. Default: all."
     )
     no_coast: bool = option("", SWITCH, "Leave out land, rivers and borders.", default=False)
-    by: str | None = option("COLUMN", COLUMN, "Shares by track, day, hour or another column.")
+    by: str | None = option(
+        "COLUMN", COLUMN, "Shares by track, day, hour, daylight, month or a column."
+    )
     across: str | None = option(
         "track", COLUMN, "Each individual's share, beside their mean and its 95% interval."
+    )
+    exclude: tuple[str, ...] = option(
+        "BEHAVIOUR", COLUMNS, "Leave out a behaviour, such as home.", default=(), repeatable=True
     )
     tz: str | None = option("ZONE", ZONE, "Zone of days and hours. Default: local solar time.")
     speed_unit: str = option("UNIT", one_of(*SPEED_UNITS), "m/s, km/h or knots.", default="m/s")
@@ -136,10 +162,10 @@ FIGURES = {
     "effort": FigureKind(False, "Hours in each cell", f"behaviour cell_size crs {_OF_MAPS}"),
     "actogram": FigureKind(False, "Behaviour by day and hour", "track tz"),
     "speed": FigureKind(False, "One track's speed over time", "track speed_unit"),
-    "budget": FigureKind(False, "Time in each behaviour", "track by across tz"),
+    "budget": FigureKind(False, "Time in each behaviour", "track by across exclude tz"),
     "densities": FigureKind(True, "Each state's speeds", "stream speed_unit"),
-    "transitions": FigureKind(True, "The chance of each change", "covariate level"),
-    "stationary": FigureKind(True, "Shares against a covariate", "covariate level"),
+    "transitions": FigureKind(True, "The chance of each change", "covariate at level"),
+    "stationary": FigureKind(True, "Shares against a covariate", "covariate at level"),
     "spectrum": FigureKind(True, "The evidence for the number of states"),
     "dimension-jumps": FigureKind(True, "The dimension that each penalty selects"),
     "residuals": FigureKind(True, "The histogram of pseudo-residuals"),

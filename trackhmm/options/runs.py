@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, TypedDict
 
 from trackhmm.errors import InputError
+from trackhmm.options.layers import LAYERS
 from trackhmm.options.table import (
     COLUMN,
     COLUMNS,
@@ -149,6 +150,16 @@ class TrackOptions(Options):
         remembered=_SETS_ASIDE,
         heading=_FIELD,
     )
+    layer: tuple[str, ...] = option(
+        "NAME=FILE[:FIELD]",
+        LAYERS,
+        "Add a column from a map: a GeoTIFF's or a NetCDF grid's value, the field of the polygon "
+        "around each fix, or with no field the metres to the nearest feature.",
+        default=(),
+        repeatable=True,
+        remembered=Memory.MODEL | Memory.NEXT_RUN,
+        heading="Habitat and weather",
+    )
     argos_classes: tuple[str, ...] = option(
         "3,2,1",
         Rule("some of the classes 3, 2, 1, 0, A and B, with commas between them", _argos_classes),
@@ -198,6 +209,7 @@ class TrackKeywords(TypedDict, total=False):
     home: Any
     home_radius: float | None
     min_trip: str | float | timedelta | None
+    layer: str | Sequence[str] | Mapping[str, Any] | None
     argos_classes: str | Sequence[str | int] | None
     crs: str | None
     tz: str | None
@@ -250,8 +262,9 @@ class FitOptions(Options):
     covariates: tuple[str, ...] = option(
         "COLUMN",
         COLUMNS,
-        'Columns that transitions depend on. "hour" is the local solar time, '
-        '"factor(COLUMN)" reads numbers as categories, and "smooth(COLUMN)" fits a curve.',
+        "Columns that transitions depend on; also hour, daylight, month and home_distance_m. "
+        '"factor(COLUMN)" reads numbers as categories, "smooth(COLUMN)" fits a curve, and "A*B" '
+        "adds both with their interaction.",
         default=(),
         flag="--covariate",
         repeatable=True,

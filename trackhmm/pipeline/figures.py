@@ -79,7 +79,9 @@ def _of_tracks(
             if len(names := track_names(labelled)) > 1:
                 warn(f"The figure shows {names[0]}, of {len(names):,} tracks. `track` chooses.")
             return lambda ax: time_figures.speed(ax, labelled, None, options.speed_unit)
-    return lambda ax: budget_figures.budget(ax, labelled, options.by, options.tz, options.across)
+    return lambda ax: budget_figures.budget(
+        ax, labelled, options.by, options.tz, options.across, options.exclude
+    )
 
 
 def _of_model(kind: str, files: Sequence[Path], options: FigureOptions) -> Callable[[Axes], Axes]:
@@ -93,9 +95,11 @@ def _of_model(kind: str, files: Sequence[Path], options: FigureOptions) -> Calla
             stream, unit = options.stream, options.speed_unit
             return lambda ax: model_figures.densities(ax, fitted, labelled, stream, unit)
         case "transitions" if (covariate := options.covariate) is not None:
-            return lambda ax: model_figures.moves(ax, fitted, covariate, options.level)
+            return lambda ax: model_figures.moves(ax, fitted, covariate, options.level, options.at)
         case "stationary":
-            return lambda ax: model_figures.stationary(ax, fitted, options.covariate, options.level)
+            return lambda ax: model_figures.stationary(
+                ax, fitted, options.covariate, options.level, options.at
+            )
     return partial(getattr(model_figures, kind.replace("-", "_")), fitted=fitted)
 
 

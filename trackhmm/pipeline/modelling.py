@@ -20,11 +20,12 @@ from trackhmm.analysis.summary import Summary, choices_made
 from trackhmm.arrays import Floats
 from trackhmm.atomic import check_destinations, replacing
 from trackhmm.behaviour import storage
-from trackhmm.behaviour.encoding import FEWEST_STEPS, measured_names, observe_for
+from trackhmm.behaviour.encoding import FEWEST_STEPS, input_columns, measured_names, observe_for
 from trackhmm.behaviour.fitting import fit_observations, weigh_observations
+from trackhmm.behaviour.formula import with_literal_stars
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.errors import FitError, InputError, warn
-from trackhmm.ingest.observations import AT_TIME, Observations, observe, timed, with_known
+from trackhmm.ingest.observations import AT_TIME, LEVELS, Observations, observe, timed, with_known
 from trackhmm.ingest.periods import LOGGED
 from trackhmm.ingest.samples import count_labelled_blocks, draw_labelled, draw_sample
 from trackhmm.ingest.steps import Part, StepRules, choose_rules
@@ -49,8 +50,10 @@ from trackhmm.readers.prepared import DEPLOYMENT, HOME_DISTANCE, TRIP
 from trackhmm.readers.user_columns import (
     case_warnings,
     distinct_levels,
+    find_column,
     labels_of,
     level_key,
+    missing_column,
     shadowed_warning,
 )
 from trackhmm.writers import REPORT_FORMATS, TABLE_FORMATS, check_format, write_fixes, write_table
@@ -60,6 +63,8 @@ if TYPE_CHECKING:
 
     from trackhmm.report.workbench import Workbench
 
+_WORKED_OUT = "worked_out"
+"""The key of `_worked_out` among what a model remembers."""
 PAPER_MAX_SPEED = 150.0
 """In m/s: the limit above which Lehéricy (2018) takes a step for an error."""
 
@@ -128,9 +133,7 @@ def label(
             again, *_given_labels(study, labeller.options.known), study.options.tz, overlays
         )
     study.close()
-    summary = Summary(
-        study.notes, rules, tally, labeller.fitted, how.viterbi, study.side_inputs.readings
-    )
+    summary = Summary(study.notes, rules, tally, labeller.fitted, how.viterbi, study.readings)
     warn(*summary.warnings(), *fit_warnings)
     if bench is not None and report is not None:
         _write_with_report(table, summary, bench, output, report)
@@ -165,7 +168,9 @@ def compare(request: Request, settings: FitOptions) -> "pd.DataFrame":
     study = _open(request, settings, LabelOptions(settings.known, settings.labels))
     fitted = _fit(study, replace(settings, covariates=()))
     warn(*_summary(study, Labeller(), fitted.rules).warnings(), *fitted.evidence.warnings)
-    settings = replace(fitted.settings, covariates=settings.covariates)
+    settings = replace(
+        fitted.settings, covariates=with_literal_stars(settings, study.columns).covariates
+    )
     sample = _sample(study, fitted.rules, settings)
     study.close()
     return comparison_table(fitted, sample, settings.covariates, study.columns)
@@ -274,6 +279,7 @@ def _open_for(
         identity = storage.fingerprint(fitted) if request.client else ""
         study = _open(request, fitted.settings_with(_by_column(how).known), how, output, identity)
         warn(*_reminders(study, fitted))
+        _check_worked_out(study, fitted)
     rules = choose_rules(study.survey, study.options, fitted.rules if fitted else None)
     _check_clock(study, rules)
     warn(*_roughness_warnings(study, rules, is_chosen=fitted is None))
@@ -339,13 +345,34 @@ def _reminders(study: Study, fitted: StudyModel) -> Iterator[str]:
             )
 
 
+def _worked_out(study: Study, settings: FitOptions) -> list[str]:
+    """The categories, such as the month, that are named and that the tracks have no column for."""
+    named = input_columns(settings)
+    return [name for name in LEVELS if name in named and not find_column(name, study.columns)]
+
+
+def _check_worked_out(study: Study, fitted: StudyModel) -> None:
+    """A user's own `month` may mean something else than the one that is worked out."""
+    then = fitted.reading.get(_WORKED_OUT, [])
+    now = _worked_out(study, fitted.settings_with(None))
+    for name in sorted({*now} - {*then}):
+        raise missing_column(name, study.columns)
+    for name in sorted({*then} - {*now}):
+        warn(
+            f"The model worked out '{name}' from the fixes, but these tracks have such a column, "
+            "which is used. If it means something else, rename it."
+        )
+
+
 def _fit(study: Study, settings: FitOptions) -> StudyModel:
     options = study.options
     if settings.preset == "paper":
         options = options.or_else({"max_speed": PAPER_MAX_SPEED})
     reading = study.to_remember(Memory.MODEL | Memory.REMINDER)
     known = _by_column(LabelOptions(settings.known, settings.labels)).known
-    settings = replace(settings, known=known, labels=None)
+    settings = with_literal_stars(replace(settings, known=known, labels=None), study.columns)
+    if worked_out := _worked_out(study, settings):
+        reading[_WORKED_OUT] = worked_out
 
     def fit_sample() -> StudyModel:
         rules = choose_rules(study.survey, options, as_published=settings.preset == "paper")
@@ -459,7 +486,7 @@ def _sample_for(request: Request, fitted: StudyModel) -> Observations:
 
 def _summary(study: Study, labeller: Labeller, rules: StepRules) -> Summary:
     tally = reduce(operator.add, study.each(partial(labeller.tally, rules=rules)))
-    return Summary(study.notes, rules, tally, labeller.fitted, tables=study.side_inputs.readings)
+    return Summary(study.notes, rules, tally, labeller.fitted, tables=study.readings)
 
 
 def _given_labels(study: Study, known: str | None) -> tuple[Any, list[Any]]:

@@ -5,12 +5,14 @@ A report is passed around, so it names files without the folders that they are i
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from trackhmm.atomic import STANDARD_OUTPUT, unused_name
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.options import rows_by_keyword
+from trackhmm.options.layers import LayerFile
 from trackhmm.options.maps import MapOptions, file_and_field
 from trackhmm.options.runs import LabelOptions
 from trackhmm.options.table import Memory, Options
@@ -95,7 +97,7 @@ class _Files:
         """The options that the next run repeats, with the short names of their files."""
         repeated, files = options.remembered_by(Memory.NEXT_RUN), options.files()
         return {
-            keyword: self._of_option(keyword, value) if keyword in files else value
+            keyword: self._of_option(keyword, value) if keyword in (*files, "layer") else value
             for keyword, value in options.given().items()
             if keyword in repeated
         }
@@ -105,6 +107,9 @@ class _Files:
             return tuple(self._of_option(keyword, one) for one in value)
         if not isinstance(value, str):
             return _Variable(keyword)
+        if keyword == "layer":
+            layer = LayerFile.parse(value)
+            return str(replace(layer, path=self.short(Path(layer.path))))
         file, field = file_and_field(value)
         # A home may also be a point, or "auto".
         if not _absolute(Path(file)).exists():

@@ -1,20 +1,33 @@
-"""What a user gives beside the tracks: deployments, homes and an observer's log."""
+"""What a user gives beside the tracks: their animals, homes and maps, and an observer's log."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from trackhmm.arrays import Integers
+from trackhmm.arrow import to_mask
+from trackhmm.errors import InputError, warn
+from trackhmm.ingest.layers import Layer
+from trackhmm.ingest.observations import MEASUREMENTS
 from trackhmm.ingest.periods import clashing_rows, fixes_within, with_deployments, with_log
 from trackhmm.ingest.steps import Part
+from trackhmm.options.layers import LayerFile
 from trackhmm.options.runs import LabelOptions, TrackOptions
 from trackhmm.phrases import numbered_rows
 from trackhmm.readers.deployments import Deployments, read_deployments
+from trackhmm.readers.files import printable
 from trackhmm.readers.homes import Homes, read_homes
 from trackhmm.readers.periods import Periods, read_log
-from trackhmm.readers.records import Records
+from trackhmm.readers.prepared import COLUMNS
+from trackhmm.readers.records import Flag, Records
 from trackhmm.readers.side_ids import Roster, unmatched_warning
+from trackhmm.readers.user_columns import with_columns
+
+_MANY_UNMAPPED = 0.05
+_OURS = {*COLUMNS, "track", "time", "lon", "lat", "state", "behaviour", "geometry", *MEASUREMENTS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +39,7 @@ class SideInputs:
     log: Periods | None = None
     known: str | None = None
     """A column of labels that the log adds to."""
+    layers: tuple[Layer, ...] = ()
 
     @classmethod
     def read(
@@ -40,6 +54,7 @@ class SideInputs:
             read_homes(options, roster) if has_home else None,
             None if how.labels is None else read_log(how.labels, options, roster),
             how.known,
+            tuple(map(_layer, options.layer)),
         )
 
     @property
@@ -49,11 +64,36 @@ class SideInputs:
 
     @property
     def change_records(self) -> bool:
-        return self.deployments is not None
+        return self.deployments is not None or bool(self.layers)
 
     def applied_to(self, records: Records) -> Records:
         """The records with their individuals and columns, before they are shared among parts."""
-        return records if self.deployments is None else with_deployments(records, self.deployments)
+        if self.deployments is not None:
+            records = with_deployments(records, self.deployments)
+        columns = {layer.file.name: layer.column(records) for layer in self.layers}
+        return with_columns(records, columns, fill=False)
+
+    def unmapped(self, records: Records) -> list[int]:
+        """How many sound fixes there are, and then how many of them each layer has no value for."""
+        is_sound = records.flag == Flag.NONE
+        columns = (records.other_columns[layer.file.name] for layer in self.layers)
+        empty = (to_mask(column.is_null().combine_chunks()) & is_sound for column in columns)
+        return [int(one.sum()) for one in (is_sound, *empty)]
+
+    def layer_readings(self, unmapped: Sequence[int]) -> Iterator[str]:
+        """What each layer gave, from the study's `unmapped`; with a warning if it missed many."""
+        n_fixes, *counts = unmapped
+        for layer, n_empty in zip(self.layers, counts, strict=True):
+            name, file = layer.file.name, printable(Path(layer.file.path).name)
+            said = f"no value for {n_empty:,} of {n_fixes:,} fixes"
+            # Outside a reserve there is no polygon, and that is an answer.
+            if n_empty > (_MANY_UNMAPPED * n_fixes if layer.is_grid else max(n_fixes - 1, 0)):
+                warn(
+                    f"{file} has {said}, so '{name}' is empty there.{layer.extent} Check that it "
+                    "covers the tracks, and its coordinate system."
+                )
+            said = said if n_empty else "every fix has a value"
+            yield f"Layer {name} from {file}: {layer.reading}; {said}."
 
     def with_log(self, records: Records) -> Records:
         return records if self.log is None else with_log(records, self.log, self.known)
@@ -88,3 +128,10 @@ class SideInputs:
                     f"{table.name}: {numbered_rows(clashes)} overlap with different behaviours. "
                     "The fixes in both are left unlabelled."
                 )
+
+
+def _layer(given: str) -> Layer:
+    file = LayerFile.parse(given)
+    if re.fullmatch(r"p_\d+", file.name) or file.name.lower() in _OURS:
+        raise InputError(f"`layer` can't be called '{file.name}', which trackhmm uses. Rename it.")
+    return Layer.open(file)

@@ -14,18 +14,28 @@ import pyarrow as pa
 from trackhmm.analysis.summary import Tally
 from trackhmm.analysis.table import ATTRS_KEY, derived_columns, result_table
 from trackhmm.behaviour.encoding import input_columns
+from trackhmm.behaviour.formula import with_literal_stars
 from trackhmm.behaviour.study_model import Decoded, StudyModel
 from trackhmm.errors import InputError
+from trackhmm.ingest.observations import LEVELS
 from trackhmm.ingest.steps import Part, StepRules, Steps
 from trackhmm.ingest.survey import Survey
+from trackhmm.options.layers import LayerFile
 from trackhmm.options.runs import FitOptions, LabelOptions, TrackOptions
 from trackhmm.options.table import Memory, Options
 from trackhmm.pipeline.side_inputs import SideInputs
 from trackhmm.readers import list_files, read_records
-from trackhmm.readers.prepared import HOME_DISTANCE, options_as_text, options_of
+from trackhmm.readers.layers.grid import Values
+from trackhmm.readers.prepared import (
+    CLASSES,
+    HOME_DISTANCE,
+    classes_in,
+    options_as_text,
+    options_of,
+)
 from trackhmm.readers.records import SourceNote
 from trackhmm.readers.side_ids import Roster
-from trackhmm.readers.user_columns import Levels, declared_levels
+from trackhmm.readers.user_columns import Levels, declared_levels, find_column, missing_column
 
 Result = TypeVar("Result")
 
@@ -55,6 +65,10 @@ class Request:
         remembered = {key: value for key, value in fitted.reading.items() if key in keywords}
         if self.options.home is not None or not _is_usable_again(remembered.get("home")):
             remembered = _without_home(remembered)
+        needed = input_columns(fitted.settings_with(None))
+        remembered["layer"] = [
+            one for one in remembered.get("layer", ()) if LayerFile.parse(one).name in needed
+        ]
         return replace(self, remembered=remembered)
 
     @property
@@ -72,7 +86,8 @@ class Request:
 
     def side_files(self, *others: Options) -> list[Path]:
         """Those of them that are not tracks."""
-        named = [self.model_file]
+        layers = (*self.options.layer, *self.remembered.get("layer", ()))
+        named = [self.model_file, *(LayerFile.parse(one).path for one in layers)]
         for part in (self.options.or_else(self.remembered), *others):
             for value in part.files().values():
                 named += value if isinstance(value, tuple) else [value]
@@ -149,6 +164,7 @@ class Study(ABC):
         if "home" in self._of_tables and _is_usable_again(earlier["home"]):
             recalled |= {key: earlier.get(key) for key in _OF_HOME}
         self.options = request.options.or_else(request.remembered | recalled)
+        self.options = replace(self.options, layer=self._layers())
         self.unsettled = [
             key for key in differing if key in applied_again and key not in self.options.given()
         ]
@@ -160,6 +176,23 @@ class Study(ABC):
                 raise InputError(f"`{keyword}` needs a `home`. Give that too, or leave it out.")
         roster = Roster.of(track_names, self.notes)
         self.side_inputs = SideInputs.read(self.options, how, roster, has_home)
+
+    def _layers(self) -> tuple[str, ...]:
+        """Those given, and those of a model for which the tracks bring no column of their own."""
+        given = self._request.options.layer
+        at_hand = {name for note in self.notes for name in note.columns}
+        at_hand |= {LayerFile.parse(one).name for one in given}
+        remembered = self._request.remembered.get("layer", ())
+        return (*given, *(one for one in remembered if LayerFile.parse(one).name not in at_hand))
+
+    def _take_columns(self, columns: Levels, unmapped: Sequence[int]) -> None:
+        """Once the side inputs have been applied: what the columns are, and what those gave."""
+        side, texts = self.side_inputs, {text for note in self.notes for text in note.prepared_with}
+        self._classes = classes_in(texts) - {layer.file.name for layer in side.layers}
+        self._classes |= {layer.file.name for layer in side.layers if layer.kind is Values.CLASSES}
+        self.columns = columns | dict.fromkeys(self._classes & columns.keys(), ())
+        self.readings = [*side.readings, *side.layer_readings(unmapped)]
+        """Which column of each side table was taken for what, and what each layer gave."""
 
     def to_remember(self, memory: Memory) -> dict[str, Any]:
         """The options that made the steps, in this run or an earlier one, that a memory keeps."""
@@ -178,6 +211,11 @@ class Study(ABC):
                 kept[key] = NOT_KEPT
             elif os.path.isfile(path := Path(value).expanduser()):  # noqa: PTH113
                 kept[key] = str(path.resolve())
+        files = map(LayerFile.parse, options.layer)
+        if layers := [
+            replace(one, path=str(Path(one.path).expanduser().resolve())) for one in files
+        ]:
+            kept["layer"] = list(map(str, layers))
         return {key: kept[key] for key in options.remembered_by(memory) if key in kept}
 
     @property
@@ -187,7 +225,19 @@ class Study(ABC):
         paths = (
             key for key, one in TrackOptions(**kept).files().items() if Path(one).is_absolute()
         )
-        return options_as_text(kept | dict.fromkeys(paths, NOT_KEPT))
+        classes = {CLASSES: tuple(sorted(self._classes))} if self._classes else {}
+        return options_as_text(kept | dict.fromkeys(paths, NOT_KEPT) | classes)
+
+    def at_hand(self, settings: FitOptions) -> list[str]:
+        """The columns that the settings name, but for those that are to be worked out."""
+        named = input_columns(with_literal_stars(settings, self.columns))
+        can_work_out = {*LEVELS, *([HOME_DISTANCE] if self.side_inputs.homes else [])}
+        for name in named:
+            if find_column(name, self.columns) is None and name not in can_work_out:
+                if name == HOME_DISTANCE:
+                    raise InputError(f"'{HOME_DISTANCE}' is measured from `home`. Give that too.")
+                raise missing_column(name, self.columns)
+        return [name for name in named if find_column(name, self.columns)]
 
     @cached_property
     def survey(self) -> Survey:
@@ -222,8 +272,8 @@ class InMemory(Study):
         self.notes = records.notes
         self._settle(request, how, records.track_names)
         records = self.side_inputs.applied_to(records)
-        self.columns = declared_levels(records)
-        self._parts = [self.side_inputs.part(records, input_columns(settings))]
+        self._take_columns(declared_levels(records), self.side_inputs.unmapped(records))
+        self._parts = [self.side_inputs.part(records, self.at_hand(settings))]
 
     def each(self, work: Callable[[Part], Result]) -> list[Result]:
         return [work(part) for part in self._parts]

@@ -38,6 +38,8 @@ _OF_HOME = (HOME_DISTANCE, *OF_TRIPS, *OF_HOMES, *ORIGIN)
 _OF_EVERY_RUN = (*MEASURED, *OF_STEPS, DEPLOYMENT, PREPARED_WITH)
 COLUMNS = _OF_EVERY_RUN + _OF_HOME
 """All that preparing tracks may add to them."""
+CLASSES = "classes"
+"""The key in `PREPARED_WITH` of the columns whose numbers are a map's classes."""
 SAME_INSTANT = 1.0
 """In seconds: times that differ by less may be one time, saved again without its fraction."""
 FLAGS = [flag.name.lower() for flag in Flag][1:]
@@ -147,6 +149,12 @@ def agreed_options(texts: Iterable[str]) -> tuple[dict[str, Any], list[str]]:
         return TrackOptions(**agreed).given(), differing  # type: ignore[arg-type]
     except InputError as error:
         raise InputError(f"The column '{PREPARED_WITH}' is damaged: {error} Delete it.") from None
+
+
+def classes_in(texts: Iterable[str]) -> set[str]:
+    """The columns that some texts of `PREPARED_WITH` name as `CLASSES`."""
+    named = (dict(parse_qsl(text)).get(CLASSES) for text in texts)
+    return {name for names in named if names for name in names.split(",")}
 
 
 def options_of(notes: Iterable[SourceNote]) -> tuple[dict[str, Any], list[str]]:

@@ -43,18 +43,24 @@ def apart_from(name: str, ours: Container[str]) -> str:
     return name + INPUT_SUFFIX if name in ours else name
 
 
-def with_columns(records: Records, added: Mapping[str, pa.ChunkedArray]) -> Records:
-    """Add columns from another source. One of the input's that says otherwise is kept apart."""
+def with_columns(
+    records: Records, added: Mapping[str, pa.ChunkedArray], fill: bool = True
+) -> Records:
+    """Add columns from another source. One of the input's that says otherwise is kept apart.
+
+    With `fill`, one that only says more fills the empty cells of the new one.
+    """
     others = dict(records.other_columns)
     for name, column in added.items():
         if name in others:
             old, new = as_labels(others[name]), as_labels(column)
-            if _disagree(old, new):
+            says_more = pc.any(pc.and_(old.is_valid(), new.is_null())).as_py()
+            if _disagree(old, new) or (says_more and not fill):
                 kept = name
                 while kept in others or kept in added:
                     kept += INPUT_SUFFIX
                 others[kept] = others[name]
-            elif pc.any(pc.and_(old.is_valid(), new.is_null())).as_py():
+            elif says_more:
                 column = pa.chunked_array([pc.coalesce(new, old)])
         others[name] = column
     return replace(records, other_columns=others)

@@ -1,6 +1,7 @@
 """Figures of activity budgets."""
 
 import calendar
+from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
@@ -29,12 +30,18 @@ def budget(
     by: str | None = None,
     tz: str | None = None,
     across: str | None = None,
+    exclude: str | Sequence[str] = (),
 ) -> Axes:
     """Hours in each behaviour, or the shares of time within each value of `by`."""
+    options = BudgetOptions.among({"by": by, "tz": tz, "across": across, "exclude": exclude})
+    colours = {
+        name: one
+        for name, one in behaviour_colours(labelled).items()
+        if name not in options.exclude
+    }
     if across is not None:
-        return _population(ax, labelled, BudgetOptions(() if by is None else (by,), tz, across))
-    colours = behaviour_colours(labelled)
-    table = budgets.budget(labelled, by or (), tz=tz).astype({"behaviour": str})
+        return _population(ax, labelled, options, colours)
+    table = budgets.budget(labelled, **options.given()).astype({"behaviour": str})
     if by is None or by == "behaviour":
         return _totals(ax, table.set_index("behaviour"), colours)
     shares = table.pivot(index=table.columns[0], columns="behaviour", values="share")
@@ -54,9 +61,11 @@ def _name(value: Any) -> str:
     return "(no value)" if pd.isna(value) else plain(value)
 
 
-def _population(ax: Axes, labelled: pd.DataFrame, options: BudgetOptions) -> Axes:
+def _population(
+    ax: Axes, labelled: pd.DataFrame, options: BudgetOptions, colours: dict[str, str]
+) -> Axes:
     """A dot for each individual, beside their mean share and its interval."""
-    colours, each = behaviour_colours(labelled), budgets.budget_of_each(labelled, options)
+    each = budgets.budget_of_each(labelled, options)
     means = budgets.mean_over_individuals(each)
     is_grouped = means.columns[0] != "behaviour"
     groups = means.iloc[:, 0].drop_duplicates() if is_grouped else pd.Series(list(colours))

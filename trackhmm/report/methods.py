@@ -9,8 +9,8 @@ import numpy as np
 from trackhmm.analysis.budgets import CHECKS_METHOD
 from trackhmm.analysis.effects import intervals_sentence
 from trackhmm.analysis.summary import REASONS, Summary, error_phrase
-from trackhmm.behaviour.covariates import column_of
 from trackhmm.behaviour.format_1 import MEMORY
+from trackhmm.behaviour.formula import columns_in
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.ingest.observations import HOUR, SPEED, TURN
 from trackhmm.ingest.series import GAP_INTERVALS, LONGEST_REST
@@ -184,10 +184,11 @@ def _extensions(fitted: StudyModel) -> Iterator[str]:
         )
     if settings.covariates:
         names = [
-            "local solar hour" if name == HOUR else name
-            for name in map(column_of, settings.covariates)
+            "local solar hour" if name == HOUR else name for name in columns_in(settings.covariates)
         ]
         yield f"Transition probabilities depended on {enumerated(names)} by a multinomial logit."
+        if pairs := [" × ".join(one) for one in fitted.encoding.formula.interactions]:
+            yield f"It included the interaction of {enumerated(pairs)}."
         if curved := [
             one.name for one in fitted.encoding.covariates if one.knots and one.name != HOUR
         ]:

@@ -9,10 +9,11 @@ from matplotlib.colors import PowerNorm
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from trackhmm.analysis.effects import stationary_table, transition_table
+from trackhmm.analysis.effects import Held, held_phrase, stationary_table, transition_table
 from trackhmm.analysis.frames import at_home, require_labelled
 from trackhmm.arrays import Floats
 from trackhmm.behaviour.covariates import column_of
+from trackhmm.behaviour.formula import columns_in
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.errors import InputError
 from trackhmm.ingest.observations import HOUR, MEASUREMENTS, SPEED, TURN
@@ -83,20 +84,23 @@ def transitions(ax: Axes, fitted: StudyModel) -> Axes:
     return ax
 
 
-def stationary(ax: Axes, fitted: StudyModel, covariate: str | None, level: float) -> Axes:
+def stationary(
+    ax: Axes, fitted: StudyModel, covariate: str | None, level: float, at: Held = None
+) -> Axes:
     """Bands against a number, and error bars against a category."""
-    name = column_of(covariate or next(iter(fitted.settings.covariates), ""))
-    table = stationary_table(fitted, name, level)
+    name = column_of(covariate or next(iter(columns_in(fitted.settings.covariates)), ""))
+    table = stationary_table(fitted, name, level, at)
     curves = [own for _, own in table.groupby("state")]
     title = f"Long-run share of time ({100 * level:g}% CI)"
     _against_covariate(ax, name, curves, style.state_styles(fitted.names), title)
+    _say_held(ax, fitted, name, at)
     ax.set_ylim(0, 1)
     return ax
 
 
-def moves(ax: Axes, fitted: StudyModel, covariate: str, level: float) -> Axes:
+def moves(ax: Axes, fitted: StudyModel, covariate: str, level: float, at: Held = None) -> Axes:
     """A curve for each change of state, in the colour of the state that it leads to."""
-    table = transition_table(fitted, covariate, level)
+    table = transition_table(fitted, covariate, level, at)
     table = table.rename(columns={table.columns[0]: "value"}).query("state != next_state")
     curves, lines, colours = [], [], style.state_styles(fitted.names)
     for _, own in table.groupby(["state", "next_state"]):
@@ -107,9 +111,15 @@ def moves(ax: Axes, fitted: StudyModel, covariate: str, level: float) -> Axes:
         curves.append(own)
     title = f"Chance in one step of {format_duration(fitted.rules.time_step)} ({100 * level:g}% CI)"
     _against_covariate(ax, column_of(covariate), curves, lines, title)
+    _say_held(ax, fitted, column_of(covariate), at)
     # The interval of a move that is never seen would flatten all the others.
     ax.set_ylim(0, 1.03 * min(table["high"].max(), 2.5 * table["estimate"].max()))
     return ax
+
+
+def _say_held(ax: Axes, fitted: StudyModel, name: str, at: Held) -> None:
+    if held := held_phrase(fitted, name, at):
+        ax.set_xlabel(f"{ax.get_xlabel()}\n(at {style.plain(held)})")
 
 
 def _against_covariate(

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from numpy.typing import NDArray
 
-from trackhmm.analysis.budgets import local_offsets
 from trackhmm.analysis.frames import behaviour_colours, one_track, speeds_to_draw, track_names
 from trackhmm.analysis.geography import around, centre_of
+from trackhmm.analysis.groups import local_offsets
 from trackhmm.analysis.steps import labelled_steps
 from trackhmm.errors import InputError
 from trackhmm.options.maps import SPEED_UNITS

@@ -12,7 +12,6 @@ import pyarrow as pa
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from trackhmm.analysis.budgets import local_offsets
 from trackhmm.analysis.corrections import FEWEST_CHECKS, SAME_HOURS, SURPRISES
 from trackhmm.analysis.effort import effort
 from trackhmm.analysis.frames import (
@@ -25,6 +24,7 @@ from trackhmm.analysis.frames import (
     speeds_to_draw,
 )
 from trackhmm.analysis.geography import around, centre_of
+from trackhmm.analysis.groups import local_offsets
 from trackhmm.analysis.spot_checks import draw_steps
 from trackhmm.analysis.steps import labelled_steps
 from trackhmm.analysis.summary import Summary

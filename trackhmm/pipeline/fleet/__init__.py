@@ -15,6 +15,8 @@ from functools import partial, reduce
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from trackhmm.analysis.summary import Tally
 from trackhmm.atomic import STANDARD_OUTPUT, check_destination, remove_drafts
 from trackhmm.behaviour import storage
@@ -38,7 +40,7 @@ from trackhmm.pipeline.fleet.parts import (
 )
 from trackhmm.pipeline.study import Labeller, Request, Study
 from trackhmm.readers import list_files
-from trackhmm.readers.user_columns import find_column, merged_levels, missing_column
+from trackhmm.readers.user_columns import merged_levels
 from trackhmm.writers import check_format
 
 Result = TypeVar("Result")
@@ -94,11 +96,12 @@ class Fleet(Study):
         choices = _described(request.options, settings, how) + model
         stamped = files + request.side_files(how)
         self._workspace = Workspace.open(_work_folder(output), stamped, choices)
-        self._needed = input_columns(settings)
+        # A covariate such as "a*b" may turn out to be one column.
+        wanted = [*input_columns(settings), *settings.covariates]
         shared: dict[str, Any] = {
             "workspace": self._workspace,
             "options": self._options,
-            "columns": self._needed,
+            "columns": wanted,
         }
         try:
             work = partial(spill_file, **shared)
@@ -108,9 +111,11 @@ class Fleet(Study):
             if self.side_inputs.change_records:
                 again = partial(spill_again, **shared, side_inputs=self.side_inputs)
                 self._spills = self._cluster.map(again, self._spills, "Joining the tables")
-            self._plan()
+            unmapped = np.sum([spill.unmapped for spill in self._spills], axis=0).tolist()
+            self._take_columns(merged_levels(spill.columns for spill in self._spills), unmapped)
+            self._plans, needed = plan_parts(self._spills), self.at_hand(settings)
             decided = sorted({name for spill in self._spills for name in spill.decided})
-            self._loader = PartLoader(self._workspace, self._needed, decided, self.side_inputs)
+            self._loader = PartLoader(self._workspace, needed, decided, self.side_inputs)
         except InputError:
             if output is None or not self._workspace.note("read-0"):
                 self.close()
@@ -129,13 +134,6 @@ class Fleet(Study):
         self.notes = [note for spill in self._spills for note in spill.notes]
         self.failures = [str(one) for one in errors if not holds_no_track(one)]
         self._remark(*(f"Left out {error}" for error in errors if holds_no_track(error)))
-
-    def _plan(self) -> None:
-        self.columns = merged_levels(spill.columns for spill in self._spills)
-        for name in self._needed:
-            if find_column(name, self.columns) is None:
-                raise missing_column(name, self.columns)
-        self._plans = plan_parts(self._spills)
 
     def _remark(self, *warnings: str) -> None:
         self.notes[0] = replace(self.notes[0], warnings=(*self.notes[0].warnings, *warnings))

@@ -41,6 +41,8 @@ class Spill:
     columns: dict[str, tuple[str, ...] | None]
     decided: list[str]
     notes: list[NamingNote]
+    unmapped: list[int]
+    """As `SideInputs.unmapped` counts."""
     task: str
     as_read: list[str]
     """The study's names of its tracks, before any table of animals gave them others."""
@@ -57,7 +59,9 @@ def spill_file(
     """Spill a file unless that is done already. A fault of the file is returned, not raised."""
     number, path = numbered
     try:
-        held = _spill(f"read-{number}", partial(read_records, path, options), workspace, columns)
+        held = _spill(
+            f"read-{number}", partial(read_records, path, options), workspace, columns, SideInputs()
+        )
     except InputError as error:
         return error
     return Spill(number, path, **held, as_read=held["tracks"])
@@ -72,11 +76,15 @@ def spill_again(
 ) -> Spill:
     """With the side inputs, which can be read only once all the tracks' names are known."""
     read = partial(spill.records, options, side_inputs)
-    return replace(spill, **_spill(f"join-{spill.number}", read, workspace, columns))
+    return replace(spill, **_spill(f"join-{spill.number}", read, workspace, columns, side_inputs))
 
 
 def _spill(
-    task: str, read: Callable[[], Records], workspace: Workspace, columns: list[str]
+    task: str,
+    read: Callable[[], Records],
+    workspace: Workspace,
+    columns: list[str],
+    side_inputs: SideInputs,
 ) -> dict[str, Any]:
     """Set some records aside, and give the fields of a `Spill` that say what they hold."""
     if workspace.note(task) is None:
@@ -93,6 +101,7 @@ def _spill(
             "sizes": np.bincount(records.track, minlength=len(records.track_names)).tolist(),
             "columns": declared_levels(records),
             "decided": list(records.decided),
+            "unmapped": side_inputs.unmapped(records),
             "notes": [asdict(note) for note in records.notes],
         }
         workspace.finish(task, held, pa.table(table))

@@ -1,0 +1,87 @@
+"""How far fixes are from points, lines and polygons, and which polygon each is in."""
+
+from typing import Any
+
+import numpy as np
+
+from trackhmm.arrays import Floats, Integers
+from trackhmm.ingest.geometry import MEAN_RADIUS, earth_centred, transformed
+from trackhmm.threads import in_threads
+
+# Lines are cut into pieces of about so many metres, or as short as so many pieces allow.
+_PIECE, _MOST_PIECES = 50.0, 1_000_000
+_METRES_PER_DEGREE = 111_200
+# The nearest piece is among those with the nearest middles, to within a fraction of its length.
+_PIECES_TRIED = 3
+_FIXES_AT_ONCE = 2**16
+
+
+class Outlines:
+    """Some shapes in a coordinate system of their own, in which their edges are straight."""
+
+    def __init__(self, shapes: Any, crs: Any) -> None:
+        import pyproj
+        import shapely
+        from scipy.spatial import KDTree
+
+        self._shapes, self._crs = shapes, pyproj.CRS(crs)
+        parts, owner = shapely.get_parts(shapes, return_index=True)
+        is_area = shapely.get_dimensions(parts) == 2
+        rings, area = shapely.get_rings(parts[is_area], return_index=True)
+        lines, owner = np.r_[parts[~is_area], rings], np.r_[owner[~is_area], owner[is_area][area]]
+        unit = self._crs.axis_info[0].unit_conversion_factor
+        piece = _PIECE / (_METRES_PER_DEGREE if self._crs.is_geographic else unit)
+        lines = shapely.segmentize(lines, max(piece, shapely.length(lines).sum() / _MOST_PIECES))
+        corners, line = shapely.get_coordinates(lines, return_index=True)
+        ends = earth_centred(*transformed(corners[:, 0], corners[:, 1], 4326, self._crs))
+        # A point, and the end of a line, are pieces of no length.
+        following = np.arange(len(line)) + np.r_[line[1:] == line[:-1], False]
+        is_sound = np.isfinite(ends[:, 0] + ends[following, 0])
+        self._start, self._way = ends[is_sound], (ends[following] - ends)[is_sound]
+        self._owner = owner[line][is_sound]
+        # Thin cells suit points that lie along lines, and are asked about from far away.
+        middles = self._start + self._way / 2
+        self._tree = KDTree(middles, leafsize=64, compact_nodes=False, balanced_tree=False)
+
+    def nearest(self, lon: Floats, lat: Floats) -> tuple[Floats, Integers]:
+        """The metres to the nearest shape, which are 0 inside a polygon, and which that is."""
+        points = earth_centred(lon, lat)
+        batches = np.array_split(points, 1 + len(points) // _FIXES_AT_ONCE)
+        chords, which = map(np.concatenate, zip(*in_threads(self._nearest, batches), strict=True))
+        metres = 2 * MEAN_RADIUS * np.arcsin(np.minimum(chords / (2 * MEAN_RADIUS), 1))
+        around = polygon_around(self._shapes, self._crs, lon, lat)
+        return np.where(around < 0, metres, 0), np.where(around < 0, which, around)
+
+    def _nearest(self, points: Floats) -> tuple[Floats, Integers]:
+        tried = list(range(1, min(_PIECES_TRIED, len(self._start)) + 1))
+        pieces = self._tree.query(points, tried)[1]
+        offset, way = points[:, None] - self._start[pieces], self._way[pieces]
+        along = (offset * way).sum(axis=2) / np.maximum((way**2).sum(axis=2), 1e-12)
+        chords = np.linalg.norm(offset - along.clip(0, 1)[..., None] * way, axis=2)
+        best = np.arange(len(points)), chords.argmin(axis=1)
+        return chords[best], self._owner[pieces[best]]
+
+
+def polygon_around(shapes: Any, crs: Any, lon: Floats, lat: Floats) -> Integers:
+    """The smallest of the polygons that holds each fix, as a zone lies in its reserve; else -1."""
+    import pyproj
+    import shapely
+
+    found, areas = np.full(len(lon), -1), np.flatnonzero(shapely.get_dimensions(shapes) == 2)
+    if not len(areas):
+        return found
+    areas = areas[np.argsort(shapely.area(shapes[areas]), kind="stable")]
+    x, y = transformed(lon, lat, crs)
+    if pyproj.CRS(crs).is_geographic:
+        west = min(shapely.total_bounds(shapes[areas])[0], 0)
+        x = (x - west) % 360 + west
+    shapely.prepare(polygons := shapes[areas])
+    tree = shapely.STRtree(polygons)
+    for start in range(0, len(x), _FIXES_AT_ONCE):
+        own = slice(start, start + _FIXES_AT_ONCE)
+        fix, area = tree.query(shapely.points(x[own], y[own]))
+        holds = shapely.intersects_xy(polygons[area], x[own][fix], y[own][fix])
+        smallest = np.full(len(x[own]), len(areas))
+        np.minimum.at(smallest, fix[holds], area[holds])
+        found[own] = np.append(areas, -1)[smallest]
+    return found

@@ -1,0 +1,184 @@
+"""A variable of a NetCDF file as a `Grid`, by the CF conventions or the usual names."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from trackhmm.arrays import Floats
+from trackhmm.errors import InputError
+from trackhmm.phrases import listed
+from trackhmm.plain_paths import HDF5_SIGNATURE
+from trackhmm.readers.layers.grid import Grid, Values
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_CLASSIC = (b"CDF\x01", b"CDF\x02")
+# What a coordinate is called, or gives as its standard name, its units or its axis.
+_LONGITUDE = {"lon", "long", "longitude", "degrees_east", "degree_east"}
+_LATITUDE = {"lat", "latitude", "degrees_north", "degree_north"}
+_X = _LONGITUDE | {"x", "easting", "projection_x_coordinate", "grid_longitude"}
+_Y = _LATITUDE | {"y", "northing", "projection_y_coordinate", "grid_latitude"}
+_DEPTH = {"depth", "deptht", "zlev"}
+
+
+@contextmanager
+def open_netcdf(path: Path, variable: str | None) -> Iterator[Grid]:
+    """The `variable` may be left out if the file has only one on its grid."""
+    import xarray as xr
+
+    with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
+        stream = stack.enter_context(path.open("rb"))
+        signature = stream.read(4)
+        if signature not in (HDF5_SIGNATURE, *_CLASSIC):
+            raise InputError(
+                "it is not NetCDF of version 3 or 4. Download it again, and unpack it."
+            )
+        stream.seek(0)
+        # The classic format is read in part only by its path.
+        source, engine = (
+            (path.absolute(), "scipy") if signature in _CLASSIC else (stream, "h5netcdf")
+        )
+        try:
+            opened = xr.open_dataset(source, engine=engine, cache=False, decode_timedelta=False)
+        except (OSError, ValueError, TypeError, IndexError, KeyError) as error:
+            raise InputError(
+                "it is damaged, or its times are in a form or a calendar that can't be read. "
+                "Download it again, or export it with ordinary dates."
+            ) from error
+        dataset = stack.enter_context(opened)
+        yield _grid(dataset, _field(dataset, variable))
+
+
+def _words(coordinate: "xr.DataArray") -> set[str]:
+    said = (coordinate.attrs.get(key, "") for key in ("standard_name", "units", "axis"))
+    return {str(word).lower() for word in (coordinate.name, *said)}
+
+
+def _axis(field: "xr.DataArray", words: set[str]) -> "xr.DataArray | None":
+    axes = (one for one in field.coords.values() if one.ndim == 1 and one.dtype.kind in "fiu")
+    return next((one for one in axes if _words(one) & words), None)
+
+
+def _field(dataset: "xr.Dataset", variable: str | None) -> "xr.DataArray":
+    gridded = [
+        str(name)
+        for name, one in dataset.data_vars.items()
+        if _axis(one, _X) is not None and _axis(one, _Y) is not None and one.dtype.kind in "fiub"
+        if _axis(one, _X).dims != _axis(one, _Y).dims  # type: ignore[union-attr]
+    ]
+    if not gridded:
+        raise InputError(
+            "none of its variables is on a grid with one axis of longitude or x, and one of "
+            "latitude or y. Export it on a regular grid."
+        )
+    if variable not in gridded and (variable or len(gridded) > 1):
+        raise InputError(
+            f"its variables are {listed(gridded, 20)}. Give one after a colon, as in "
+            f"FILE:{gridded[0]}."
+        )
+    return dataset[variable or gridded[0]]
+
+
+def _grid(dataset: "xr.Dataset", field: "xr.DataArray") -> Grid:
+    x, y = _axis(field, _X), _axis(field, _Y)
+    assert x is not None
+    assert y is not None
+    field, time, remarks = _in_space_and_time(field, (y.dims[0], x.dims[0]))
+    crs = _crs(dataset, field, x)
+    xs, ys = (one.to_numpy().astype(float) for one in (x, y))
+    if crs.is_geographic:
+        xs = np.unwrap(xs, period=360)
+    else:
+        xs, ys = (one * (1000 if "km" in _words(x) else 1) for one in (xs, ys))
+    if not all(len(one) > 1 and abs(np.sign(np.diff(one)).mean()) == 1 for one in (xs, ys)):
+        raise InputError("its grid has one cell, or is not in order. Export a larger, regular one.")
+    spacing = np.ptp(xs) / (len(xs) - 1)
+
+    def read(times: slice, rows: slice, columns: slice) -> Floats:
+        window = {y.dims[0]: rows, x.dims[0]: columns} | (
+            {time.dims[0]: times} if time is not None else {}
+        )
+        try:
+            cells = field.isel(window).load().transpose(..., y.dims[0], x.dims[0]).to_numpy()
+        except OSError as error:
+            raise InputError("some of its data is damaged. Download it again.") from error
+        cells = np.where(np.abs(cells) < 1e30, cells, np.nan).astype(float)
+        return cells.reshape(-1, *cells.shape[-2:])
+
+    codes, meanings = field.attrs.get("flag_values"), field.attrs.get("flag_meanings", "").split()
+    stated = Values.MEASUREMENTS if field.encoding.get("scale_factor", 1) != 1 else None
+    return Grid(
+        (1 if time is None else len(time), len(ys), len(xs)),
+        read,
+        crs,
+        lambda east, north: (_place(north, ys), _place(east, xs)),
+        west=xs.min() - spacing / 2 if crs.is_geographic else None,
+        is_global=crs.is_geographic and abs(spacing * len(xs) - 360) < spacing / 2,
+        times=None if time is None else time.to_numpy().astype("datetime64[ns]").astype(np.int64),
+        stated=stated if codes is None and "flag_masks" not in field.attrs else Values.CLASSES,
+        class_names=dict(zip(np.ravel(codes).tolist(), meanings, strict=True))
+        if codes is not None and np.size(codes) == len(meanings)
+        else {},
+        title=", ".join([str(field.name), *remarks]),
+    )
+
+
+def _in_space_and_time(
+    field: "xr.DataArray", space: tuple[Any, Any]
+) -> tuple["xr.DataArray", "xr.DataArray | None", list[str]]:
+    """The field without its other dimensions, its axis of time, and what was chosen for that."""
+    time, remarks = None, []
+    for name in (one for one in field.dims if one not in space):
+        along = [one for one in field.coords.values() if one.dims == (name,)]
+        dates = next((one for one in along if one.dtype.kind == "M"), None)
+        if field.sizes[name] == 1:
+            remarks += (
+                [] if dates is None else [f"as on {str(dates.to_numpy()[0])[:10]} throughout"]
+            )
+            field = field.isel({name: 0})
+        elif dates is not None and time is None:
+            if not (np.diff(dates.to_numpy()) > np.timedelta64(0)).all():
+                raise InputError(
+                    "its times repeat, or are out of order. Export each once, in order."
+                )
+            time = dates
+        elif along and _words(along[0]) & _DEPTH:
+            level = int(np.abs(along[0].to_numpy()).argmin())
+            remarks.append(f"at its least depth, {float(along[0][level]):.3g}")
+            field = field.isel({name: level})
+        else:
+            raise InputError(
+                f"'{field.name}' has {field.sizes[name]} levels of '{name}', which are no dates. "
+                "Export it with one level."
+            )
+    return field, time, remarks
+
+
+def _crs(dataset: "xr.Dataset", field: "xr.DataArray", x: "xr.DataArray") -> Any:
+    import pyproj
+
+    mapping = field.attrs.get("grid_mapping") or field.encoding.get("grid_mapping")
+    if _words(x) & _LONGITUDE:
+        return pyproj.CRS(4326)
+    for name in (mapping, "spatial_ref", "crs"):
+        if name in dataset.variables:
+            try:
+                return pyproj.CRS.from_cf(dict(dataset[name].attrs))
+            except (pyproj.exceptions.CRSError, KeyError):
+                break
+    raise InputError(
+        "it doesn't say which coordinate system its x and y are in. Export it with a grid "
+        "mapping, or on longitude and latitude."
+    )
+
+
+def _place(values: Floats, centres: Floats) -> Floats:
+    """Where some values lie among the centres of the cells, which need not be evenly spaced."""
+    order = slice(None, None, 1 if centres[0] < centres[-1] else -1)
+    beyond = np.r_[2 * centres[0] - centres[1], centres, 2 * centres[-1] - centres[-2]]
+    return np.interp(values, beyond[order], np.arange(-1.0, len(centres) + 1)[order])
