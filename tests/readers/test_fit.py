@@ -68,6 +68,11 @@ def test_files_joined_end_to_end(read, finish):
     assert (result.times, result.places) == (TIMES, PLACES)
 
 
+def test_a_checksum_left_at_zero_loses_no_record(read):
+    places = [*PLACES[:4], (0.5, 48.0)]  # The last byte of this longitude is zero too.
+    assert read(closed(records(places=places))[:-2] + b"\0\0").places == places
+
+
 def test_bytes_after_the_end_are_reported(read):
     result = read(closed(records()) + b"junk")
     assert result.times == TIMES

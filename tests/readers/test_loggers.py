@@ -174,3 +174,12 @@ def test_real_exports(read_source, name, right):
     assert abs(records.time[fixes[0]] - time) <= 1e9
     place = (records.lon[fixes[0]], records.lat[fixes[0]])
     assert place == pytest.approx((first["lon"], first["lat"]), abs=1e-5)
+
+
+def test_the_ids_of_a_fastloc_export_are_its_satellites(read):
+    rows = (
+        f"otter,02-Mar-2022,1{n}:00:00,4,57.{n},-6.2,{n % 3 + 1},100,{n % 2 + 9},200\n"
+        for n in range(9)
+    )
+    result = read("Name,Day,Time,Satellites,Latitude,Longitude,Id,Range,Id,Range\n" + "".join(rows))
+    assert (set(result.tracks), result.warnings) == ({"otter"}, "")

@@ -91,6 +91,12 @@ def test_r_data_without_a_table_is_refused_unexpanded(read_source):
         read_source(SAMPLES / "no_frame.rds")
 
 
+@pytest.mark.filterwarnings("error")
+def test_an_unknown_escape_in_text_is_its_letter(read):
+    content = (SAMPLES / "frame_text.rds").read_bytes()
+    assert read(content.replace(b"Zo", b"\\Zo")).tracks == TRACKS
+
+
 def test_a_cut_file_is_refused(read):
     content = gzip.decompress((SAMPLES / "ltraj.rds").read_bytes())
     for size in range(20, len(content), 211):

@@ -1,3 +1,4 @@
+import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime, time
@@ -175,3 +176,24 @@ def test_parquet_keeps_every_kind_of_text(tmp_path, read_source):
         pytest.skip("this pyarrow can't write string views")
     others = read_source(tmp_path / "a.parquet").others
     assert others == {name: ["a", None] for name in kinds} | {"lists": [["a"], []]}
+
+
+@pytest.mark.parametrize(
+    ("sound", "damaged"),
+    [(b"\x25\x02\x18\x04note", b"\x25\x00\x18\x04note"), (b"seen", b"se\xffn")],
+    ids=["schema", "text"],
+)
+def test_damaged_parquet_is_refused(read, sound, damaged):
+    fixes = {"time": [1_600_000_000], "lon": [1.5], "lat": [48.5], "note": ["seen"]}
+    pyarrow.parquet.write_table(
+        pa.table(fixes), stream := pa.BufferOutputStream(), compression=None
+    )
+    with pytest.raises(InputError, match="Parquet file is damaged"):
+        read(stream.getvalue().to_pybytes().replace(sound, damaged))
+
+
+def test_a_workbook_packed_by_an_unknown_method_is_refused(tmp_path, read):
+    openpyxl.Workbook().save(path := tmp_path / "a.xlsx")
+    content = re.sub(rb"(?s)(PK\x01\x02.{6})\x08", rb"\1c", path.read_bytes())
+    with pytest.raises(InputError, match="workbook can't be read"):
+        read(content)

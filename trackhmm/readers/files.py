@@ -4,7 +4,6 @@ import io
 import os
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -26,7 +25,7 @@ from trackhmm.readers.formats import (
     Loaders,
     read_text,
 )
-from trackhmm.readers.formats.decoding import Allowance, unpacked_head
+from trackhmm.readers.formats.decoding import ZIP_DAMAGE, Allowance, unpacked_head
 from trackhmm.readers.interpreting import Origin
 from trackhmm.readers.sheet import NoFixesError, NotATrackError, Sheet, tidy_text
 
@@ -150,7 +149,7 @@ def _read_member(
     try:
         with archive.open(name) as member:
             return read_text(member, options, allowance)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except ZIP_DAMAGE as error:
         raise InputError(f"it can't be unpacked ({error}). Unpack it yourself.") from error
 
 

@@ -34,6 +34,8 @@ _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], BufferedIOBase]] = {
     b"BZh": bz2.BZ2File,
     b"\xfd7zXZ\0": lzma.LZMAFile,
 }
+# A member with a password, or packed by an unknown method, is a RuntimeError.
+ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, UnicodeError)
 _DAMAGE = (zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError)
 
 _MARKS = {

@@ -92,12 +92,12 @@ def _messages(
     reader = fitdecode.FitReader(
         stream, check_crc=fitdecode.CrcCheck.DISABLED, error_handling=fitdecode.ErrorHandling.IGNORE
     )
-    at = part[0]
+    at, endings = part[0], (end, size - _CHECKSUM_BYTES)
     try:
         for frame in reader:
             reached = stream.tell() - len(_ENDLESS) + part[0]
             # Padding may have completed this message, unless it is just how the file ends.
-            if not is_closed and reached > written and (reached != end or at >= written):
+            if not is_closed and reached > written and (reached not in endings or at >= written):
                 break
             at, is_data = reached, isinstance(frame, fitdecode.FitDataMessage)
             allowance.spend(OBJECT_BYTES * (2 + len(frame.fields if is_data else ())) // 2)

@@ -31,6 +31,8 @@ NA_INTEGER = -(2**31)
 MAX_DEPTH = 10_000
 _HAS_ATTRIBUTES, _HAS_TAG, _IS_LATIN_1 = 1 << 9, 1 << 10, 1 << 14
 _FEW_TEXTS = 100
+_ESCAPE = re.compile(rb"\\(?:([0-3][0-7]{2})|(.))")
+_ESCAPED_LETTERS = bytes.maketrans(b"abfnrtv", b"\a\b\f\n\r\t\v")
 _INTEGER = struct.Struct(">i")
 
 
@@ -208,9 +210,7 @@ class _Text:
     def string(self, size: int) -> bytes:
         if size < 0:
             return b""
-        # R also escapes the question mark, which Python would keep the backslash of.
-        line = re.sub(rb"\\([?\\])", lambda found: b"\\%03o" % found[1][0], self._line())
-        return line.decode("unicode_escape").encode("latin-1")
+        return _ESCAPE.sub(_unescaped, self._line())
 
     def numbers(self, dtype: str, count: int) -> NDArray[Any]:
         read = {">f8": self._real, ">i4": self.integer}.get(dtype, lambda: int(self._line(), 16))
@@ -218,6 +218,10 @@ class _Text:
 
     def texts(self, count: int) -> Callable[[], pa.Array]:
         return _one_by_one(self, count)
+
+
+def _unescaped(escape: re.Match[bytes]) -> bytes:
+    return bytes([int(escape[1], 8)]) if escape[1] else escape[2].translate(_ESCAPED_LETTERS)
 
 
 def _one_by_one(source: _Binary | _Text, count: int) -> Callable[[], pa.Array]:

@@ -62,11 +62,13 @@ def _within_allowance(stream: IO[bytes], file: Any, allowance: Allowance) -> pa.
 
     about = file.metadata
     for group in map(about.row_group, range(about.num_row_groups)):
-        for chunk in map(group.column, range(group.num_columns)):
-            allowance.spend(chunk.total_uncompressed_size + chunk.num_values * _CELL_BYTES)
+        # Not by its columns: Arrow ends the whole process if the statistics of one are damaged.
+        n_cells = group.num_rows * group.num_columns
+        allowance.spend(abs(group.total_byte_size) + _CELL_BYTES * abs(n_cells))
     kinds = {field.name: field.type for field in file.schema_arrow}
     texts = [name for name, kind in kinds.items() if kind in (*TEXT_TYPES, pa.string_view())]
     table = pyarrow.parquet.ParquetFile(stream, read_dictionary=texts).read()
+    table.validate(full=True)
     allowance.spend_on(one for one in table.columns if pa.types.is_dictionary(one.type))
     for place, name in enumerate(table.column_names):
         if name in texts:

@@ -4,13 +4,12 @@ import csv
 import io
 import re
 import zipfile
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
 from trackhmm.errors import InputError
-from trackhmm.readers.formats.decoding import Allowance
+from trackhmm.readers.formats.decoding import ZIP_DAMAGE, Allowance
 
 _CELL_BYTES = 4
 _FEW_EMPTY_ROWS = 10_000
@@ -35,7 +34,7 @@ def worksheets(path: Path, allowance: Allowance) -> Iterator[tuple[str, bytes]]:
                 text = io.StringIO()
                 csv.writer(text).writerows(map(_spell, row) for row in rows)
                 yield name, text.getvalue().encode()
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError) as error:
+    except (CalamineError, *ZIP_DAMAGE) as error:
         raise InputError(f"the workbook can't be read ({error}). Save it as CSV.") from error
 
 
