@@ -55,3 +55,9 @@ def test_a_boat_laid_up_in_its_port_is_no_dropped_logger(along_equator):
     assert "stays in" not in said_of(along_equator, np.r_[np.tile(day, 10), np.zeros(700)])
     elsewhere = np.r_[np.tile(day, 10), np.full(700, 9000)]
     assert "stays in" in said_of(along_equator, elsewhere)
+
+
+def test_an_animal_that_creeps_is_no_dropped_logger(along_equator):
+    metres = by_turns(10)
+    creeping = metres[-1] + 35 * np.sin(np.arange(700) / 40)
+    assert "stays in" not in said_of(along_equator, np.r_[metres, creeping], error=2)

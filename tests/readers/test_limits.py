@@ -88,6 +88,9 @@ def sparse_points(n):
 # Each makes a file that is `k` times what a limit of 1 MB refuses.
 BOMBS = {
     "rows.csv.gz": lambda k: packed("time,lon,lat\n" + "1,1,1\n" * 200_000 * k),
+    "short.csv.gz": lambda k: packed(
+        "time,lon,lat," + ",".join(f"a{n}" for n in range(3000)) + "\n" + "1,1,1\n" * 1000 * k
+    ),
     "members.zip": lambda k: zipped(
         **{f"{n}.csv.gz": packed(" " * 300_000 * k + " ") for n in range(5)}
     ),

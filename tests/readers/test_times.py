@@ -258,3 +258,10 @@ def test_a_table_without_times_is_counted_in_steps_per_track(read):
 def test_a_bad_option_is_named(read, option):
     with pytest.raises(InputError, match=f"`{next(iter(option))}`"):
         read(table("2020-06-01 10:00"), **option)
+
+
+def test_a_clock_goes_with_the_unnamed_date_on_its_left(read):
+    text = ",,GMT,,Local,Lat,Long\na,05/15/2021,02:00:00,05/14/2021,19:00:00,44.5,2.5\n"
+    with pytest.raises(InputError, match="'column_2,GMT' or 'column_4,Local'"):
+        read(text)
+    assert read(text, time_column="column_2,GMT").times == ["2021-05-15 02:00:00"]

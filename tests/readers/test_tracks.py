@@ -85,3 +85,7 @@ def test_own_output_reads_back(read):
     assert result.tracks == ["=a", "NA"]
     assert result.times[0] == "2020-01-01 10:00:00"
     assert result.flags == ["", "marked_invalid"]
+
+
+def test_a_name_that_was_guarded_from_spreadsheets_reads_back(read):
+    assert read(table("id", "x;'=3+3")).tracks == ["x;=3+3"]

@@ -149,7 +149,13 @@ def _state_totals(
     """Seconds, metres and bouts of each state, numbered from 1, over the steps from some fixes."""
     states = decoded.states[decoded.of_fix[leaving]]
     starts = (np.diff(states, prepend=-1) != 0) | (np.diff(leaving, prepend=-2) != 1)
-    weights = {"seconds": seconds, "metres": seconds * steps.speed[leaving], "bouts": starts}
+    speeds = steps.speed[leaving]
+    if steps.rules.step:
+        # The steps between fixes may be mostly jitter, which the model didn't see on its grid.
+        slots = steps.series.slot[leaving]
+        seen = steps.series.speed[slots]
+        speeds = np.where((slots >= 0) & np.isfinite(seen), seen, speeds)
+    weights = {"seconds": seconds, "metres": seconds * speeds, "bouts": starts}
     return {
         f"{name} {state}": float(total)
         for name, weight in weights.items()

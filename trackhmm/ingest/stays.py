@@ -18,6 +18,8 @@ _FEWEST_STILL_FIXES, _UNLIKE_FACTOR = 20, 3.0
 _BLOCK, _SPACING = 10, 600
 # In metres: a block that is scattered more widely is of an animal, even under dense trees.
 _WIDEST_SCATTER = 250.0
+# In metres: how far the error of a good logger at rest wanders from hour to hour.
+_DRIFT = 5.0
 # A place where this share of the earlier time was spent, on several visits, is a port or a nest.
 _HAUNT_SHARE = 0.1
 
@@ -56,7 +58,12 @@ def abandonment(points: Floats, time: Integers) -> tuple[int, int] | None:
         if after > min(DAY, seconds[stay] / _UNLIKE_FACTOR):
             continue
         place = np.median(points[own].reshape(-1, 3), axis=0)
-        radius = max(GPS_ERROR, 3 * float(np.median(scatter[first[stay] : last[stay] + 1])))
+        of_stay = slice(first[stay], last[stay] + 1)
+        error = float(np.median(scatter[of_stay]))
+        # A tortoise stays in one small place for days, but creeps about.
+        if np.median(np.linalg.norm(centres[of_stay] - place, axis=1)) > max(_DRIFT, 2 * error):
+            continue
+        radius = max(GPS_ERROR, 3 * error)
         start = _edge_of_stay(points, place, radius, own[1, 0], -1)
         end = _edge_of_stay(points, place, radius, own[-2, -1], 1)
         if min(start, end - start + 1) < _FEWEST_STILL_FIXES:

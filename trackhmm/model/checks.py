@@ -14,7 +14,7 @@ from trackhmm.model.basis import cell_masses, likelihood_table
 from trackhmm.model.parameters import Parameters
 from trackhmm.model.series import Series
 from trackhmm.model.spectrum import Spectrum, canonical_correlations
-from trackhmm.phrases import counted
+from trackhmm.phrases import counted, enumerated
 
 MOST_LAG = 20
 CHECKED_STEPS = 50_000
@@ -111,13 +111,13 @@ def require_computable(series: Series, n_states: int) -> None:
     if min(pairs + 1, series.n_observed) < _FEWEST_PER_STATE * n_states:
         raise FitError(
             f"Too little data for {n_states} states: {series.n_observed} observations, with "
-            f"{pairs} pairs of consecutive ones. Give more data, or a lower `n_states`."
+            f"{pairs} pairs of consecutive ones. Give more data{or_fewer(n_states)}."
         )
     distinct = max(int(np.count_nonzero(series.only(name).counts)) for name in series.streams)
     if distinct < n_states:
         raise FitError(
             f"The observations take only {counted(distinct, 'distinct value')}, too few "
-            f"to tell {n_states} states apart. Give a lower `n_states`, or data that vary more."
+            f"to tell {n_states} states apart. Give data that vary more{or_fewer(n_states)}."
         )
 
 
@@ -140,7 +140,9 @@ def check_model(
     correlations = series.autocorrelation(residuals, MOST_LAG)
     probabilities = model.probabilities(series) if probabilities is None else probabilities
     confidence = float(probabilities.max(axis=1).mean())
-    warnings = tuple(_misfits(uniform, np.zeros(1) if is_smoothed else correlations, confidence))
+    warnings = tuple(
+        _misfits(uniform, np.zeros(1) if is_smoothed else correlations, confidence, model.n_states)
+    )
     return Check(residuals, correlations, _distance(uniform), confidence, warnings)
 
 
@@ -162,7 +164,9 @@ def diagnose(
     uniform = uniform_residuals(model, sample)
     correlations = sample.autocorrelation(uniform, MOST_LAG)
     confidence = float(model.probabilities(sample).max(axis=1).mean()) if for_labels else 1.0
-    misfits = _misfits(uniform, np.zeros(1) if is_smoothed else correlations, confidence)
+    misfits = _misfits(
+        uniform, np.zeros(1) if is_smoothed else correlations, confidence, model.n_states
+    )
     warnings = [*_weaknesses(model, series, spectrum), *misfits]
     if converged is False:
         warnings.append(
@@ -244,7 +248,8 @@ def _weaknesses(model: Parameters, series: Series, spectrum: Spectrum) -> Iterat
         [np.abs(m[:, :, None] - m[:, None]).sum(axis=0) / 2 for m in masses], axis=0
     )
     if (differences[np.triu_indices(states, 1)] < _SMALLEST_DIFFERENCE).any():
-        yield "Two of the states have nearly the same density. Try a lower `n_states`."
+        remedy = "Try a lower `n_states`." if states > 2 else "There may be only one behaviour."
+        yield f"Two of the states have nearly the same density. {remedy}"
 
 
 def rare_state_warnings(model: Parameters, series: Series) -> Iterator[str]:
@@ -252,14 +257,22 @@ def rare_state_warnings(model: Parameters, series: Series) -> Iterator[str]:
     leaving = 1 - np.diag(model.state_transitions()[0])
     changes = series.durations.sum() * leaving
     bouts = model.state_shares()[0] * (changes + np.count_nonzero(series.lengths))
-    for state in np.flatnonzero(bouts < _FEW_BOUTS - 0.5):
+    if rare := [str(state + 1) for state in np.flatnonzero(bouts < _FEW_BOUTS - 0.5)]:
+        which = f"State {rare[0]}" if len(rare) == 1 else f"Each of states {enumerated(rare)}"
         yield (
-            f"State {state + 1} of {model.n_states} is seen in fewer than {_FEW_BOUTS} bouts, too "
-            "few to know it or how long it lasts. Give more data or a lower `n_states`."
+            f"{which} of {model.n_states} is seen in fewer than {_FEW_BOUTS} bouts, too few to know "
+            f"it or how long it lasts. Give more data{or_fewer(model.n_states)}."
         )
 
 
-def _misfits(uniform: Floats, correlations: Floats, confidence: float) -> Iterator[str]:
+def or_fewer(n_states: int) -> str:
+    """The end of some advice, where there can be fewer states."""
+    return ", or a lower `n_states`" if n_states > 2 else ""
+
+
+def _misfits(
+    uniform: Floats, correlations: Floats, confidence: float, n_states: int
+) -> Iterator[str]:
     noise_level = 2 / np.sqrt(np.isfinite(uniform).sum())
     if abs(correlations[0]) > _STRONG_CORRELATION + noise_level:
         yield (
@@ -275,7 +288,7 @@ def _misfits(uniform: Floats, correlations: Floats, confidence: float) -> Iterat
     if confidence < _LOW_CONFIDENCE:
         yield (
             f"The states overlap: the likeliest has a mean probability of only {confidence:.2f}. "
-            "Use the probabilities rather than the labels, or try a lower `n_states`."
+            f"Use the probabilities rather than the labels{or_fewer(n_states)}."
         )
 
 

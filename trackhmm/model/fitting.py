@@ -12,7 +12,7 @@ from trackhmm.arrays import Floats, Integers
 from trackhmm.decode.chain import STEPS_PER_BATCH
 from trackhmm.errors import FitError
 from trackhmm.model.basis import Basis, cell_widths, cells_for, sum_by_bin
-from trackhmm.model.checks import require_computable
+from trackhmm.model.checks import or_fewer, require_computable
 from trackhmm.model.em import Counts, EmResult, first_model, maximise, run_em
 from trackhmm.model.least_squares import Candidate, contrasts, least_squares_family
 from trackhmm.model.method import Method, sizes
@@ -94,8 +94,8 @@ def _spectral(problem: _Problem) -> Estimate:
     if family is None:
         raise FitError(
             f"The moments of these data are too near singular to give {problem.method.n_states} "
-            "states by the spectral method. Give a lower `n_states`, more data, or "
-            "`estimator='refined'`."
+            "states by the spectral method. Give more data, or `estimator='refined'`"
+            f"{or_fewer(problem.method.n_states)}."
         )
     if problem.method.selection != "cross-validation":
         return _selected(problem, family)

@@ -67,7 +67,8 @@ class Parameters:
 
     def state_transitions(self) -> Floats:
         """(G, K, K): the probability of each move between states, over all their sub-states."""
-        return self._mixture().mT @ self.transitions @ self.parts
+        # The layout in memory decides the order of the sums, and so their last digit.
+        return self._mixture().mT @ np.ascontiguousarray(self.transitions) @ self.parts
 
     def state_densities(self, stream: str) -> Floats:
         """(G, cells + 1, K): each state's density, the mixture of those of its sub-states."""

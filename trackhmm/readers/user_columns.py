@@ -26,6 +26,7 @@ INPUT_SUFFIX = "_input"
 MEASURED = ("x", "y", "segment", "speed_ms", "flag")
 """The columns that trackhmm adds to every table, in their order."""
 NO_TEXT = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "None"]
+FORMULA_GUARD = r"""(^|[;\r\n][ "]*)'(\s*[-=+@])"""
 
 Levels = dict[str, tuple[str, ...] | None]
 """By column, the levels of a categorical one in their order, and None for any other."""
@@ -99,9 +100,9 @@ def as_labels(column: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 def unguarded(text: pa.ChunkedArray) -> pa.ChunkedArray:
     """Without the apostrophe that our CSV files put before what a spreadsheet would run."""
-    if not pc.any(pc.starts_with(text, "'")).as_py():
+    if not pc.any(pc.match_substring(text, "'")).as_py():
         return text
-    return pc.replace_substring_regex(text, r"^'(\s*[-=+@])", r"\1")
+    return pc.replace_substring_regex(text, FORMULA_GUARD, r"\1\2")
 
 
 def level_key(label: str) -> str:

@@ -5,6 +5,7 @@ tracks that those before it made. The better its name, the less evidence it need
 """
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator, Set
 from dataclasses import dataclass, field
 
@@ -117,7 +118,11 @@ class Individuals:
         return tracks
 
     def _possible(self) -> Iterator[_Candidate]:
+        repeats = Counter(map(key_of, self._sample.columns))
         for name, column in self._sample.columns.items():
+            # A name that comes again and again heads a list, as of the satellites in view.
+            if repeats[key_of(name)] > 2:
+                continue
             rank = Rank.TRIP if name == self._sheet.section_column else rank_of(name)
             is_named = rank.is_id or rank == Rank.TRIP
             if pa.types.is_nested(column.type) or (

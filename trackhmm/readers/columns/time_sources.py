@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -133,7 +134,11 @@ class TimeColumns:
         filled = {one: min(len(self.sample(name)) for name in one.columns) for one in found}
         found = [one for one in found if 2 * filled[one] >= max(filled.values())]
         best = min(one.penalty for one in found)
-        return [one for one in found if one.penalty == best]
+        found = [one for one in found if one.penalty == best]
+        # Of dates that nothing else tells apart, a clock's own is the one on its left.
+        beside = set(pairwise(self.sheet.columns))
+        paired = {one.clock for one in found if one.columns in beside}
+        return [one for one in found if one.columns in beside or one.clock not in paired]
 
     def _complete(self, names: list[str]) -> list[TimeSource]:
         found = [TimeSource((n,), (), self._penalty(n)) for n in names if self._is_instant(n)]
@@ -193,7 +198,8 @@ class TimeColumns:
         return has_role(name, vocabulary.CLOCK) or _bare(name) == ""
 
     def _penalty(self, name: str, is_part: bool = False) -> int:
-        words = qualifiers(name, TIME_WORDS | _PART_WORDS)
+        # The number that stands in for a missing name says nothing.
+        words = qualifiers(re.sub(r"^column_\d+$", "column", name), TIME_WORDS | _PART_WORDS)
         score = penalty(words) or 0
         if not is_part and not has_role(name, TIME_WORDS):
             return score + _UNNAMED_PENALTY

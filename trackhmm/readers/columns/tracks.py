@@ -15,11 +15,11 @@ from trackhmm.phrases import listed
 from trackhmm.readers.columns.names import key_of
 from trackhmm.readers.columns.vendors import Vendor
 from trackhmm.readers.sheet import Sheet, tidy_text
+from trackhmm.readers.user_columns import FORMULA_GUARD
 
 BY_FILE = "file"
 """The value of `track_column` that makes each file one track."""
 NO_ID = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None"})
-_FORMULA_GUARD = re.compile(r"^'(?=[-=+@])")
 
 
 @dataclass
@@ -59,7 +59,7 @@ def group_by(sheet: Sheet, columns: Sequence[str], no_id: Set[str] = NO_ID) -> T
     if not columns:
         return TrackIds(np.zeros(sheet.n_rows, np.int32), [""], within_file=True)
     codes, texts = factorize(sheet.columns[columns[0]])
-    tidied = (_FORMULA_GUARD.sub("", tidy_text(text)) for text in texts)
+    tidied = (re.sub(FORMULA_GUARD, r"\1\2", tidy_text(text)) for text in texts)
     names = ["" if text in no_id else text for text in tidied]
     if len(columns) > 1:
         rest = group_by(sheet, columns[1:], no_id)

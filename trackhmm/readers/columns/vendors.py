@@ -55,8 +55,6 @@ VENDORS = (
     Vendor("TACSAT", "veref silati silong sidate", date_order="dmy"),
     Vendor("Columbus", "index tag date time latitudens longitudeew", date_order="ymd", track=""),
     Vendor("Qstarz", "index trackid valid ns ew", track=""),
-    # Each `Id` and `Range` is that of a satellite.
-    Vendor("Fastloc", "name day time satellites id range", track="name"),
     Vendor("NMEA", "sentence utcdate utctime", date_order="dmy"),
 )
 

@@ -144,7 +144,7 @@ TEXT_FORMATS = (
     TextFormat(
         (".csv", ".tsv", ".txt", ".tab", ".dat", ".log", ".pos", ".plt"),
         lambda _: True,
-        lambda blocks, options, warnings, _: read_delimited(blocks, options, warnings),
+        read_delimited,
     ),
 )
 TEXT_SUFFIXES = (*(suffix for one in TEXT_FORMATS for suffix in one.suffixes), ".fit")

@@ -24,6 +24,7 @@ from trackhmm.arrow import (
 )
 from trackhmm.options.runs import TrackOptions
 from trackhmm.phrases import listed, shortened
+from trackhmm.readers.formats.decoding import Allowance
 from trackhmm.readers.formats.layout import (
     MAX_LINE_BYTES,
     QUOTED,
@@ -37,6 +38,7 @@ from trackhmm.readers.sheet import Sheet, column_keys
 
 _BREAK = "\0"  # Stands between fields. Decoding has removed it from the text.
 _LONGEST_QUOTE_LINES = 100
+_WIDE = 50  # Columns. Fewer can't multiply the size of a file by much.
 
 
 @dataclass
@@ -50,7 +52,9 @@ class Rows:
     """Lines that are not rows at all."""
 
 
-def read_delimited(blocks: Iterator[bytes], options: TrackOptions, warnings: list[str]) -> Sheet:
+def read_delimited(
+    blocks: Iterator[bytes], options: TrackOptions, warnings: list[str], allowance: Allowance
+) -> Sheet:
     """Every column as text. `blocks` are UTF-8."""
     blocks = whole_lines(blocks)
     first = next(blocks)
@@ -64,6 +68,7 @@ def read_delimited(blocks: Iterator[bytes], options: TrackOptions, warnings: lis
             block, footer = split_footer(block, layout)
         if block := without_rules(block):
             last_byte = block[-1:]
+            allowance.spend(_cells_to_fill(block, len(names)))
             block = with_empty_cells(block, layout) if layout.spans else block
             parts.append(_without_non_rows(_split(block, layout), layout))
     columns = {
@@ -82,6 +87,13 @@ def read_delimited(blocks: Iterator[bytes], options: TrackOptions, warnings: lis
         _find_cut_values(sheet, n_fields, is_ended=last_byte in b"\r\n")
     _drop_unnamed_empty_columns(sheet, layout)
     return sheet
+
+
+def _cells_to_fill(block: bytes, width: int) -> int:
+    """The bytes of the empty cells that fill out short rows, as far as the text doesn't pay."""
+    if width < _WIDE:
+        return 0
+    return 4 * max(width * max(block.count(b"\n"), block.count(b"\r")) - len(block), 0)
 
 
 def whole_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:

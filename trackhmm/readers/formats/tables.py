@@ -8,17 +8,16 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
-from trackhmm.arrays import Floats
 from trackhmm.errors import InputError, ignoring_warnings
 from trackhmm.phrases import shortened
 from trackhmm.plain_paths import readable_by_gdal
 from trackhmm.readers.formats.decoding import TEXT_TYPES, Allowance
 from trackhmm.readers.sheet import NotATrackError, Points, Sheet, column_keys
 
-_POINT_TYPE, _POLYGON_TYPE = 0, 3
 _CELL_BYTES = 4
 _GIS_CELL_BYTES = 64
 _STEPS_A_CALL = 10_000
+_POINT_TYPE = 0
 _GIS_SUFFIXES = (".gpkg", ".shp", ".fgb", ".geojson", ".json")
 
 
@@ -80,8 +79,9 @@ def _within_allowance(stream: IO[bytes], file: Any, allowance: Allowance) -> pa.
 def layer_names(path: Path, driver: str, allowance: Allowance) -> list[str]:
     """The layers of a GIS file that can hold fixes: not its lines or polygons."""
     _try_views(path, allowance)
-    with _gdal() as pyogrio, readable_by_gdal(path) as plain:
+    with gdal() as pyogrio, readable_by_gdal(path) as plain:
         layers = pyogrio.list_layers(f"{driver}{plain}")
+    layers = [(name, kind) for name, kind in layers if name != "layer_styles"]  # QGIS's colours.
     names = [name for name, kind in layers if not kind or kind.startswith(("Point", "Unknown"))]
     if not names:
         raise NotATrackError(
@@ -113,7 +113,7 @@ def _try_views(path: Path, allowance: Allowance) -> None:
 
 def read_layer(path: Path, driver: str, layer: str, allowance: Allowance) -> Sheet:
     """One layer. A `driver` such as "GeoJSON:" keeps GDAL from trying the others."""
-    with _gdal() as pyogrio, readable_by_gdal(path) as plain:
+    with gdal() as pyogrio, readable_by_gdal(path) as plain:
         # GDAL would guess which texts of a GeoJSON file are dates, and in what order.
         as_written = {"DATE_AS_STRING": "YES"} if driver else {}
         about = pyogrio.read_info(f"{driver}{plain}", layer=layer, force_feature_count=True)
@@ -123,7 +123,7 @@ def read_layer(path: Path, driver: str, layer: str, allowance: Allowance) -> She
 
 
 @contextmanager
-def _gdal() -> Iterator[Any]:
+def gdal() -> Iterator[Any]:
     import pyogrio
     from shapely.errors import ShapelyError
 
@@ -192,30 +192,9 @@ def gis_frames(source: Any) -> list[Any]:
     if isinstance(source, str) and (suffix := Path(source).suffix.lower()) in _GIS_SUFFIXES:
         driver = "GeoJSON:" if suffix.endswith("json") else ""
         try:
-            with _gdal() as pyogrio, readable_by_gdal(Path(source).expanduser()) as plain:
+            with gdal() as pyogrio, readable_by_gdal(Path(source).expanduser()) as plain:
                 layers = [name for name, kind in pyogrio.list_layers(f"{driver}{plain}") if kind]
                 frames = [pyogrio.read_dataframe(f"{driver}{plain}", layer=one) for one in layers]
         except InputError as error:
             raise InputError(f"{source}: {error}") from error
     return [frame.to_crs(4326) if frame.crs else frame for frame in frames]
-
-
-def read_areas(source: Any) -> tuple[Any, Floats] | None:
-    """The polygons of a GIS file or a frame as one geometry in WGS 84, and any points beside them.
-
-    None if it is no such thing, or has no polygon.
-    """
-    import shapely
-
-    shapes = shapely.get_parts(
-        [one for frame in gis_frames(source) for one in frame.geometry.dropna()]
-    )
-    kinds = shapely.get_type_id(shapes)
-    if not (kinds == _POLYGON_TYPE).any():
-        return None
-    if (np.abs(shapely.total_bounds(shapes)) > [360, 90, 360, 90]).any():
-        raise InputError(
-            "The polygons of `home` are not in degrees. Give them a coordinate system."
-        )
-    areas = shapely.union_all(shapely.buffer(shapes[kinds == _POLYGON_TYPE], 0))
-    return areas, shapely.get_coordinates(shapes[kinds == _POINT_TYPE])

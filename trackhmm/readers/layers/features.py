@@ -9,7 +9,7 @@ import numpy as np
 from trackhmm.errors import InputError
 from trackhmm.phrases import listed
 from trackhmm.plain_paths import readable_by_gdal
-from trackhmm.readers.formats.tables import _gdal as gdal
+from trackhmm.readers.formats.tables import gdal
 
 Bounds = tuple[float, float, float, float]
 

@@ -118,7 +118,7 @@ function colourOf(name) {
 
 /** The file that `--labels` reads. An apostrophe keeps a spreadsheet from running a name as a formula. */
 function labelsFile() {
-  const cell = (text) => `"${text.replace(/^(?=\s*[-=+@])/, "'").replaceAll('"', '""')}"`;
+  const cell = (text) => `"${text.replace(/(^|[;\r\n][ "]*)(?=\s*[-=+@])/g, "$1'").replaceAll('"', '""')}"`;
   const instant = (time) => new Date(time).toISOString().replace(".000Z", "Z");
   const row = (name, { start, end, behaviour, design = "" }) =>
     [cell(name), instant(start), instant(end), behaviour === null ? "" : cell(behaviour), design].join(",");

@@ -1,0 +1,30 @@
+"""What the summary and its warnings say is true, and can be acted on."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import trackhmm
+
+
+def test_mean_speeds_on_a_grid_are_those_that_the_model_saw(command, along_equator, tmp_path):
+    random = np.random.default_rng(0)
+    speed = np.repeat(np.tile([0.01, 0.5], 10), 600)
+    metres = speed.cumsum() + random.normal(0, 1, len(speed))
+    along_equator(np.arange(len(speed)), metres).to_csv(path := tmp_path / "a.csv", index=False)
+    out = tmp_path / "b.csv"
+    said = command("label", path, "--step", "1min", "--error", 0, "--states", 2, "-o", out).output
+    assert pd.read_csv(out)["speed_ms"].mean() > 1
+    slow, fast = map(float, re.findall(r"(?:slow|fast) +([\d.]+) m/s", said))
+    assert (slow, fast) == pytest.approx((0.02, 0.5), abs=0.03)
+
+
+def test_rare_states_are_named_once_and_two_are_never_too_many(along_equator):
+    speed = np.random.default_rng(0).gamma(8, np.repeat([0.01, 0.5], 100))
+    with pytest.warns(trackhmm.TrackHMMWarning) as said:
+        trackhmm.fit(along_equator(60 * np.arange(200), 60 * speed.cumsum()), 2)
+    [rare] = [str(one.message) for one in said if "bouts" in str(one.message)]
+    assert "states 1 and 2" in rare
+    assert not any("lower" in str(one.message) for one in said)
