@@ -178,8 +178,9 @@ def test_real_exports(read_source, name, right):
 
 def test_the_ids_of_a_fastloc_export_are_its_satellites(read):
     rows = (
-        f"otter,02-Mar-2022,1{n}:00:00,4,57.{n},-6.2,{n % 3 + 1},100,{n % 2 + 9},200\n"
+        f"otter,02-Mar-2022,1{n}:00:00,4,57.{n},-6.2,{n % 3 + 1},100,{n % 2 + 9},200,20,300\n"
         for n in range(9)
     )
-    result = read("Name,Day,Time,Satellites,Latitude,Longitude,Id,Range,Id,Range\n" + "".join(rows))
+    header = "Name,Day,Time,Satellites,Latitude,Longitude" + ",Id,Range" * 3
+    result = read(header + "\n" + "".join(rows))
     assert (set(result.tracks), result.warnings) == ({"otter"}, "")

@@ -260,8 +260,8 @@ def rare_state_warnings(model: Parameters, series: Series) -> Iterator[str]:
     if rare := [str(state + 1) for state in np.flatnonzero(bouts < _FEW_BOUTS - 0.5)]:
         which = f"State {rare[0]}" if len(rare) == 1 else f"Each of states {enumerated(rare)}"
         yield (
-            f"{which} of {model.n_states} is seen in fewer than {_FEW_BOUTS} bouts, too few to know "
-            f"it or how long it lasts. Give more data{or_fewer(model.n_states)}."
+            f"{which} of {model.n_states} is seen in fewer than {_FEW_BOUTS} bouts, too few to "
+            f"know it or how long it lasts. Give more data{or_fewer(model.n_states)}."
         )
 
 

@@ -26,6 +26,7 @@ from trackhmm.readers.sheet import Sheet
 _SAMPLE_ROWS = 10_000
 # A column with no id's name must be this full, and give each value so many fixes on average.
 _FULL, _FIXES_A_VALUE = 0.9, 5
+_FIXES_TO_OVERRULE = 20
 _MAY_NUMBER_ROWS = (Rank.BARE_ID, Rank.OTHER_ID, Rank.BARE_NAME)
 _DECIMAL = re.compile(r"-?\d+[.,]\d*[1-9]\d*")
 _FOLLOWING = frozenset({Groups.FOLLOW_ON, Groups.RESUME})
@@ -209,7 +210,9 @@ class _Choice:
         chosen, own_paths = self.chosen, {Groups.NEARBY, Groups.APART}
         unless_one_path = set(Groups) - {Groups.ONE_PATH}
         if one.rank.is_id and not chosen.columns:
-            is_plain = one.rank in (Rank.INDIVIDUAL, Rank.INDIVIDUAL_NAME)
+            # A bare word such as `fish` may mark what was done, but a few fixes can't show that.
+            may_mark = one.rank == Rank.BARE_INDIVIDUAL and len(self.order) >= _FIXES_TO_OVERRULE
+            is_plain = one.rank.is_individual and not may_mark
             return set(Groups) if is_plain else unless_one_path, {Groups.ONE_PATH}
         if self._is_tied(one):
             taken_on = _AT_ONCE if chosen.rank == Rank.INDIVIDUAL else unless_one_path
