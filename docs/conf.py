@@ -2,7 +2,11 @@
 
 import re
 import shutil
+import sys
 from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent))
+from examples import with_results
 
 project = "trackhmm"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
@@ -15,11 +19,13 @@ default_role = "code"
 autodoc_typehints, autodoc_member_order = "none", "bysource"
 napoleon_use_rtype, napoleon_use_ivar = False, True
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 300, True
+nb_output_stderr = "error"  # No notebook may draw a warning.
 
 CONTENTS = {
-    "Using it": "getting-started report spot-checks input-files conventions deployments analysis "
-    "populations outputs fleets from-movehmm",
-    "Worked examples": "../notebooks/* ../data/README",
+    "Using it": "getting-started report spot-checks input-files conventions deployments layers "
+    "analysis populations figures outputs fleets from-movehmm",
+    "Worked studies": "study-colony study-fleet study-deer",
+    "In Python": "../notebooks/* ../data/README",
     "How good it is": "accuracy speed limits",
     "The statistics": "track-model method paper-results",
     "Reference": "reference api architecture",
@@ -33,6 +39,11 @@ def add_contents(_, name, source):
         source[0] += f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n\n{entries}\n```\n"
 
 
+def run_examples(app, name, source):
+    """Pages that ask for it show their commands' real output."""
+    source[0] = with_results(source[0], Path(app.srcdir, name))
+
+
 def add_index(app, error):
     """A web server looks for this name."""
     if error is None:
@@ -42,4 +53,5 @@ def add_index(app, error):
 def setup(app):
     """Sphinx calls this."""
     app.connect("source-read", add_contents)
+    app.connect("source-read", run_examples)
     app.connect("build-finished", add_index)

@@ -29,6 +29,7 @@ def blocks(page, language):
         "docs/spot-checks.md",
         "docs/analysis.md",
         "docs/deployments.md",
+        "docs/figures.md",
     ],
 )
 def test_the_examples_run(command, tmp_path, monkeypatch, name):

@@ -1,0 +1,61 @@
+"""Simulate eight seabirds of one colony, and write their loggers' files and birds.csv."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pyproj import Transformer
+
+HERE = Path(__file__).parent / "colony"
+TO_DEGREES = Transformer.from_crs("+proj=laea +lon_0=-14.302 +lat_0=-7.94", 4326, always_xy=True)
+INTERVAL, FIXES_A_DAY, DAYS = 240, 360, 3
+
+
+def leg(start: complex, end: complex, random: np.random.Generator) -> np.ndarray:
+    """The places, as metres east and north, on a flight at about 11 m/s."""
+    steps = random.gamma(25, 1, max(round(abs(end - start) / 11 / INTERVAL), 1))
+    along = steps.cumsum() / steps.sum()
+    return start + (end - start) * (along + 1j * random.normal(0, 0.1) * np.sin(np.pi * along))
+
+
+def wander(start: complex, speed: float, turn: float, random: np.random.Generator) -> np.ndarray:
+    """The places in one bout of drifting or of foraging."""
+    size = random.integers(6, 16)
+    heading = random.uniform(0, 2 * np.pi) + random.normal(0, turn, size).cumsum()
+    return start + np.cumsum(random.gamma(5, speed / 5 * INTERVAL, size) * np.exp(1j * heading))
+
+
+def day(nest: complex, reach: float, random: np.random.Generator) -> np.ndarray:
+    """Out after dawn to a few patches of prey, and back."""
+    parts, ground = [np.full(random.integers(105, 125), nest)], np.exp(1j * random.normal(0, 0.7))
+    for _ in range(random.integers(2, 4)):
+        patch = reach * (ground + complex(*random.normal(0, 0.2, 2)))
+        parts.append(leg(parts[-1][-1], patch, random))
+        parts.append(wander(patch, 2.5, 1.5, random))
+        parts.append(wander(parts[-1][-1], 0.3, 0.3, random))
+    parts.append(leg(parts[-1][-1], nest, random))
+    return np.concatenate([*parts, np.full(FIXES_A_DAY - sum(map(len, parts)), nest)])
+
+
+def bird(number: int) -> dict[str, object]:
+    """Write one logger's file, and give the bird's row. Females go further."""
+    random, ring, sex = np.random.default_rng(number), f"GB{4100 + number}", "FM"[number % 2]
+    nest = complex(*random.normal(0, 60, 2))
+    reach = random.normal(52_000 if sex == "F" else 30_000, 5000)
+    places = np.concatenate([day(nest, reach, random) for _ in range(DAYS)])
+    # The logger was switched on in camp, an hour before it went on the bird.
+    places[:15] = nest - 3000
+    lon, lat = TO_DEGREES.transform(*random.normal([places.real, places.imag], 5))
+    time = pd.date_range(f"2024-02-{10 + number // 3}", periods=len(lon), freq=f"{INTERVAL}s")
+    clock = {"Date": time.strftime("%Y/%m/%d"), "Time": time.strftime("%H:%M:%S")}
+    pd.DataFrame({**clock, "Latitude": lat, "Longitude": lon}).to_csv(
+        HERE / "loggers" / f"{ring}_2024.csv", index=False, float_format="%.5f"
+    )
+    nest_lon, nest_lat = TO_DEGREES.transform(nest.real, nest.imag)
+    deployed = {"Deploy date": f"{time[15]:%Y-%m-%d}", "Deploy time": f"{time[15]:%H:%M}"}
+    return {"Ring": ring, "sex": sex, **deployed, "NestLat": nest_lat, "NestLong": nest_lon}
+
+
+if __name__ == "__main__":
+    (HERE / "loggers").mkdir(parents=True, exist_ok=True)
+    pd.DataFrame(map(bird, range(8))).to_csv(HERE / "birds.csv", index=False, float_format="%.5f")
