@@ -22,6 +22,8 @@ def with_results(text: str, page: Path) -> str:
     folder = page.parent / "results" / page.stem
     shutil.copytree(page.parents[1] / "data", folder / "data", dirs_exist_ok=True)
 
+    said: set[str] = set()
+
     def run(block: re.Match[str]) -> str:
         printed, pictures = "", ""
         for line in block[1].replace("\\\n", "").splitlines():
@@ -33,7 +35,10 @@ def with_results(text: str, page: Path) -> str:
             printed += re.sub(r"(?m)^(Wrote|Next:|Compiling) .*\n", "", result.output)
             for name in (one for one in arguments if one.endswith(".png")):
                 pictures += f"\n![The figure {name}](results/{page.stem}/{name})\n"
-        lines = printed.strip().splitlines()
+        # One run's summary is much like the last one's.
+        fresh = [one for one in printed.strip().split("\n\n") if one not in said]
+        said.update(fresh)
+        lines = "\n\n".join(fresh).splitlines()
         shown = "\n".join(lines[:_MOST_LINES] + ["..."] * (len(lines) > _MOST_LINES))
         return block[0] + (f"\n```text\n{shown}\n```\n" if shown else "") + pictures
 
