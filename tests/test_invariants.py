@@ -17,7 +17,7 @@ import xarray as xr
 import trackhmm
 from trackhmm.options import rows_by_keyword
 from trackhmm.options.runs import FitOptions, LabelOptions, TrackOptions
-from trackhmm.pipeline.fleet import parts
+from trackhmm.pipeline import sharing
 
 pytestmark = pytest.mark.filterwarnings("ignore::trackhmm.TrackHMMWarning")
 
@@ -156,7 +156,7 @@ def test_a_saved_model_labels_a_joined_and_shuffled_table_the_same(study):
 
 
 def test_dask_gives_the_same(study, client, monkeypatch, tmp_path):
-    monkeypatch.setattr(parts, "RECORDS_PER_PART", 8000)
+    monkeypatch.setattr(sharing, "RECORDS_PER_PART", 8000)
     whole = {
         key: str(Path(one).resolve()) for key, one in study.options.items() if ".csv" in str(one)
     }
@@ -168,6 +168,12 @@ def test_dask_gives_the_same(study, client, monkeypatch, tmp_path):
         Path("raw").resolve(), tmp_path / "out", client, **study.of(TrackOptions, LabelOptions)
     )
     assert_same(trackhmm.read_labelled(tmp_path / "out"), study.labelled)
+
+
+def test_a_study_held_in_several_parts_gives_the_same(study, monkeypatch):
+    monkeypatch.setattr(sharing, "RECORDS_PER_PART", 8000)
+    model = trackhmm.fit("raw", **study.options)
+    assert_same(model.label("raw", **study.of(TrackOptions, LabelOptions)), study.labelled)
 
 
 def test_the_parts_add_up_to_the_whole(study):

@@ -4,6 +4,8 @@ pyarrow's own conversions (`to_numpy`, `pa.array`, `pa.scalar`, and so any compu
 a Python value) import pandas, which would add a quarter to the time of a small run.
 """
 
+import ctypes
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -16,6 +18,14 @@ from trackhmm.threads import in_threads
 
 PIECE_ROWS = 1 << 17
 """Columns are converted this many rows at a time, which bounds temporary memory."""
+
+
+def release_memory() -> None:
+    """Give what was freed back to the system: Arrow and numpy can't use what the other keeps."""
+    pa.default_memory_pool().release_unused()
+    # numpy's memory is kept by the C library. Only Linux's own has to be asked for it.
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def to_numpy(array: pa.Array, dtype: DTypeLike, missing: float) -> NDArray[Any]:
@@ -133,14 +143,19 @@ def text_lengths(column: pa.ChunkedArray) -> NDArray[np.int32]:
     return lengths
 
 
-def texts_at(column: pa.ChunkedArray, rows: NDArray[np.intp]) -> list[str]:
-    """The trimmed text of some rows, given in ascending order. `take` would copy the column."""
-    taken = []
+def taken_at(column: pa.ChunkedArray, rows: NDArray[np.integer[Any]]) -> pa.ChunkedArray:
+    """Some rows, given in ascending order. `take` would first copy the column into one piece."""
+    taken, rows = [], rows.astype(np.intp, copy=False)
     for span, piece in pieces(column):
         first, last = rows.searchsorted([span.start, span.stop])
         if last > first:
             taken.append(piece.take(from_numpy(rows[first:last] - span.start)))
-    texts = as_text(pa.chunked_array(taken, column.type)).to_pylist()
+    return pa.chunked_array(taken, column.type)
+
+
+def texts_at(column: pa.ChunkedArray, rows: NDArray[np.intp]) -> list[str]:
+    """The trimmed text of some rows, given in ascending order."""
+    texts = as_text(taken_at(column, rows)).to_pylist()
     return [(text or "").strip() for text in texts]
 
 

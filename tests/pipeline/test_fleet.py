@@ -11,14 +11,14 @@ import pytest
 from distributed import Client
 
 import trackhmm
-from trackhmm.pipeline.fleet import parts
+from trackhmm.pipeline import sharing
 from trackhmm.pipeline.fleet.cluster import Cluster
 
 
 @pytest.fixture
 def fleet(tmp_path, monkeypatch):
     """One shuffled file a day, so that every track spans several; and parts of two tracks."""
-    monkeypatch.setattr(parts, "RECORDS_PER_PART", 9000)
+    monkeypatch.setattr(sharing, "RECORDS_PER_PART", 9000)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "in").mkdir()
     birds = trackhmm.simulate(tracks=6, fixes=4000, seed=2)

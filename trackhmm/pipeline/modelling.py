@@ -491,9 +491,8 @@ def _summary(study: Study, labeller: Labeller, rules: StepRules) -> Summary:
 
 def _given_labels(study: Study, known: str | None) -> tuple[Any, list[Any]]:
     """The known label of each record, which the table doesn't tell, and the answered checks."""
-    [labels] = study.each(
-        lambda part: labels_of(part.records, known) if known else pa.nulls(len(part.records))
-    )
+    assert isinstance(study, InMemory)
+    labels = study.known_labels(known)
     log = study.side_inputs.log
     rows = zip(log.checks, log.behaviours, strict=True) if log else ()
     checks = [(check, answer) for check, answer in rows if check]

@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from trackhmm.analysis.summary import Tally
 from trackhmm.analysis.table import ATTRS_KEY, derived_columns, result_table
+from trackhmm.arrow import release_memory
 from trackhmm.behaviour.encoding import input_columns
 from trackhmm.behaviour.formula import with_literal_stars
 from trackhmm.behaviour.study_model import Decoded, StudyModel
@@ -23,6 +24,7 @@ from trackhmm.ingest.survey import Survey
 from trackhmm.options.layers import LayerFile
 from trackhmm.options.runs import FitOptions, LabelOptions, TrackOptions
 from trackhmm.options.table import Memory, Options
+from trackhmm.pipeline import sharing
 from trackhmm.pipeline.side_inputs import SideInputs
 from trackhmm.readers import list_files, read_records
 from trackhmm.readers.layers.grid import Values
@@ -35,7 +37,13 @@ from trackhmm.readers.prepared import (
 )
 from trackhmm.readers.records import SourceNote
 from trackhmm.readers.side_ids import Roster
-from trackhmm.readers.user_columns import Levels, declared_levels, find_column, missing_column
+from trackhmm.readers.user_columns import (
+    Levels,
+    declared_levels,
+    find_column,
+    labels_of,
+    missing_column,
+)
 
 Result = TypeVar("Result")
 
@@ -265,7 +273,7 @@ class Study(ABC):
 
 
 class InMemory(Study):
-    """A `Study` of a single part."""
+    """A `Study` that is held in this process."""
 
     def __init__(self, request: Request, settings: FitOptions, how: LabelOptions) -> None:
         records = read_records(request.source, request.for_reading)
@@ -273,16 +281,32 @@ class InMemory(Study):
         self._settle(request, how, records.track_names)
         records = self.side_inputs.applied_to(records)
         self._take_columns(declared_levels(records), self.side_inputs.unmapped(records))
-        self._parts = [self.side_inputs.part(records, self.at_hand(settings))]
+        self._records, needed = self.side_inputs.with_log(records), self.at_hand(settings)
+        is_small = len(records) <= sharing.RECORDS_PER_PART
+        shares = [(self._records, None)] if is_small else sharing.shared_out(self._records)
+        self._parts = [(Part(own, self.side_inputs.homes, needed), rows) for own, rows in shares]
 
     def each(self, work: Callable[[Part], Result]) -> list[Result]:
-        return [work(part) for part in self._parts]
+        return [work(part) for part, _ in self._parts]
+
+    def known_labels(self, column: str | None) -> pa.Array:
+        """For each record, in the order of the input."""
+        return labels_of(self._records, column) if column else pa.nulls(len(self._records))
 
     def label(self, labeller: Labeller, rules: StepRules) -> tuple[pa.Table, Tally]:
-        [part] = self._parts
-        derived, tally = labeller.label(part.steps(rules))
-        table = result_table(part.records, derived, rules.crs, labeller.names, self.prepared_with)
-        return table, tally
+        """Each part is let go once it is labelled, so this is the last work on the study."""
+        tables, tallies, places = [], [], []
+        while self._parts:
+            part, rows = self._parts.pop(0)
+            derived, tally = labeller.label(part.steps(rules))
+            tallies.append(tally)
+            tables.append(sharing.renumbered(derived, sharing.counts_before(tallies)[-1]))
+            places.append(rows)
+            del part, derived
+            release_memory()
+        derived = tables[0] if len(tables) == 1 else sharing.gathered(tables, places)
+        table = result_table(self._records, derived, rules.crs, labeller.names, self.prepared_with)
+        return table, reduce(operator.add, tallies)
 
     def close(self) -> None:
         self._parts.clear()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from trackhmm.arrow import release_memory
 from trackhmm.options.runs import TrackOptions
 from trackhmm.readers.columns.continuity import Trace, several_in_one_warnings
 from trackhmm.readers.columns.coordinates import Positions
@@ -73,10 +74,14 @@ def interpret(sheet: Sheet, origin: Origin, options: TrackOptions) -> Records:
         flag[earlier.not_deployed & usable] = Flag.NOT_DEPLOYED
 
     errors = stated_errors(sheet, positions.columns, _error_column(options, made_with, others))
+    if not errors:
+        sheet.warnings += mixed_sensor_warnings(sheet)
+    # The text of the times and positions is most of the memory, and is no longer needed.
+    sheet.columns = others
+    release_memory()
     named, own_names = _with_file_names(tracks, origin.stem)
     warnings = [
         *positions.warnings,
-        *([] if errors else mixed_sensor_warnings(sheet)),
         *lookalike_warnings(named.names),
         *several_in_one_warnings(trace, named.codes, named.names, usable),
     ]

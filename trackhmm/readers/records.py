@@ -1,6 +1,7 @@
 """What reading hands on: one entry per input record, in input order, over all the sources."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
@@ -64,7 +65,7 @@ class Records:
     lat: NDArray[np.float64]
     flag: NDArray[np.uint8]
     """`Flag` values: what is known before the fixes are compared with each other."""
-    other_columns: dict[str, pa.ChunkedArray]
+    other_columns: Mapping[str, pa.ChunkedArray]
     """The input's other columns under their own names: text as written, typed input as typed."""
     notes: list[SourceNote]
     decided: dict[str, pa.ChunkedArray] = field(default_factory=dict)
@@ -151,7 +152,7 @@ def namesakes_apart(notes: list[SourceNote]) -> list[dict[str, str]]:
 
 
 def _join_columns(
-    parts: list[dict[str, pa.ChunkedArray]], sizes: list[int]
+    parts: list[Mapping[str, pa.ChunkedArray]], sizes: list[int]
 ) -> dict[str, pa.ChunkedArray]:
     names = dict.fromkeys(name for part in parts for name in part)
     return {name: _join_column([part.get(name) for part in parts], sizes) for name in names}

@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from trackhmm.arrow import factorize
+from trackhmm.arrow import factorize, release_memory
 from trackhmm.errors import InputError
 from trackhmm.options.runs import TrackOptions
 from trackhmm.phrases import listed
@@ -116,8 +115,7 @@ class _Reading:
             raise (
                 type(first)(f"{first} No fix was found in {more:,} more either.") if more else first
             )
-        # The text of time and position is no longer needed, and Arrow would keep its memory.
-        pa.default_memory_pool().release_unused()
+        release_memory()
         records = join_records(self.records)
         warnings = [f"Left out {error}" for error in self.left_out]
         warnings += _merged_studies(records)

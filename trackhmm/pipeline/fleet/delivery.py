@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from trackhmm.analysis.summary import Tally
 from trackhmm.analysis.table import result_table
@@ -16,8 +15,8 @@ from trackhmm.ingest.steps import StepRules
 from trackhmm.options.runs import TrackOptions
 from trackhmm.pipeline.fleet.cluster import Workspace
 from trackhmm.pipeline.fleet.parts import PartLoader, PartPlan, Piece, Spill
+from trackhmm.pipeline.sharing import counts_before, renumbered
 from trackhmm.pipeline.study import Labeller
-from trackhmm.readers.prepared import TRIP
 from trackhmm.readers.user_columns import find_column
 from trackhmm.writers import write_fixes
 
@@ -45,13 +44,10 @@ def plan_deliveries(
     spills: list[Spill], plans: list[PartPlan], tallies: list[Tally], folder: Path
 ) -> list[Delivery]:
     """An output in `folder` for each file."""
-    pieces, earlier = defaultdict(list), {"segment": 0, TRIP: 0}
-    for plan, tally in zip(plans, tallies, strict=True):
+    pieces = defaultdict(list)
+    for plan, earlier in zip(plans, counts_before(tallies), strict=True):
         for piece in plan.pieces:
             pieces[piece.spill].append((piece, earlier))
-        earlier = {
-            name: count + round(tally.counts.get(f"{name}s", 0)) for name, count in earlier.items()
-        }
     names = output_names([spill.path for spill in spills], folder.suffix)
     return [
         Delivery(spill, folder / name, sorted(pieces[spill.task], key=lambda p: p[0].spill_start))
@@ -118,9 +114,5 @@ def deliver(
 
 
 def _slice(workspace: Workspace, piece: Piece, earlier: dict[str, int]) -> pa.Table:
-    """A piece of a part's result, with its segments and trips numbered through the whole study."""
     table = workspace.table(f"label-{piece.part}").slice(piece.part_start, len(piece))
-    for name in earlier.keys() & set(table.column_names):
-        numbers = pc.add(table[name], pa.scalar(earlier[name], pa.int32()))
-        table = table.set_column(table.column_names.index(name), name, numbers)
-    return table
+    return renumbered(table, earlier)

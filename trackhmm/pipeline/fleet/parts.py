@@ -16,6 +16,7 @@ from trackhmm.errors import InputError
 from trackhmm.ingest.steps import Part
 from trackhmm.options.runs import TrackOptions
 from trackhmm.pipeline.fleet.cluster import Workspace
+from trackhmm.pipeline.sharing import part_numbers
 from trackhmm.pipeline.side_inputs import SideInputs
 from trackhmm.readers import NoFixesError, NotATrackError, namesakes_apart, read_records
 from trackhmm.readers.records import NamingNote, Records
@@ -26,8 +27,6 @@ OTHER = "other:"
 """Marks the input's own columns in a spilled table."""
 
 Result = TypeVar("Result")
-
-RECORDS_PER_PART = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -179,20 +178,17 @@ class PartPlan:
 
 
 def plan_parts(spills: list[Spill]) -> list[PartPlan]:
-    """Share the tracks out in order of name, so that segments are numbered as in one process."""
+    """Which pieces of which files make up each part."""
     totals: Counter[str] = Counter()
     for spill in spills:
         for name, size in zip(spill.tracks, spill.sizes, strict=True):
             totals[name] += size
-    plans: list[PartPlan] = []
-    place, filled = {}, RECORDS_PER_PART
-    for name in sorted(+totals):
-        if filled + totals[name] > RECORDS_PER_PART:
-            plans.append(PartPlan(len(plans), []))
-            filled = 0
-        place[name] = (len(plans) - 1, len(plans[-1].track_names))
-        plans[-1].track_names.append(name)
-        filled += totals[name]
+    names = sorted(+totals)
+    numbers = part_numbers([totals[name] for name in names])
+    plans, place = [PartPlan(number, []) for number in range(numbers[-1] + 1)], {}
+    for name, number in zip(names, numbers, strict=True):
+        place[name] = (number, len(plans[number].track_names))
+        plans[number].track_names.append(name)
     for spill in spills:
         _add_pieces(spill, place, plans)
     return plans

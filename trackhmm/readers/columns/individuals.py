@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from trackhmm.arrays import Integers, Mask
-from trackhmm.arrow import from_numpy, pieces, spread
+from trackhmm.arrow import spread, taken_at
 from trackhmm.errors import InputError
 from trackhmm.readers.columns import vocabulary
 from trackhmm.readers.columns.continuity import Groups, Trace, weigh_groups
@@ -82,7 +82,7 @@ class Individuals:
         names = [name for name in sheet.columns if name not in used]
         if vendor.track == "":
             names = [name for name in names if name == sheet.section_column]
-        columns = {name: _taken(sheet.columns[name], self._rows) for name in names}
+        columns = {name: taken_at(sheet.columns[name], self._rows) for name in names}
         self._sample = Sheet(columns, len(self._rows))
         self._candidates = sorted(self._possible(), key=_likeliest_first)
 
@@ -154,15 +154,6 @@ class Individuals:
             return False
         # A sample of a large fleet is mostly distinct too, so the whole column decides.
         return bool(len(self._sheet.columns[one.name].unique()) > 0.75 * self._sheet.n_rows)
-
-
-def _taken(column: pa.ChunkedArray, rows: Integers) -> pa.ChunkedArray:
-    """Some rows, in ascending order. `take` would first copy the whole column into one piece."""
-    taken = []
-    for span, piece in pieces(column):
-        first, last = rows.searchsorted([span.start, span.stop])
-        taken.append(piece.take(from_numpy(rows[first:last] - span.start)))
-    return pa.chunked_array(taken, column.type)
 
 
 def _likeliest_first(one: _Candidate) -> tuple[Rank, float, int]:

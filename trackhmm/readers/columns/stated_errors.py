@@ -117,16 +117,19 @@ def _are_precise(sheet: Sheet, codes: Integers, classes: list[str]) -> Mask:
 
 def _of_argos(sheet: Sheet, position_columns: list[str]) -> Floats | None:
     """A position's own ellipse is better than its class. One with neither counts as the worst."""
-    found = np.full((sheet.n_rows, len(ELLIPSE)), np.nan)
-    if classified := _argos_classes(sheet, position_columns):
-        codes, classes = classified
-        metres = np.array([_ARGOS_CLASSES.get(one, np.nan) for one in classes])[codes]
-        metres[np.isnan(metres) & ~_are_precise(sheet, codes, classes)] = _ARGOS_CLASSES["b"]
-        found = metres[:, None] / _RADIUS_68 * [1, 1, 0]
+    classified = _argos_classes(sheet, position_columns)
     names = [
         next((name for name in sheet.columns if re.fullmatch(pattern, key_of(name))), None)
         for pattern in _ELLIPSE_COLUMNS
     ]
+    if not classified and None in names:
+        return None
+    found = np.full((sheet.n_rows, len(ELLIPSE)), np.nan)
+    if classified:
+        codes, classes = classified
+        metres = np.array([_ARGOS_CLASSES.get(one, np.nan) for one in classes])[codes]
+        metres[np.isnan(metres) & ~_are_precise(sheet, codes, classes)] = _ARGOS_CLASSES["b"]
+        found = metres[:, None] / _RADIUS_68 * [1, 1, 0]
     if None not in names and not are_from_gps(position_columns):
         with suppress(InputError):
             ellipses = np.column_stack([parse_numbers(sheet.columns[str(one)]) for one in names])
