@@ -126,7 +126,9 @@ def test_a_log_on_another_clock_is_noticed_and_the_advice_mends_it(plain, hours)
 
 
 def test_a_label_that_is_only_at_home_is_owned_up_to(plain):
-    track = plain.assign(seen=plain["truth"].where(plain.index > 0, "nest"))
+    # The last fix at home already belongs to the trip.
+    earlier = plain[:1].assign(time=plain["time"].iloc[0] - plain["time"].diff().iloc[1])
+    track = pd.concat([earlier.assign(seen="nest"), plain.assign(seen=plain["truth"])])
     with pytest.warns(trackhmm.TrackHMMWarning) as said:
         trackhmm.fit(track, known="seen", home=(1, 0), home_radius=1)
     assert any("'nest' gets no state" in str(one.message) for one in said)

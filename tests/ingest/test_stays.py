@@ -8,14 +8,14 @@ import pytest
 import trackhmm
 
 
-def said_of(along_equator, metres, error=8.0):
+def said_of(along_equator, metres, error=8.0, hours=1, **options):
     """The warnings for hourly fixes, with errors that have a long tail."""
     random = np.random.default_rng(0)
     noise = random.normal(0, error, (2, len(metres))) * random.lognormal(0, 0.8, len(metres))
-    frame = along_equator(3600 * np.arange(len(metres)), metres + noise[0])
+    frame = along_equator(3600 * hours * np.arange(len(metres)), metres + noise[0])
     with warnings.catch_warnings(record=True) as seen:
         warnings.simplefilter("always")
-        trackhmm.read(frame.assign(lat=noise[1] / 111_000))
+        trackhmm.read(frame.assign(lat=noise[1] / 111_000), **options)
     return " ".join(str(warning.message) for warning in seen)
 
 
@@ -61,3 +61,23 @@ def test_an_animal_that_creeps_is_no_dropped_logger(along_equator):
     metres = by_turns(10)
     creeping = metres[-1] + 35 * np.sin(np.arange(700) / 40)
     assert "stays in" not in said_of(along_equator, np.r_[metres, creeping], error=2)
+
+
+def test_a_nest_that_is_left_briefly_each_day_is_no_dropped_logger(along_equator):
+    day = np.r_[np.zeros(22), 4000, 5000]
+    metres = by_turns(10)
+    assert "stays in" not in said_of(along_equator, np.r_[metres, metres[-1] + np.tile(day, 20)])
+
+
+def test_days_on_a_desk_before_deployment_hide_no_dropped_collar(along_equator):
+    metres = np.r_[np.full(15 * 24, -50_000), by_turns(10, 30)]
+    assert "stays in one place from 2020-06-26" in said_of(along_equator, metres)
+
+
+def test_where_a_collar_fell_is_named_though_it_was_taken_for_home(along_equator):
+    assert "stays in one place" in said_of(along_equator, by_turns(10, 30), home="auto")
+
+
+@pytest.mark.parametrize("hours", [13, 24])
+def test_a_collar_that_seldom_reports_is_found(along_equator, hours):
+    assert "stays in one place" in said_of(along_equator, by_turns(5, 2), hours=hours)

@@ -7,6 +7,9 @@ import pandas as pd
 import pytest
 
 import trackhmm
+from trackhmm.options.runs import TrackOptions
+from trackhmm.readers.periods import read_log
+from trackhmm.readers.side_ids import Roster
 
 
 @pytest.fixture
@@ -46,6 +49,11 @@ FROM_5_TO_33 = {
     "a death": "id,start,death_date,retrieval_date\n"
     "ash,2020-06-01 05:00,2020-06-02 09:00,2020-07-01",
     "no death": "id,start,death_date,retrieval_date\nash,2020-06-01 05:00,,2020-06-02 09:00",
+    "an earlier death": "id,start,Drop-off date,Mortality date\n"
+    "ash,2020-06-01 05:00,2020-07-01,2020-06-02 09:00",
+    "not retrieved": "id,start,Retrieval date,Death date\n"
+    "ash,2020-06-01 05:00,not retrieved,2020-06-02 09:00",
+    "a spreadsheet's days": "id,Deployed,Retrieved\nash,43983.2,43984.38",
     "any name": "qui,gender,start,end\nash,f,2020-06-01 05:00,2020-06-02 09:00",
 }
 
@@ -154,3 +162,80 @@ def test_one_table_gives_deployments_and_nests_and_the_summary_says_how(command,
     assert "track from TagID; individual from BirdID; start from Deploydate" in result.output
     assert "track from BirdID; position from NestLong, NestLat" in result.output
     assert pd.read_csv(out)["home_distance_m"][[0, 24]].max() < 30
+
+
+OTHER_DATES = {
+    "incubation": "id,start,incubation_end,end\nash,{on},2020-06-01 09:00,{off}",
+    "season": "id,season_start,Deployed,Retrieved\nash,2020-05-01,{on},{off}",
+    "a pen": "id,start,Moved to pen,Retrieved\nash,{on},2020-06-01 09:00,{off}",
+}
+
+
+@pytest.mark.parametrize("form", OTHER_DATES)
+def test_the_start_or_end_of_something_else_is_left_and_pointed_out(logger, write, form):
+    table = OTHER_DATES[form].format(on="2020-06-01 05:00", off="2020-06-02 09:00")
+    fixes, said = read(logger("ash"), deployments=write(table))
+    assert worn(fixes) == list(range(5, 34))
+    assert "were not used" in said
+
+
+def test_a_date_in_three_columns_is_pointed_out(logger, write):
+    table = write("id,Deploy year,Deploy month,Deploy day\nash,2020,6,2")
+    assert "'Deploy year' were not used" in read(logger("ash"), deployments=table)[1]
+
+
+def test_a_log_takes_its_plainest_date_and_says_what_it_left(logger, write):
+    log = write("date entered,date,from,to,behaviour\n2020-06-02,2020-06-01,03:00,05:00,fly")
+    with pytest.warns(trackhmm.TrackHMMWarning, match="'date entered' were not used"):
+        found = read_log(log, TrackOptions(), Roster(["ash"]))
+    assert found.start.tolist() == [pd.Timestamp("2020-06-01 03:00").value]
+
+
+@pytest.mark.parametrize(
+    ("table", "tracks", "warning"),
+    [
+        ("tag,ring,start\n7,unringed,2020-06-01\n8,unringed,2020-06-02", ["7", "8"], ""),
+        ("tag,ring\n7,?\n8,?", ["7", "8"], ""),
+        ("tag,colony,bird no\n7,north,1\n8,south,1", ["7", "8"], "worn at once"),
+        ("tag,boat,start,end\n7,Tern,,2020-06-03\n8,Tern,2020-06-01,", ["7", "8"], "worn at once"),
+        ("tag,ring,start\n7,ash,2020-06-01\n8,ash,2020-06-02", ["ash", "ash"], "has no end"),
+    ],
+)
+def test_loggers_are_joined_only_if_one_animal_wore_them_in_turn(
+    logger, write, table, tracks, warning
+):
+    tags = pd.concat([logger("7", "tag_id"), logger("8", "tag_id")], ignore_index=True)
+    fixes, said = read(tags, deployments=write(table))
+    assert fixes["track"][47::48].tolist() == tracks
+    assert warning in said if warning else said == ""
+
+
+@pytest.mark.parametrize("column", ["Name", "Metal ring", "Darvic", "Penguin ID", "qui"])
+def test_a_tag_on_two_animals_becomes_two_or_is_pointed_out(logger, write, column):
+    table = "tag,{},start,end\n7,ash,,2020-06-01 23:00\n7,elm,2020-06-02,"
+    fixes, said = read(logger("7", "tag_id"), deployments=write(table.format(column)))
+    if column == "qui":
+        assert "differ in 'qui'" in said
+        fixes, said = read(logger("7", "tag_id"), deployments=write(table.format("animal_id")))
+    assert (fixes["track"].tolist(), said) == (["ash"] * 24 + ["elm"] * 24, "")
+
+
+@pytest.fixture
+def two_files(logger, write):
+    track = logger("").drop(columns="track").to_csv(index=False)
+    return lambda *names: [write(track, f"{name}.csv") for name in names]
+
+
+def test_a_species_that_begins_every_file_is_no_id(two_files, write):
+    table = write("Spp,File,sex\nGAN,GAN_2.csv,f\nGAN,GAN_1.csv,m", "birds.txt")
+    fixes, said = read(two_files("GAN_1", "GAN_2"), deployments=table)
+    assert (fixes["track"][::48].tolist(), said) == (["GAN_1", "GAN_2"], "")
+    assert fixes["sex"][::48].tolist() == ["m", "f"]
+
+
+def test_two_columns_that_both_name_the_files_are_pointed_out(two_files, write):
+    table = "{},Bird ID,sex\n1,2,f\n2,1,m"
+    said = read(two_files(1, 2), deployments=write(table.format("Logger"), "birds.txt"))[1]
+    assert "both 'Bird ID' and 'Logger'" in said
+    fixes, said = read(two_files(1, 2), deployments=write(table.format("track"), "birds.txt"))
+    assert (fixes["sex"][::48].tolist(), said) == (["f", "m"], "")

@@ -80,6 +80,7 @@ SETTLED = {
     "where it is": (1, commuter),
     "failed fixes": (1, with_failed_fixes),
     "two kinds of fix": (1, gps_and_argos),
+    "deployments": (1, lambda r: in_turn(r, "deployment_id", "ab", animal_id="AA")),
     "a new collar": (1, lambda r: in_turn(r, "collar", "ab", animal_id="AA")),
     "satellites": (
         1,
@@ -115,12 +116,13 @@ IN_DOUBT = {
     "trips at once": (3, "file", 1, lambda r: at_once(r, "trip", [1, 2, 3])),
     "named trips": (1, "tripID", 2, lambda r: in_turn(r, "tripID", ["ann_1", "bea_1"])),
     "ids of trips": (4, "name", 2, lambda r: in_turn(r, "id", [1, 2, 3, 4], name="AABB")),
-    "deployments": (
-        1,
-        "deployment_id",
+    "deployments of a bird": (
         2,
-        lambda r: in_turn(r, "deployment_id", "ab", animal_id="AA"),
+        "DeployID",
+        4,
+        lambda r: in_turn(r, "DeployID", "abcd", ID="AABB"),
     ),
+    "a species and its tags": (1, "tag", 3, lambda r: in_turn(r, "tag", "abc", animal="GGG")),
     "two tags": (1, "tag", 2, two_tags_on_one),
     "a counter": (1, "id", 12, lambda r: walk(r).assign(id=np.arange(120) // 10)),
     "ids used again": (2, "id,site", 4, lambda r: at_once(r, "id", "abab", site="NNSS")),

@@ -220,3 +220,13 @@ def test_no_home_is_looked_for_again_in_the_rows_at_sea(boat):
     at_sea = fixes[fixes["trip"].notna() | (fixes["flag"] == "too_fast")]
     assert len(at_sea) == 4 * 120
     assert trackhmm.read(at_sea)["trip"].equals(at_sea["trip"])
+
+
+def test_a_trip_that_ends_at_its_own_last_fix_is_one_trip(along_equator, model):
+    """The logger stops just outside the radius, and next reports from the nest a day later."""
+    metres = np.r_[np.zeros(30), np.linspace(0, 6000, 21), np.linspace(5700, 300, 19), np.zeros(30)]
+    seconds = 60 * np.arange(len(metres)) + 86_400 * (np.arange(len(metres)) >= 70)
+    fixes = model.label(along_equator(seconds, metres), home=(1, 0), home_radius=200)
+    assert fixes["trip_remaining_s"][69] == 0
+    for table in (fixes, model.label(fixes)):
+        assert len(trackhmm.trips(table)) == 1

@@ -276,7 +276,8 @@ def test_the_python_that_is_shown_applies_names_and_labels(page, bird_model, sho
 def test_a_saved_model_is_named_without_fitting_again(visit, command, bird_model, short_birds):
     short_birds.to_csv("birds.csv", index=False)
     bird_model.save("m.nc")
-    line = "label birds.csv -o out.csv --report out.html --home auto --viterbi --model m.nc"
+    short_birds.groupby("track").head(1).to_csv("n.csv", index=False)
+    line = "label birds.csv -o out.csv --report out.html --home n.csv --viterbi --model m.nc"
     assert command(*line.split()).exit_code == 0
     page = visit(Path("out.html").resolve())
     shown = shlex.split(page.inner_text("#command"))

@@ -396,7 +396,8 @@ class Summary:
             yield (
                 f"No fix of track {listed(homeless, _MOST_NAMED)} is at home, so each is one "
                 "incomplete trip. With `home='auto'`, it has no stop that it comes back to: give "
-                "the place. Otherwise check that longitude comes first, or raise `home_radius`."
+                "the place. Otherwise check that it has a row in the table of homes and that "
+                "longitude comes first, or raise `home_radius`."
             )
 
     def _unknown_warning(self, column: str, values: list[str]) -> str:

@@ -52,6 +52,7 @@ class Whereabouts:
     radii: dict[str, float]
     """By track; NaN where a prepared table says which fixes are at home."""
     min_trip: float | None
+    is_automatic: bool
 
     def keeping(self, kept: Mask) -> "Whereabouts":
         """Those of the fixes where `kept` is true."""
@@ -94,7 +95,9 @@ def locate(fixes: Fixes, tracks: list[str], homes: Homes, records: Records) -> W
             radii[name] = homes.radius
         else:
             radii[name] = _radius(distance[track], points, time) if len(own) else 0.0
-    return Whereabouts(distance, home, names, np.vstack(centres), radii, homes.min_trip)
+    return Whereabouts(
+        distance, home, names, np.vstack(centres), radii, homes.min_trip, homes.is_automatic
+    )
 
 
 def clearance(radius: Metres) -> Metres:

@@ -20,6 +20,8 @@ _BLOCK, _SPACING = 10, 600
 _WIDEST_SCATTER = 250.0
 # In metres: how far the error of a good logger at rest wanders from hour to hour.
 _DRIFT = 5.0
+# In seconds: a nest is left more often than this, and errors seldom come in pairs as often.
+_BETWEEN_OUTINGS = 4 * DAY
 # A place where this share of the earlier time was spent, on several visits, is a port or a nest.
 _HAUNT_SHARE = 0.1
 
@@ -68,14 +70,25 @@ def abandonment(points: Floats, time: Integers) -> tuple[int, int] | None:
         end = _edge_of_stay(points, place, radius, own[-2, -1], 1)
         if min(start, end - start + 1) < _FEWEST_STILL_FIXES:
             continue
-        before = stays(points[:start], time[:start])
-        longest = max(before[2].max(), seconds[:stay].max(initial=0))
         lasts = (int(time[end]) - int(time[start])) / NANOSECONDS
+        if _outings(points[start : end + 1], place, radius) > 1 + lasts / _BETWEEN_OUTINGS:
+            continue
+        before = stays(points[:start], time[:start])
+        # A logger may have lain on a desk before it was put on.
+        from_desk = int(np.linalg.norm(centres[0] - place) > SAME_PLACE)
+        on_animal = time[before[0]] > time[blocks[last[0], -1]] if from_desk else slice(None)
+        longest = max(before[2][on_animal].max(initial=0), seconds[from_desk:stay].max(initial=0))
         if lasts > max(DAY, _UNLIKE_FACTOR * longest) and not _is_haunt(
             points[:start], place, *before
         ):
             return int(start), int(end)
     return None
+
+
+def _outings(points: Floats, place: Floats, radius: float) -> int:
+    """How often two fixes in a row are far off, in trips too short to show in a block's median."""
+    is_far = np.linalg.norm(points - place, axis=1) > max(SAME_PLACE, _UNLIKE_FACTOR * radius)
+    return int(np.count_nonzero(np.diff((is_far[1:] & is_far[:-1]).astype(int), prepend=0) > 0))
 
 
 def _is_haunt(points: Floats, place: Floats, first: Integers, _: Integers, seconds: Floats) -> bool:

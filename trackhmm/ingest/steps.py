@@ -186,6 +186,8 @@ def build_steps(
         series = series_on_grid(fixes, modelled, due, is_rest, rules.step, slowed)
     else:
         series = series_of_steps(fixes, modelled, due, is_rest)
+    # The place where a collar fell may be the very one that was found for its home.
+    found_own_home = whereabouts is not None and whereabouts.is_automatic
     return Steps(
         records,
         rules,
@@ -200,7 +202,7 @@ def build_steps(
         n_rests=int(is_rest.sum()),
         recorded_seconds=float(np.nansum(fixes.seconds)),
         trips=trips,
-        final_stays=_abandoned(fixes, trips, records),
+        final_stays=_abandoned(fixes, None if found_own_home else trips, records),
         central_place_votes=central_place_votes(fixes) if trips is None else (0, 0),
         path=path,
     )
@@ -213,7 +215,7 @@ def _abandoned(
     for name, track in zip(_track_names(fixes, records), track_slices(fixes), strict=True):
         time = fixes.time[track]
         stay = abandonment(fixes.points[track], time)
-        if stay and (trips is None or trips.number[track][stay[1]]):
+        if stay and (trips is None or trips.number[track][stay[0] : stay[1]].all()):
             start, end = (int(time[fix]) for fix in stay)
             found[name] = start, (end - start) / NANOSECONDS, stay[1] >= len(time) - 3
     return found

@@ -1,6 +1,8 @@
 """The table of animals: who wore which logger, when, and what else is known of them."""
 
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -23,6 +25,7 @@ from trackhmm.readers.side_ids import Matching, Roster, ids_in, require_ids
 from trackhmm.readers.side_tables import side_table
 
 _EARLIEST, _LATEST = NO_TIME + 1, np.iinfo(np.int64).max
+_NOBODY = re.compile(r"\W*|un(ringed|banded|marked|tagged|known)|none|not? \D+", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,20 +63,21 @@ def read_deployments(source: Any, options: TrackOptions, roster: Roster) -> Depl
         require_order(start, end)
         wearer_column = _wearer_column(sheet, matching)
         wearers = _wearers(sheet, matching, wearer_column)
+        if wearer_column:
+            wearers = _apart_if_worn_at_once(sheet, matching, wearer_column, wearers, start, end)
+        else:
+            _warn_of_loggers_used_again(sheet, matching, (*edges.columns, *edges.unused))
         rows = _rows_by_logger(matching, start)
         cut = _end_at_next_wearer(rows, wearers, start, end)
         named_by = wearer_column or matching.column
+        if wearer_column and not set(wearers) <= {*_wearers(sheet, matching, wearer_column)}:
+            named_by = matching.column
         columns = {
             key: column
             for key, column in sheet.columns.items()
             if key not in (named_by, *edges.columns) and key_of(key) != "track"
         }
-    if edges.unused:
-        warn(
-            f"{name}: the times in {listed(edges.unused)} were not used. If they start or end the "
-            "deployments, name the column 'start' or 'end', and its clock 'start_time' or "
-            "'end_time'."
-        )
+    edges.warn_of_unused(name)
     if cut:
         warn(
             f"{name}: the logger of {numbered_rows(cut)} goes on another individual before that "
@@ -94,30 +98,100 @@ def read_deployments(source: Any, options: TrackOptions, roster: Roster) -> Depl
     return Deployments(periods, rows, columns, f"Deployments in {name}: {'; '.join(reading)}.")
 
 
+def _logger_column(matching: Matching) -> str | None:
+    """The column that names the tracks, if those may be loggers and not individuals."""
+    column = matching.column
+    is_individual = column is None or key_of(column) == "track" or rank_of(column).is_individual
+    return None if is_individual else column
+
+
 def _wearer_column(sheet: Sheet, matching: Matching) -> str | None:
     """The column of individuals, if the tracks are loggers that don't each have one to itself."""
-    if matching.column is None or key_of(matching.column) == "track":
+    if (column := _logger_column(matching)) is None:
         return None
-    rank = rank_of(matching.column)
-    if rank.is_individual and not _is_of_deployments(matching.column):
-        return None
-    loggers = ids_in(sheet, matching.column)
+    loggers = ids_in(sheet, column)
     for name in sorted(sheet.columns, key=rank_of):
-        is_named = rank_of(name).is_individual or (rank.is_device and rank_of(name) == Rank.BARE_ID)
-        if name == matching.column or not is_named or _is_of_deployments(name):
+        rank = rank_of(name)
+        is_plain = rank.is_individual or (rank_of(column).is_device and rank == Rank.BARE_ID)
+        if name == column or not (is_plain or rank in (Rank.OTHER_ID, Rank.BARE_NAME)):
             continue
-        pairs = {
-            pair for pair in zip(loggers, ids_in(sheet, name), strict=True) if not NO_ID & set(pair)
-        }
+        ids = zip(loggers, ids_in(sheet, name), strict=True)
+        pairs = {pair for pair in ids if not any(map(_names_nobody, pair))}
         n_loggers, n_wearers = (len({pair[side] for pair in pairs}) for side in (0, 1))
+        if not is_plain:
+            # `penguin_id` or `name` may tell a tag's wearers apart, but joins no two tags.
+            if rank_of(column).is_device and n_loggers < n_wearers == len(pairs):
+                return name
         # A bare `bird` that many loggers share is a species.
-        if pairs and (rank_of(name) != Rank.BARE_INDIVIDUAL or 2 * n_wearers >= len(pairs)):
+        elif pairs and (rank != Rank.BARE_INDIVIDUAL or 2 * n_wearers >= len(pairs)):
             return name if min(n_loggers, n_wearers) < len(pairs) else None
     return None
 
 
-def _is_of_deployments(column: str) -> bool:
-    return "deploy" in key_of(column)
+def _names_nobody(text: str) -> bool:
+    return text in NO_ID or bool(_NOBODY.fullmatch(text))
+
+
+def _apart_if_worn_at_once(
+    sheet: Sheet,
+    matching: Matching,
+    column: str,
+    wearers: list[str | None],
+    start: Integers,
+    end: Integers,
+) -> list[str | None]:
+    """Loggers are joined into one individual only if it wore them in turn.
+
+    Ids that two animals share, such as a number that starts again in each colony, show themselves
+    by wearing two at once.
+    """
+    loggers, latest = ids_in(sheet, matching.column or ""), dict[str | None, int]()
+    at_once, unended = set(), set()
+    for row in map(int, np.argsort(start, kind="stable")):
+        before, latest[wearers[row]] = latest.get(wearers[row]), row
+        if wearers[row] is None or before is None or loggers[before] == loggers[row]:
+            continue
+        if start[before] == start[row] or start[row] + 1 < end[before] < _LATEST:
+            at_once |= {before, row}
+        elif end[before] == _LATEST:
+            unended |= {before, row}
+    if not at_once:
+        if unended:
+            sheet.warnings.append(
+                f"the loggers of {numbered_rows(sorted(unended))} were joined by their {column!r}, "
+                "though the earlier has no end. Give it one, or give each animal its own id."
+            )
+        return wearers
+    sheet.warnings.append(
+        f"{numbered_rows(sorted(at_once))} give the same {column!r} to loggers that were worn at "
+        "once, so no loggers were joined into one individual. If one replaced another, give each "
+        "its start and end."
+    )
+    own = _wearers(sheet, matching, None)
+    n_wearers = Counter(logger for logger, _ in set(zip(own, wearers, strict=True)))
+    return [
+        f"{logger}/{wearer}" if logger and n_wearers[logger] > 1 else logger
+        for logger, wearer in zip(own, wearers, strict=True)
+    ]
+
+
+def _warn_of_loggers_used_again(sheet: Sheet, matching: Matching, used: Collection[str]) -> None:
+    """A logger with several rows may have been on several animals, under an id of unknown name."""
+    if (column := _logger_column(matching)) is None:
+        return
+    if any(rank_of(name).is_individual for name in sheet.columns):
+        return
+    loggers = ids_in(sheet, column)
+    others = [name for name in sheet.columns if name not in used and rank_of(name) <= Rank.UNKNOWN]
+    if differing := [
+        name
+        for name in others
+        if len(set(zip(loggers, ids_in(sheet, name), strict=True))) > len(set(loggers))
+    ]:
+        sheet.warnings.append(
+            f"the rows of one {column!r} were taken for one individual, though they differ in "
+            f"{listed(differing, 5)}. If a column says who wore the logger, rename it 'animal_id'."
+        )
 
 
 def _wearers(sheet: Sheet, matching: Matching, column: str | None) -> list[str | None]:
@@ -125,7 +199,7 @@ def _wearers(sheet: Sheet, matching: Matching, column: str | None) -> list[str |
     names: list[str | None] = [tracks[0] if tracks else None for tracks in matching.tracks]
     for source in (matching.column if matching.by_prefix else None, column):
         for row, text in enumerate(ids_in(sheet, source) if source else ()):
-            if names[row] is not None and text not in NO_ID:
+            if names[row] is not None and not _names_nobody(text):
                 names[row] = text
     return names
 

@@ -9,8 +9,10 @@ import pyarrow as pa
 
 from trackhmm.arrays import Integers
 from trackhmm.arrow import as_text
-from trackhmm.errors import InputError
+from trackhmm.errors import InputError, warn
 from trackhmm.options.runs import TrackOptions
+from trackhmm.phrases import listed
+from trackhmm.readers.columns import vocabulary
 from trackhmm.readers.columns.names import TIME_WORDS, has_role, key_of, words_of
 from trackhmm.readers.columns.time_sources import Content, TimeColumns
 from trackhmm.readers.columns.time_values import date_order_in_name, zone_in_name
@@ -24,7 +26,7 @@ from trackhmm.readers.values.dates import DAY
 # Patterns on the words of a name, the plainest first. An end's word outranks a start's, as in
 # `deploy_off` and `recapture`.
 _ENDS = (
-    r"\b(end|stop|to|until|fin|fim|ende)\b|off\b|off(date|time)",
+    r"\b(end|stop|to|until|fin|fim|ende)\b|(?<!drop)(?<!drop )off(\b|date|time)",
     r"retriev|recover|recapt|remov|drop|death|\bdead|mortality|\bdied|recup",
 )
 _STARTS = (
@@ -34,8 +36,15 @@ _STARTS = (
     r"attach|fitted|collared|tagged|tagging|\bpose",
     r"captur|caught",
 )
+# Other words that leave a name about the logger's own start or end, as `incubation_end` is not.
+_OF_THE_LOGGER = frozenset({"off", "at", "first", "last", "tracking", "study", "actual"}).union(
+    *(TIME_WORDS, vocabulary.NEUTRAL, vocabulary.UTC, vocabulary.LOCAL),
+    *(vocabulary.DEVICE, vocabulary.INDIVIDUAL, vocabulary.TRACK, *vocabulary.TIME_PARTS.values()),
+)
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?Z?$")
 _PACKED_CLOCK = re.compile(r"^(\d\d?)(\d\d)(\d\d)?(\.0)?$")
+# A spreadsheet's count of days, from 1982 to 2064.
+_DAY_NUMBER, _YEAR = r"[345]\d{4}(\.\d+)?", r"(19|20)\d\d(\.0)?"
 _DATED = (Content.DATE, Content.INSTANT)
 
 
@@ -50,14 +59,30 @@ class Edges:
     unused: tuple[str, ...]
     """Other columns of dates or clock times."""
 
+    def warn_of_unused(self, table: str) -> None:
+        if self.unused:
+            warn(
+                f"{table}: the times in {listed(self.unused)} were not used ({self.description}). "
+                "If a row starts or ends by them, put the whole date in a column 'start' or 'end', "
+                "and any clock time in 'start_time' or 'end_time'."
+            )
+
 
 def read_edges(sheet: Sheet, options: TrackOptions, unread: Sequence[int] = ()) -> Edges:
     """Of several ends, such as a death and a retrieval, each row has the first that it gives."""
     columns = TimeColumns(sheet, np.arange(sheet.n_rows))
-    starts, ends = _sources(columns, is_end=False)[:1], _sources(columns, is_end=True)
+    names = list(sheet.columns)
+    plain = [name for name in names if not _names_another_event(name)]
+    starts, ends = (_sources(columns, plain, is_end) for is_end in (False, True))
+    if not starts and not ends:
+        starts, ends = (_sources(columns, names, is_end) for is_end in (False, True))
+    starts = starts[:1]
     used = tuple(dict.fromkeys(name for source in starts + ends for name in source))
-    unused = tuple(name for name in sheet.columns if name not in used and _is_timed(columns, name))
+    unused = tuple(name for name in names if name not in used and _looks_dated(columns, name))
     texts = [_texts(sheet, source, unread) for source in starts + ends]
+    for cells in texts[len(starts) :]:
+        # Such as "-" or "not retrieved".
+        cells[:] = [text if re.search(r"\d", text or "") else None for text in cells]
     times, remarks = _read(texts, starts + ends, _with_conventions(options, used))
     start = times[0] if starts else np.full(sheet.n_rows, NO_TIME)
     end = np.full(sheet.n_rows, NO_TIME)
@@ -95,20 +120,54 @@ def _plainness(name: str, is_end: bool) -> int | None:
     return next((n for n, pattern in enumerate(patterns) if re.search(pattern, text)), None)
 
 
+def _is_edge_word(text: str) -> bool:
+    return any(re.search(pattern, text) for pattern in (*_STARTS, *_ENDS))
+
+
+def _other_words(name: str) -> list[str]:
+    """What a name says besides that it is a start, an end or a time."""
+    words = words_of(re.sub(r"[(\[].*", "", name))
+    return [
+        word
+        for word in words
+        if word.isalpha() and word not in _OF_THE_LOGGER and not _is_edge_word(word)
+    ]
+
+
+def _names_another_event(name: str) -> bool:
+    """Whether it is the start or end of something else.
+
+    >>> [_names_another_event(name) for name in ("trip_start", "Moved to pen", "Collar off date")]
+    [True, True, False]
+    """
+    is_general = 0 in (_plainness(name, is_end=False), _plainness(name, is_end=True))
+    return is_general and bool(_other_words(name))
+
+
+def _holds_numbers(columns: TimeColumns, name: str, pattern: str) -> bool:
+    """Whether it is named as a start or an end and nothing else, and holds such numbers."""
+    is_edge = _is_edge_word(" ".join(words_of(name))) and not _other_words(name)
+    return is_edge and any(re.fullmatch(pattern, text) for text in columns.sample(name))
+
+
+def _looks_dated(columns: TimeColumns, name: str) -> bool:
+    return _is_timed(columns, name) or _holds_numbers(columns, name, _YEAR)
+
+
 def _is_timed(columns: TimeColumns, name: str) -> bool:
     """Whether a column holds dates or clock times, or is named as if it did."""
     content = columns.content(name)
-    if content in (*_DATED, Content.CLOCK):
+    if content in (*_DATED, Content.CLOCK) or _holds_numbers(columns, name, _DAY_NUMBER):
         return True
     words = set(words_of(name))
     is_named = words & {"date", "datetime", "timestamp", "time"} or key_of(name).endswith("date")
     return bool(is_named) and any(re.search(r"\d", text) for text in columns.sample(name))
 
 
-def _sources(columns: TimeColumns, is_end: bool) -> list[tuple[str, ...]]:
+def _sources(columns: TimeColumns, among: list[str], is_end: bool) -> list[tuple[str, ...]]:
     """The best named columns for one edge: each a date, or a date and a clock."""
     names = list(columns.sheet.columns)
-    ranks = {name: rank for name in names if (rank := _plainness(name, is_end)) is not None}
+    ranks = {name: rank for name in among if (rank := _plainness(name, is_end)) is not None}
     # A bare `start` is one whatever it holds, so that a fault in it is told.
     ranks = {
         name: rank
@@ -121,6 +180,7 @@ def _sources(columns: TimeColumns, is_end: bool) -> list[tuple[str, ...]]:
         # A log often has the day in a column of its own, and only clock times beside it.
         days = [name for name in names if columns.content(name) in _DATED]
         days = [name for name in days if has_role(name, TIME_WORDS)]
+        days.sort(key=lambda name: len(_other_words(name)))
         return [(*days[:1], clocks[0])]
     dates = [name for name in dates if columns.sample(name)] or dates
     found: list[tuple[str, ...]] = []
@@ -176,7 +236,9 @@ def _with_conventions(options: TrackOptions, used: Sequence[str]) -> TrackOption
     is_movebank = keys and all(re.fullmatch(r"deployo(n|ff)(date|timestamp)", key) for key in keys)
     order = next(filter(None, map(date_order_in_name, used)), options.date_order)
     zone = next(filter(None, map(zone_in_name, used)), "UTC" if is_movebank else options.tz)
-    return TrackOptions(tz=zone, date_order=order, time_column="time")
+    # Numbers under a bare `start` may be seconds. Under `Deployed` they are a spreadsheet's days.
+    are_dates = any("date" in key_of(name) or _plainness(name, False) for name in used)
+    return TrackOptions(tz=zone, date_order=order, time_column="date" if are_dates else "time")
 
 
 def _read(
@@ -190,7 +252,8 @@ def _read(
         return np.full(shape, NO_TIME), ""
     if len({zone for one in sources if (zone := zone_in_name(" ".join(one)))}) > 1:
         raise InputError("its start and its end are in different zones. Give both in one.")
-    both = Sheet({"time": pa.chunked_array([pa.array(stacked, pa.string())])}, len(stacked))
+    name = str(options.time_column)
+    both = Sheet({name: pa.chunked_array([pa.array(stacked, pa.string())])}, len(stacked))
     found = read_times(both, options, Vendor(), filled, np.zeros(len(stacked), np.int32))
     for source, unreadable in zip(
         sources, (filled & (found.time == NO_TIME)).reshape(shape), strict=True
@@ -201,4 +264,4 @@ def _read(
                 "Write it like 2020-03-14 10:05:00."
             )
     times = np.where(filled, found.time, NO_TIME).reshape(shape)
-    return times, found.description.removeprefix("time from time")
+    return times, found.description.removeprefix(f"time from {name}")

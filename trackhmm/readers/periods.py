@@ -13,6 +13,7 @@ from trackhmm.errors import InputError, warn
 from trackhmm.options.runs import TrackOptions
 from trackhmm.phrases import listed, numbered_rows
 from trackhmm.readers.checks import DESIGN, SpotCheck, read_designs
+from trackhmm.readers.columns.names import key_of
 from trackhmm.readers.period_edges import as_iso, plain_column, read_edges
 from trackhmm.readers.records import NO_TIME
 from trackhmm.readers.sheet import Sheet, count_rows
@@ -60,6 +61,8 @@ def read_log(
         edges = read_edges(sheet, options, list(drawn))
         if not edges.columns:
             _required(sheet, "start")
+        if not set(map(key_of, edges.columns)) <= {"start", "end"}:
+            edges.warn_of_unused(name)
         matching = require_ids(sheet, roster, (*edges.columns, named_by))
         start, end = edges.start, edges.end
         tracks = [own[0] if len(own) == 1 else None for own in matching.tracks]
@@ -110,4 +113,7 @@ def _required(sheet: Sheet, keys: str) -> str:
 
 def require_order(start: Integers, end: Integers) -> None:
     if (backwards := end < start).any():
-        raise InputError(f"the end is before the start in {count_rows(backwards)}. Correct it.")
+        raise InputError(
+            f"the end is before the start in {count_rows(backwards)}. Correct it; a date with no "
+            "clock time means the midnight that begins it."
+        )

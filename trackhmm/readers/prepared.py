@@ -118,6 +118,8 @@ def are_different_trips(
     Each run counts its trips from 1, so numbers decide only where nothing else is known.
     """
     returned, left = remaining[:-1] <= seconds, elapsed[1:] <= seconds - SAME_INSTANT
+    # A trip whose last fix is its end has not yet returned when it gets there.
+    returned &= ~(np.abs(remaining[:-1] - seconds - remaining[1:]) < SAME_INSTANT)
     says_nothing = np.isnan(elapsed) & np.isnan(remaining)
     renumbered = says_nothing[1:] & says_nothing[:-1] & (number[1:] != number[:-1])
     return (returned | left | renumbered) & np.isfinite(number[1:] + number[:-1])

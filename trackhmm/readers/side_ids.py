@@ -75,12 +75,31 @@ def match_ids(sheet: Sheet, roster: Roster, used: Collection[str] = ()) -> Match
         may_be_id = rank_of(name).is_id or (rank_of(name) == Rank.UNKNOWN and is_whole)
         if matching.matched and (is_telling or (may_be_id and not is_wrong_kind)):
             is_right_kind = kind is not None and kind == roster.of_loggers
-            merit = key_of(name) == "track", is_right_kind, len(matching.matched)
+            n_told_apart = len({tuple(tracks) for tracks in matching.tracks if tracks})
+            merit = key_of(name) == "track", is_right_kind, len(matching.matched), n_told_apart
             found.append((merit, matching))
     if found:
-        return max(found, key=lambda one: one[0])[1]
+        most = max(merit for merit, _ in found)
+        best, *rivals = (matching for merit, matching in found if merit == most)
+        _warn_of_tie(sheet, best, rivals)
+        return best
     named = [name for name in columns if rank_of(name) <= Rank.DEVICE]
     return Matching(named[0], [[] for _ in range(sheet.n_rows)]) if named else None
+
+
+def _warn_of_tie(sheet: Sheet, best: Matching, rivals: list[Matching]) -> None:
+    """A column that names as many tracks, in other rows, unless its name is plainly the worse."""
+    own = rank_of(best.column or "")
+    for rival in rivals:
+        rank = rank_of(rival.column or "")
+        is_outranked = own <= Rank.DEVICE < rank
+        if rival.tracks != best.tracks and not is_outranked:
+            sheet.warnings.append(
+                f"both {best.column!r} and {rival.column!r} hold the names of the tracks, in "
+                f"different rows, and {best.column!r} was taken. To be sure of the right one, "
+                "rename it 'track'."
+            )
+            return
 
 
 def require_ids(sheet: Sheet, roster: Roster, used: Collection[str] = ()) -> Matching:
@@ -111,16 +130,23 @@ def _matching(sheet: Sheet, column: str, roster: Roster) -> Matching:
     # A spreadsheet drops the zeros of a name such as 007. A name that matches as it is comes first.
     known = {name.lstrip("0"): name for name in roster.names if name.isdecimal() and int(name)}
     known |= {level_key(name): name for name in roster.names}
-    ids = [level_key(text) for text in ids_in(sheet, column)]
+    ids = [level_key(_without_extension(text, roster)) for text in ids_in(sheet, column)]
     exact = {one: known[one] for one in ids if one in known}
     begun, wanted = defaultdict(list), set(ids) - {""}
-    if roster.file_names and rank_of(column) <= Rank.UNKNOWN:
+    # A code that many rows share, and that is not named as an id, is a species or a site.
+    is_own = len(wanted) == sum(map(bool, ids)) and rank_of(column) == Rank.UNKNOWN
+    if roster.file_names and (rank_of(column).is_id or is_own):
         for name in sorted(set(roster.names) - set(exact.values())):
             files = [part for part in name.split("/") if part in roster.file_names]
             if len(fitting := wanted & {one for file in files for one in _beginnings(file)}) == 1:
                 begun[fitting.pop()].append(name)
     tracks = [[exact[one], *begun[one]] if one in exact else begun[one] for one in ids]
     return Matching(column, tracks, any(begun.values()))
+
+
+def _without_extension(text: str, roster: Roster) -> str:
+    stem = text.removesuffix(".gz").rpartition(".")[0]
+    return stem if stem in roster.file_names and text not in roster.names else text
 
 
 def _beginnings(name: str) -> list[str]:

@@ -24,8 +24,10 @@ def side_table(source: Any, keyword: str, options: TrackOptions) -> Iterator[tup
     try:
         plain = replace(TrackOptions(), encoding=options.encoding)
         sheet = sheets_of(Path(paths[0]), plain)[0].load() if is_file else from_memory(source)
-        warn(*(f"{name}: {warning}" for warning in sheet.warnings))
-        yield sheet, name
+        try:
+            yield sheet, name
+        finally:
+            warn(*(f"{name}: {warning}" for warning in sheet.warnings))
     except InputError as error:
         raise InputError(f"{name}: {error}") from error.__cause__
     except OSError as error:

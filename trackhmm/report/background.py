@@ -21,7 +21,7 @@ from trackhmm.analysis.geography import around
 from trackhmm.arrays import Floats
 from trackhmm.errors import warn
 from trackhmm.readers.overlays import Overlay
-from trackhmm.readers.prepared import HOME_DISTANCE
+from trackhmm.readers.prepared import HOME_DISTANCE, ORIGIN
 
 SEA, LAND, SHORE, RIVER, BORDER = "#e3eef6", "#f5f2ea", "#a9b4bb", "#bcd5e6", "#c9c2b6"
 OVERLAY = "#5b3a8c"
@@ -106,11 +106,12 @@ def borders(box: Box) -> list[Floats]:
 
 
 def homes(labelled: pd.DataFrame) -> Floats:
-    """Where the tracks were at home: the middle of the nearest fixes of each stay."""
-    if HOME_DISTANCE not in labelled or not (home := at_home(labelled)).any():
+    """The homes that trips left, and the middle of the nearest fixes of each stay at one."""
+    if HOME_DISTANCE not in labelled:
         return np.empty((0, 2))
     from scipy.spatial import KDTree
 
+    home = at_home(labelled)
     is_new = ~home | (np.diff(pd.factorize(labelled["track"])[0], prepend=-1) != 0)
     fixes = (
         pd.DataFrame(on_path(labelled)[["lon", "lat", HOME_DISTANCE]])
@@ -119,6 +120,9 @@ def homes(labelled: pd.DataFrame) -> Floats:
     )
     nearest = fixes[HOME_DISTANCE] == fixes.groupby("stay")[HOME_DISTANCE].transform("min")
     places = fixes[nearest].groupby("stay")[["lon", "lat"]].median()
+    if set(ORIGIN) <= set(labelled):
+        left = pd.DataFrame(labelled[list(ORIGIN)]).astype(float).dropna().drop_duplicates()
+        places = pd.concat([left.set_axis(places.columns, axis=1), places])
     # Rounding first leaves few pairs to look at, however many stays there are.
     found = places[~(places // _SAME_HOME).duplicated()].to_numpy(float)
     return np.delete(found, KDTree(found).query_pairs(_SAME_HOME, output_type="ndarray")[:, 1], 0)

@@ -5,7 +5,7 @@ from enum import IntEnum, auto
 from trackhmm.readers.columns import vocabulary
 from trackhmm.readers.columns.names import TIME_WORDS, words_of
 
-_FILLERS = frozenset({"local", "info", "gps", "argos", "de", "du", "del", "do", "da", "unique"})
+_FILLERS = frozenset("local info gps argos de du del do da unique ear metal".split())  # noqa: SIM905
 _OTHER_THINGS = vocabulary.NOT_INDIVIDUAL.union(TIME_WORDS, *vocabulary.TIME_PARTS.values())
 
 
@@ -63,7 +63,7 @@ def rank_of(name: str) -> Rank:
         return Rank.INDIVIDUAL if is_id else Rank.BARE_INDIVIDUAL
     if subject <= vocabulary.DEVICE | vocabulary.INDIVIDUAL:
         return Rank.DEVICE_NAME if is_label else Rank.DEVICE
-    if subject <= vocabulary.TRACK:
+    if subject <= vocabulary.TRACK | vocabulary.DEVICE | vocabulary.INDIVIDUAL:
         return Rank.TRACK
     if subject & vocabulary.TRIP:
         return Rank.TRIP if subject <= vocabulary.TRIP | vocabulary.INDIVIDUAL else Rank.OTHER_THING

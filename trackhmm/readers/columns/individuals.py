@@ -209,7 +209,9 @@ class _Choice:
             taken_on = _AT_ONCE if chosen.rank == Rank.INDIVIDUAL else unless_one_path
             return taken_on, _FOLLOWING | {Groups.ELSEWHERE}
         # One logger may have been worn by several in turn, as an animal may have worn several.
-        in_turn = set() if chosen.rank.is_individual else {Groups.RESUME, Groups.ELSEWHERE}
+        may_be_species = chosen.rank == Rank.BARE_INDIVIDUAL and len(chosen.values) == 1
+        is_sure = chosen.rank.is_individual and not may_be_species
+        in_turn = set() if is_sure else {Groups.RESUME, Groups.ELSEWHERE}
         if one.rank.is_id:
             return own_paths, in_turn | {Groups.TOGETHER, Groups.NEARBY}
         if chosen.columns and not chosen.rank.is_device:

@@ -62,7 +62,7 @@ UNRELATED = _words(
 
 INDIVIDUAL = _words(
     "individual indiv ind animal bird vessel boat ship fisher person subject participant user "
-    "vehicle deploy deployment organism individu oiseau navire bateau pirogue pecheur individuo "
+    "vehicle darvic organism individu oiseau navire bateau pirogue pecheur individuo "
     "ave barco buque embarcacion embarcacao pescador individuum tier vogel schiff boot ring band "
     "seal turtle deer elk bear wolf cow fish shark whale bat mmsi ssvid cfr ve"
 )
@@ -70,7 +70,7 @@ DEVICE = _words(
     "tag device logger collar ptt transmitter tracker platform unit serial imei uuid node ctn "
     "balise collier emetteur dispositivo transmisor colar halsband sender gerat geraet"
 )
-TRACK = _words("track trajectory traj trace trajet trayectoria trajetoria")
+TRACK = _words("track trajectory traj trace trajet trayectoria trajetoria deploy deployment")
 TRIP = _words("trip burst maree viaje viagem fahrt")
 IDENTIFIER = _words(
     "id ident identifier identifiant identificador kennung no nr num number numero nummer code "
