@@ -17,7 +17,7 @@ from trackhmm.behaviour.encoding import column_streams
 from trackhmm.behaviour.study_model import StudyModel
 from trackhmm.ingest.observations import SPEED
 from trackhmm.options import as_flags
-from trackhmm.readers.prepared import GRID_SPEED, HOME_DISTANCE, TRIP
+from trackhmm.readers.prepared import GRID_SPEED, HOME_DISTANCE, ORIGIN, TRIP
 from trackhmm.readers.user_columns import find_column
 from trackhmm.report import model_figures, panels
 from trackhmm.report.credits import COAST_CREDIT, TILES
@@ -43,7 +43,7 @@ def render_report(table: pa.Table, summary: Summary, bench: Workbench) -> str:
 
     chances = [f"p_{state}" for state in range(1, len(fitted.names) + 1)]
     streams = (find_column(name, table.column_names) for name in column_streams(fitted.settings))
-    trips = () if summary.tally.home_radii is None else (TRIP, HOME_DISTANCE)
+    trips = () if summary.tally.home_radii is None else (TRIP, HOME_DISTANCE, *ORIGIN)
     labelled = own_columns(table, GRID_SPEED, *trips, *chances, *filter(None, streams))
     read = [warning for note in summary.notes for warning in note.warnings]
     counts = {flag: summary.tally.count(flag) for flag in REASONS}

@@ -95,10 +95,8 @@ def interactive_data(
     """`labelled` has our own columns of `table`. Totals are of all fixes, however few are drawn."""
     fitted = summary.model
     assert fitted is not None
-    homes, offered = (
-        background.homes(labelled),
-        draw_steps(labelled, SpotCheckOptions(OFFERED_CHECKS)),
-    )
+    homes = background.homes(labelled)
+    offered = draw_steps(labelled, SpotCheckOptions(OFFERED_CHECKS))
     cells = _effort_cells(labelled)
     labelled = on_path(labelled).assign(drawn_speed=speeds_to_draw(labelled))
     labelled, names = _with_home_as_a_state(labelled, fitted.names)
