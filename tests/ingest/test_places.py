@@ -241,3 +241,11 @@ def test_trips_of_two_runs_do_not_share_a_row_of_the_budget(labelled):
     with pytest.warns(trackhmm.TrackHMMWarning, match="numbered afresh"):
         hours = trackhmm.budget(both, "trip", exclude="home").groupby("trip")["hours"].sum()
     assert hours.to_dict() == pytest.approx(dict.fromkeys(range(1, 7), 241 / 60))
+
+
+def test_a_pond_that_is_circled_for_hours_is_no_home(along_equator):
+    circling = 150 * np.sin(np.arange(200) / 3)
+    away = 300.0 * np.r_[1:40, 40:0:-1]
+    metres = np.r_[away[40:], circling, np.zeros(15), circling, away, circling, away[:40]]
+    frame = along_equator(60 * np.arange(len(metres)), metres)
+    assert "No fix of track 'a' is at home" in warnings_of(frame.assign(track="a"), home="auto")

@@ -139,14 +139,16 @@ def _own_home(points: Floats, time: Integers) -> Floats | None:
 
     With none, it is a stop at which the track begins, or ends after spending most of its time.
     """
-    spent, (first, _, seconds) = _time_spent(points, time), stays(points, time)
-    # Between sparse fixes, or under large errors, a stop can't be seen.
-    stops = first[seconds >= _SHORTEST_STOP] if np.median(spent) < _SHORTEST_STOP else slice(None)
+    spent, (first, last, seconds) = _time_spent(points, time), stays(points, time)
+    is_stopped = np.repeat(seconds >= _SHORTEST_STOP, last - first + 1)
+    # Between sparse fixes a stop can't be seen.
+    is_stopped |= np.median(spent) >= _SHORTEST_STOP
     fallback = None
     for _, place in zip(range(_PLACES_TRIED), _busiest_places(points, time), strict=False):
         distance = _nearest(points, place[None])[0]
         is_there = distance <= SAME_PLACE
-        if not is_there[stops].any():
+        # A bat that hunts over one pond keeps coming back to it, but seldom settles.
+        if spent[is_there & is_stopped].sum() <= spent[is_there].sum() / 2:
             continue
         is_afar = distance > max(clearance(SAME_PLACE), _AFAR * np.quantile(distance, 0.98))
         share = spent[is_there].sum() / spent.sum()
