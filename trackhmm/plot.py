@@ -251,9 +251,7 @@ def transitions(
     Axes
     """
     fitted = fitted_of(model)
-    if covariate is not None:
-        return model_figures.moves(_axes(ax), fitted, covariate, level, at)
-    return model_figures.transitions(_axes(ax), fitted)
+    return model_figures.transitions(_axes(ax), fitted, covariate, level, at)
 
 
 def stationary(

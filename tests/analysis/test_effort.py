@@ -64,6 +64,9 @@ def test_the_grid_has_no_seam_at_180(over_date_line):
     assert np.ptp(cells["x"]) <= 3500
     assert cells["lon"].abs().min() > 179.98
     assert cells["hours"].sum() == pytest.approx(3 / 60)
+    assert np.ptp(trackhmm.effort(over_date_line, 500, crs="EPSG:3832")["x"]) <= 3500
+    with pytest.raises(trackhmm.InputError, match="cross the edge of the projection"):
+        trackhmm.effort(over_date_line, 50_000, crs="EPSG:6933")
 
 
 def test_command_writes_the_same_grid_as_layer_and_raster(birds, command, tmp_path):

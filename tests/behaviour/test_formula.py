@@ -66,6 +66,16 @@ def test_the_commands_hold_a_covariate_too(command, model, tmp_path):
     assert "by wind, at sex = m" in command("show", path, "--at", "sex=m").output
     command("plot", "stationary", path, "--at", "sex=m", "-o", tmp_path / "a.svg")
     assert "at sex = m" in (tmp_path / "a.svg").read_text(encoding="utf-8")
+    said = command("plot", "transitions", path, "--at", "sex=m", "-o", tmp_path / "b.svg").output
+    assert "--at applies only with a --covariate" in said
+
+
+def test_a_product_of_two_extremes_follows_the_coefficients_too(birds):
+    rain, swell = np.random.default_rng(0).exponential(size=(2, len(birds)))
+    model = trackhmm.fit(birds.assign(rain=rain, swell=swell)[:8000], 2, covariates="rain*swell")
+    a, b, c, d = model.coefficients().query("state == 1")["estimate"]
+    found = model.transitions("rain", at={"swell": 6}).query("state == 1 and next_state == 2")[:18]
+    np.testing.assert_allclose(found["estimate"], expit(a + 6 * c + (b + 6 * d) * found["rain"]))
 
 
 def test_an_interaction_that_the_tracks_cannot_show_is_refused(birds):

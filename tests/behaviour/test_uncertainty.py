@@ -138,6 +138,23 @@ def test_shares_by_hour_lag_as_the_animals_do(walking, two_states):
     )
 
 
+def test_shares_by_another_covariate_are_those_of_the_whole_day(walking, two_states):
+    random, step = np.random.default_rng(0), np.arange(24_000)
+    noon, is_wet = -3 * np.cos(step * np.pi / 12), step // 2400 % 2 == 1
+    truth = two_states(
+        len(step), 1 / (1 + np.exp(4 - noon - is_wet)), np.full(len(step), 0.2), random
+    )
+    track = walking(random.gamma(6, np.where(truth, 0.5, 0.02)), random.normal(size=len(step)))
+    track["time"] = pd.date_range("2020-01-01", periods=len(track), freq="h", tz="UTC")
+    track["lon"] -= track["lon"].mean()
+    track["season"] = np.where(np.resize(is_wet, len(track)), "wet", "dry")
+    model = trackhmm.fit(track, 2, covariates=["hour", "season"])
+    for at, counted, error in ((None, step >= 0, 0.02), ({"hour": 17}, step % 24 == 17, 0.05)):
+        shares = model.stationary("season", at=at).query("state == 2")["estimate"]
+        right = [truth[counted & (is_wet == wet)].mean() for wet in (False, True)]
+        assert shares.tolist() == pytest.approx(right, abs=error)
+
+
 def test_a_daily_cycle_from_daytime_tracks_is_called_a_guess(simulated_birds):
     solar = (simulated_birds["time"] + pd.to_timedelta(simulated_birds["lon"] / 15, "h")).dt.hour
     with pytest.warns(trackhmm.TrackHMMWarning) as said:

@@ -23,9 +23,9 @@ def at(lon, lat, days=0.0):
     return pd.DataFrame({"track": np.arange(len(lon)), "time": time, "lon": lon, "lat": lat})
 
 
-def looked_up(fixes, file):
+def looked_up(fixes, file, name="value"):
     with warnings.catch_warnings(action="ignore"):
-        return trackhmm.read(fixes, layer=f"value={file}")["value"]
+        return trackhmm.read(fixes, layer=f"{name}={file}")[name]
 
 
 @pytest.fixture
@@ -47,9 +47,9 @@ def raster(tmp_path):
 
 @pytest.fixture
 def netcdf(tmp_path):
-    def write(values, axes, attrs=None, engine="h5netcdf", **others):
+    def write(values, axes, attrs=None, engine="h5netcdf", encoding=None, **others):
         dataset = xr.Dataset({"v": xr.DataArray(values, axes, attrs=attrs), **others})
-        dataset.to_netcdf(path := tmp_path / "map.nc", engine=engine)
+        dataset.to_netcdf(path := tmp_path / "map.nc", engine=engine, encoding=encoding)
         return path
 
     return write
@@ -105,11 +105,117 @@ def test_no_value_is_made_up_between_two_seasons(netcdf):
     np.testing.assert_allclose(looked_up(at(0.5, 0.5, [1.5, 2.4, 100]), path), [2, 2.5, np.nan])
 
 
-def test_directions_go_round_the_circle(netcdf):
-    path = netcdf([[350.5, 10.5]] * 2, {"lat": [0, 1], "lon": [0, 1]})
-    with warnings.catch_warnings(action="ignore"):
-        found = trackhmm.read(at(0.5, 0.5), layer={"wind_dir": path})["wind_dir"]
-    assert found[0] == pytest.approx(0.5)
+@pytest.mark.parametrize(
+    ("name", "cells", "right"),
+    [
+        ("wind_dir", [350.5, 10.5], 358.5),
+        ("aspect_cos", [-0.5, 0.5], -0.1),
+        ("fdir", [1000.5, 2000.5], 1400.5),
+        ("direction", [6.2, 0.1], 6.2),
+        ("aspect", [180.5, -1], 180.5),
+    ],
+)
+def test_only_directions_in_degrees_go_round_the_circle(netcdf, name, cells, right):
+    path = netcdf([cells, np.add(cells, [0.01, 0])], {"lat": [0, 1], "lon": [0, 1]})
+    assert looked_up(at(0.4, 0), path, name)[0] == pytest.approx(right, abs=0.02)
+
+
+SQUARE = {"lat": [0, 1], "lon": [0, 1]}
+
+
+@pytest.mark.parametrize(
+    ("other", "attrs", "right"),
+    [
+        (-9999, {}, 10.5),
+        (-99.9, {}, 10.5),
+        (-99, {"valid_range": [-100.0, 50]}, 10.5),
+        (60.5, {}, 30.5),
+        (60.5, {"valid_range": [0.0, 50]}, 10.5),
+        (60.5, {"valid_max": 60.5}, 30.5),
+        (-4.5, {"valid_min": -2.0}, 10.5),
+    ],
+)
+def test_a_value_that_stands_for_none_is_not_blended(netcdf, other, attrs, right):
+    path = netcdf(np.array([[10.5, other], [11.5, 12.5]], "float32"), SQUARE, attrs)
+    found = looked_up(at([0.4, 0.6], 0), path)
+    assert found[0] == pytest.approx(right)
+    assert np.isnan(found[1]) == (right == 10.5)
+
+
+def test_a_depth_of_999_metres_is_a_depth(netcdf):
+    path = netcdf([[-999, -1099.0], [-10.5, -2000]], SQUARE)
+    assert looked_up(at(0.4, 0), path)[0] == pytest.approx(-1039)
+
+
+@pytest.mark.parametrize(
+    "attrs",
+    [
+        {"flag_values": np.array([251, 253], "int16"), "flag_meanings": "pole land"},
+        {"valid_range": np.array([0, 100], "int16")},
+        {"valid_range": [0.0, 1.0]},
+    ],
+)
+def test_codes_among_packed_measurements_are_no_data(netcdf, attrs):
+    packed = {"v": {"dtype": "int16", "scale_factor": 0.01, "_FillValue": -1}}
+    path = netcdf([[0.5, 1.0], [0.2, 2.53]], SQUARE, attrs, encoding=packed)
+    found = looked_up(at([0.4, 0.4, 0.6], [0, 1, 1]), path)
+    np.testing.assert_allclose(found, [0.7, 0.2, np.nan])
+
+
+def test_monthly_means_are_of_the_middles_of_their_months(netcdf):
+    days = np.array([0, 31, 61, 92])
+    axes = {"time": days[:-1], **SQUARE}
+    path = netcdf([[0.0]], {"a": [0], "b": [0]})
+    means = (days[1:] + days[:-1])[:, None, None] / 2 + np.zeros((2, 2))
+    dataset = xr.Dataset(
+        {"v": (list(axes), means), "ends": (("time", "nv"), np.c_[days[:-1], days[1:]])}, axes
+    )
+    dataset["time"].attrs = {"units": "days since 2021-03-01", "bounds": "ends"}
+    dataset.to_netcdf(path, engine="h5netcdf")
+    np.testing.assert_allclose(looked_up(at(1, 1, [20, 50, 90]), path), [20, 50, 76.5])
+
+
+@pytest.mark.parametrize("seam", [0, 180])
+def test_a_piece_cut_across_a_seam_is_joined_and_a_hole_is_not(netcdf, seam):
+    east = np.array([0, 1, 2, 20, 21, 22, -3, -2, -1])
+    lon = east % 360 if seam == 0 else east % 360 - 180
+    path = netcdf([east + 0.5] * 2, {"lat": [0, 1], "lon": lon})
+    fixes = at((seam + np.array([-2.5, -0.5, 2.3, 10, 20.5]) + 180) % 360 - 180, 0)
+    np.testing.assert_allclose(looked_up(fixes, path), [-2, 0, 2.5, np.nan, 21], atol=1e-6)
+
+
+@pytest.mark.parametrize("of_axes", ["km", "kilometers", "m"])
+@pytest.mark.parametrize("of_projection", ["km", "m"])
+def test_axes_and_their_projection_may_be_in_kilometres(netcdf, of_axes, of_projection):
+    crs = pyproj.CRS(f"+proj=laea +lat_0=50 +lon_0=10 +datum=WGS84 +units={of_projection}")
+    ends = np.array([-50, 50]) * (1000 if of_axes == "m" else 1)
+    axes = [(name, ends, {"units": of_axes}) for name in "yx"]
+    path = netcdf([[-49.5, -49.5], [50.5, 50.5]], axes, crs=((), 0, crs.to_cf()))
+    assert looked_up(at(10, 50.1), path)[0] == pytest.approx(11.12 + 0.5, abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::trackhmm.TrackHMMWarning")
+def test_a_fraction_is_kept_where_the_rest_of_a_large_map_is_whole(
+    bird_model, raster, client, tmp_path
+):
+    cells = np.tile(np.array([0, 1], "float32").repeat(2000), (2, 1))
+    cells[:, 700] = 0.75
+    layer = {"ice": raster(cells, size=0.001)}
+    (tmp_path / "in").mkdir()
+    for name, lon in (("a", 10.1), ("b", 10.7005)):
+        at(lon, 49.999, [0, 0.001]).assign(track=name).to_csv(tmp_path / "in" / f"{name}.csv")
+    assert trackhmm.read(tmp_path / "in", layer=layer)["ice"].tolist() == [0, 0, 0.75, 0.75]
+    bird_model.label(tmp_path / "in", layer=layer, client=client, output=tmp_path / "out.parquet")
+    assert pd.read_parquet(tmp_path / "out.parquet")["ice"].tolist() == [0, 0, 0.75, 0.75]
+
+
+def test_the_classes_of_an_island_are_found_in_a_wide_sea(command, raster, tmp_path):
+    cells = np.zeros((4, 6000), "uint8")
+    cells[:, 1000:1030] = np.repeat([10, 20, 30], 10)
+    at(11.015, 49.999, [0, 1]).to_csv(tracks := tmp_path / "in.csv")
+    layer = f"cover={raster(cells, size=0.001)}"
+    said = command("prepare", tracks, "--layer", layer, "-o", tmp_path / "out.csv").output
+    assert "classes, not interpolated" in said
 
 
 def test_a_projected_grid_with_depths_and_named_classes(netcdf):
@@ -140,6 +246,40 @@ def test_the_smallest_polygon_gives_its_field_in_its_own_projection(tmp_path):
     )
     assert looked_up(fixes, f"{path}:zone").fillna("").tolist() == ["core", "park", "park", ""]
     np.testing.assert_allclose(looked_up(fixes, path), [0, 0, 0, 10], atol=0.11)
+
+
+def test_a_patch_counts_by_its_own_size_and_a_long_id_stays_whole(tmp_path):
+    woods = shapely.MultiPolygon([shapely.box(1, 1, 2, 2), shapely.box(10, 0, 30, 20)])
+    shapes = [shapely.box(0, 0, 5, 5), woods, shapely.box(-185, 0, -175, 5)]
+    gpd.GeoDataFrame({"id": [1, 2**60 + 1, 3]}, geometry=shapes, crs=4326).to_file(
+        path := tmp_path / "a.gpkg"
+    )
+    assert looked_up(at([1.5, 3], 1.5), f"{path}:id").tolist() == [str(2**60 + 1), "1"]
+    assert float(looked_up(at(177, 1), f"{path}:id")[0]) == 3
+
+
+def test_one_layer_of_a_geopackage_is_chosen_as_the_warning_says(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, east in (("roads", 0.02), ("rivers", 0.01)):
+        strip = [shapely.box(east, -1, 1, 1)]
+        gpd.GeoDataFrame({"kind": [name]}, geometry=strip, crs=4326).to_file("a.gpkg", layer=name)
+    with pytest.warns(trackhmm.TrackHMMWarning) as said:
+        nearest = trackhmm.read(at(0, 0.1), layer="d=a.gpkg")["d"]
+    assert any("give `layer` as d=a.gpkg:roads." in str(one.message) for one in said)
+    assert [nearest[0], looked_up(at(0, 0.1), "a.gpkg:roads")[0]] == [1113.2, 2226.4]
+    assert looked_up(at(0.5, 0), "a.gpkg:rivers:kind")[0] == "rivers"
+
+
+def test_a_plain_line_is_not_hidden_by_a_finely_drawn_one(tmp_path):
+    lines = [shapely.LineString([(5e5 + east, 5e6), (5e5 + east, 5e6 + 1000)]) for east in (0, 20)]
+    lines[1] = shapely.segmentize(lines[1], 0.5)
+    gpd.GeoSeries(lines, crs=32632).to_file(path := tmp_path / "a.gpkg")
+    x, y = (
+        np.random.default_rng(0).uniform([5e5 - 30, 5e6 - 50], [5e5 + 50, 5e6 + 1050], (500, 2)).T
+    )
+    fixes = at(*pyproj.Transformer.from_crs(32632, 4326, always_xy=True).transform(x, y))
+    right = shapely.distance(shapely.points(x, y), shapely.MultiLineString(lines))
+    np.testing.assert_allclose(looked_up(fixes, path), right, atol=0.2)
 
 
 def test_distances_are_those_of_brute_force_across_the_date_line(tmp_path):
@@ -224,7 +364,14 @@ def test_a_saved_model_looks_its_layer_up_unless_the_tracks_have_it(
     )
     labelled = model.label(tmp_path / "in")
     assert set(labelled["cover"].dropna()) == {10, 20, 30}
-    assert model.label(simulated_birds.assign(cover=20))["cover"].eq(20).all()
+    with pytest.warns(trackhmm.TrackHMMWarning, match="their own column"):
+        assert model.label(simulated_birds.assign(cover=20))["cover"].eq(20).all()
+    with warnings.catch_warnings(record=True, action="always") as said:
+        model.label(labelled)
+    assert not any("their own column" in str(one.message) for one in said)
+    first, *others = sorted((tmp_path / "in").iterdir())
+    mixed = model.label([model.label(first), *others])
+    assert mixed["cover"].equals(labelled["cover"])
     model.report(tmp_path / "in", tmp_path / "report.html")
     assert str(tmp_path) not in (tmp_path / "report.html").read_text(encoding="utf-8")
     moved = habitat.rename(tmp_path / "moved.tif")

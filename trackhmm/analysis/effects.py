@@ -53,16 +53,26 @@ def coefficient_table(fitted: StudyModel, level: float) -> pd.DataFrame:
 def stationary_table(fitted: StudyModel, name: str, level: float, at: Held = None) -> pd.DataFrame:
     """The long-run share of each state at each value of the covariate `name`.
 
-    The hour can't be held, and behaviour lags behind it, so its shares are of the daily cycle.
+    The hour can't be held, and behaviour lags behind it. So a model with the hour gives the shares
+    of its daily cycle: at the hour that is asked for, or else their mean over the day.
     """
-    covariate = _covariate(fitted, name)
+    covariate, step = _covariate(fitted, name), fitted.rules.time_step / 86400
+    hours, held = np.arange(_PHASES) * 24 / _PHASES, _held(fitted, covariate, at)
     if covariate.name == HOUR:
-        design = _design(fitted, covariate, np.arange(_PHASES) * 24 / _PHASES, at)
+        design = _design(fitted, held | {HOUR: hours})
         shown = np.rint(covariate.grid() / 24 * _PHASES).astype(int) % _PHASES
-        step = fitted.rules.time_step / 86400
         found = _with_intervals(fitted, design, lambda day: cyclic_law(day, step)[shown], level)
+    elif HOUR in (one.name for one in fitted.encoding.covariates):
+        varied = {covariate.name: covariate.grid()[:, None], HOUR: held.get(HOUR, 0) + hours}
+        counted = slice(1 if HOUR in held else None)
+
+        def shares(days: Floats) -> Floats:
+            laws = cyclic_law(days.reshape(-1, _PHASES, *days.shape[1:]), step)
+            return laws[:, counted].mean(axis=1)
+
+        found = _with_intervals(fitted, _design(fitted, held | varied), shares, level)
     else:
-        design = _design(fitted, covariate, covariate.grid(), at)
+        design = _design(fitted, held | {covariate.name: covariate.grid()})
         found = _with_intervals(fitted, design, stationary_law, level)
     grid, n_states = covariate.grid(), len(fitted.names)
     index = {
@@ -76,7 +86,7 @@ def stationary_table(fitted: StudyModel, name: str, level: float, at: Held = Non
 def transition_table(fitted: StudyModel, name: str, level: float, at: Held = None) -> pd.DataFrame:
     """The chance of each move in one step, staying included, at each value of a covariate."""
     covariate = _covariate(fitted, name)
-    design = _design(fitted, covariate, covariate.grid(), at)
+    design = _design(fitted, _held(fitted, covariate, at) | {covariate.name: covariate.grid()})
     found = _with_intervals(fitted, design, lambda matrices: matrices, level)
     states = range(1, len(fitted.names) + 1)
     column = apart_from(covariate.name, ("state", "next_state", *found))
@@ -95,16 +105,27 @@ def _covariate(fitted: StudyModel, name: str) -> Covariate:
     return covariates[name]
 
 
-def _design(fitted: StudyModel, covariate: Covariate, values: Floats, at: Held) -> Floats:
-    """The terms at some values of one covariate; the others are as given, or at their centre."""
-    terms = {
-        one.name: np.zeros((len(values), len(one.term_names))) for one in fitted.encoding.covariates
-    }
+def _held(fitted: StudyModel, varied: Covariate, at: Held) -> dict[str, Any]:
+    """The user's values of the other covariates, as `Covariate.values` has them."""
+    values = {}
     for name, value in (at or {}).items():
-        if (held := _covariate(fitted, name)) is covariate:
+        if (held := _covariate(fitted, name)) is varied:
             raise InputError(f"'{held.name}' is the one that varies, so leave it out of `at`.")
-        terms[held.name] = held.terms(np.full(len(values), held.value_of(value), float))
-    return fitted.encoding.formula.matrix(terms | {covariate.name: covariate.terms(values)})
+        values[held.name] = float(held.value_of(value))
+    return values
+
+
+def _design(fitted: StudyModel, values: Mapping[str, Any]) -> Floats:
+    """The terms at the values of some covariates, broadcast; the others are at their centre."""
+    columns = dict(zip(values, map(np.ravel, np.broadcast_arrays(*values.values())), strict=True))
+    n_rows = max(map(len, columns.values()))
+    terms = {
+        one.name: one.terms(columns[one.name])
+        if one.name in columns
+        else np.zeros((n_rows, len(one.term_names)))
+        for one in fitted.encoding.covariates
+    }
+    return fitted.encoding.formula.matrix(terms)
 
 
 def _with_intervals(

@@ -15,13 +15,15 @@ from trackhmm.analysis.steps import labelled_steps
 from trackhmm.analysis.table import ATTRS_KEY
 from trackhmm.arrays import Floats
 from trackhmm.errors import InputError
-from trackhmm.ingest.geometry import choose_crs, project
+from trackhmm.ingest.geometry import REACH, choose_crs, earth_centred, lon_lat_of, project
 from trackhmm.options.maps import EffortOptions
 from trackhmm.phrases import format_length
 from trackhmm.readers.user_columns import INPUT_SUFFIX
 
 _CELLS_ACROSS = 100
 _MOST_CROSSINGS = 20_000_000
+# No projection stretches one half of a step so much more than the other, unless it cuts it.
+_UNEQUAL_HALVES = 5
 _PLACE = ("lon", "lat", "geometry")
 
 
@@ -68,6 +70,7 @@ def effort(
         raise InputError(NO_STEPS)
     crs = _projection(steps, grid.crs)
     start, end = (_metres(steps, prefix, crs) for prefix in ("", "end_"))
+    _require_unbroken(steps, start, end, crs)
     size = grid.cell_size or _default_size(start, end)
     if by is not None:
         whole = steps.assign(step=np.arange(len(steps)), whole=steps["seconds"])
@@ -130,6 +133,20 @@ def _metres(steps: pd.DataFrame, prefix: str, crs: str) -> Floats:
     if np.isnan(points).any():
         raise InputError(f"Some fixes lie outside the projection '{crs}'. Give another `crs`.")
     return points
+
+
+def _require_unbroken(steps: pd.DataFrame, start: Floats, end: Floats, crs: str) -> None:
+    """A step over the edge of a world map would leave its hours all the way across."""
+    long = np.flatnonzero(np.hypot(*(end - start).T) > REACH)
+    lon, lat, end_lon, end_lat = steps.iloc[long][["lon", "lat", "end_lon", "end_lat"]].to_numpy().T
+    halfway = lon_lat_of(earth_centred(lon, lat) + earth_centred(end_lon, end_lat))
+    middle = np.column_stack(project(*halfway, crs))
+    halves = np.sort([np.hypot(*(middle - one[long]).T) for one in (start, end)], axis=0)
+    if n_broken := int((halves[1] > _UNEQUAL_HALVES * halves[0]).sum()):
+        raise InputError(
+            f"The tracks cross the edge of the projection '{crs}', as at 180°, in {n_broken:,} of "
+            "their steps. Leave out `crs`, or give one that is centred on them."
+        )
 
 
 def _default_size(start: Floats, end: Floats) -> float:

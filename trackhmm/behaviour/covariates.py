@@ -86,6 +86,8 @@ class Covariate:
             low, *knots, high = _knots_and_ends(numbers)
             return cls(name, mean, deviation, low, high, knots=tuple(knots))
         if len(levels) > MOST_LEVELS:
+            if numbers is not None:
+                reason = f" If they are amounts, give `covariates='smooth({name})'`."
             raise InputError(
                 f"Column '{name}' can't be one of the `covariates`: it has {len(levels)} "
                 f"categories where the most is {MOST_LEVELS}.{reason}"

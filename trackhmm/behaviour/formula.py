@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackhmm.arrays import Floats
-from trackhmm.behaviour.covariates import FARTHEST, Covariate, column_of
+from trackhmm.behaviour.covariates import Covariate, column_of
 from trackhmm.errors import InputError
 from trackhmm.ingest.observations import Observations
 from trackhmm.options.runs import FitOptions
@@ -84,7 +84,7 @@ class Formula:
             reduce(np.multiply, (terms[name][:, place] for name, place in term))
             for term in self._terms()
         ]
-        return np.column_stack([np.ones(len(columns[0])), *columns]).clip(-FARTHEST, FARTHEST)
+        return np.column_stack([np.ones(len(columns[0])), *columns])
 
     def design(self, observations: Observations) -> tuple[Floats, NDArray[np.int32]]:
         """The distinct rows of the design matrix, and which of them each step has."""
@@ -93,9 +93,8 @@ class Formula:
         terms = {one.name: one.terms(one.values(observations)) for one in self.covariates}
         rounded = np.rint(self.matrix(terms) / RESOLUTION)
         first, index = np.zeros(1, np.intp), np.zeros(len(rounded), np.intp)
-        largest = round(FARTHEST / RESOLUTION)
         for column in rounded.T[1:]:
-            key = index * (2 * largest + 1) + (column + largest).astype(np.intp)
+            key = index * (int(np.ptp(column)) + 1) + (column - column.min()).astype(np.intp)
             _, first, index = np.unique(key, return_index=True, return_inverse=True)
         return rounded[first] * RESOLUTION, index.astype(np.int32)
 

@@ -11,8 +11,9 @@ from trackhmm.threads import in_threads
 # Lines are cut into pieces of about so many metres, or as short as so many pieces allow.
 _PIECE, _MOST_PIECES = 50.0, 1_000_000
 _METRES_PER_DEGREE = 111_200
-# The nearest piece is among those with the nearest middles, to within a fraction of its length.
-_PIECES_TRIED = 3
+# A distance may be too long by so many metres, and by this share of itself.
+_TOLERANCE, _RELATIVE_TOLERANCE = 0.1, 1e-4
+_CORNERS_TRIED = 3
 _FIXES_AT_ONCE = 2**16
 
 
@@ -36,12 +37,12 @@ class Outlines:
         ends = earth_centred(*transformed(corners[:, 0], corners[:, 1], 4326, self._crs))
         # A point, and the end of a line, are pieces of no length.
         following = np.arange(len(line)) + np.r_[line[1:] == line[:-1], False]
-        is_sound = np.isfinite(ends[:, 0] + ends[following, 0])
-        self._start, self._way = ends[is_sound], (ends[following] - ends)[is_sound]
+        is_sound = np.isfinite(ends[:, 0])
+        self._start, self._way = ends[is_sound], np.nan_to_num(ends[following] - ends)[is_sound]
+        self._longest = np.linalg.norm(self._way, axis=1).max(initial=0)
         self._owner = owner[line][is_sound]
         # Thin cells suit points that lie along lines, and are asked about from far away.
-        middles = self._start + self._way / 2
-        self._tree = KDTree(middles, leafsize=64, compact_nodes=False, balanced_tree=False)
+        self._tree = KDTree(self._start, leafsize=64, compact_nodes=False, balanced_tree=False)
 
     def nearest(self, lon: Floats, lat: Floats) -> tuple[Floats, Integers]:
         """The metres to the nearest shape, which are 0 inside a polygon, and which that is."""
@@ -52,14 +53,28 @@ class Outlines:
         around = polygon_around(self._shapes, self._crs, lon, lat)
         return np.where(around < 0, metres, 0), np.where(around < 0, which, around)
 
-    def _nearest(self, points: Floats) -> tuple[Floats, Integers]:
-        tried = list(range(1, min(_PIECES_TRIED, len(self._start)) + 1))
-        pieces = self._tree.query(points, tried)[1]
+    def _nearest(self, points: Floats, n_tried: int = _CORNERS_TRIED) -> tuple[Floats, Integers]:
+        """Try the pieces that meet at the nearest corners, and more if another could be nearer."""
+        n_tried = min(n_tried, len(self._start))
+        reach, corners = self._tree.query(points, list(range(1, n_tried + 1)))
+        pieces = np.hstack([corners, corners - 1])
         offset, way = points[:, None] - self._start[pieces], self._way[pieces]
-        along = (offset * way).sum(axis=2) / np.maximum((way**2).sum(axis=2), 1e-12)
-        chords = np.linalg.norm(offset - along.clip(0, 1)[..., None] * way, axis=2)
-        best = np.arange(len(points)), chords.argmin(axis=1)
-        return chords[best], self._owner[pieces[best]]
+        along = _dot(offset, way) / np.maximum(_dot(way, way), 1e-12)
+        offset -= along.clip(0, 1)[..., None] * way
+        squares = _dot(offset, offset)
+        best = np.arange(len(points)), squares.argmin(axis=1)
+        chords, which = np.sqrt(squares[best]), self._owner[pieces[best]]
+        # Any other piece has both its corners out of reach, so by Pythagoras is at least this far.
+        least = np.sqrt(np.maximum(reach[:, -1] ** 2 - self._longest**2 / 4, 0))
+        unsure = np.flatnonzero(chords * (1 - _RELATIVE_TOLERANCE) - _TOLERANCE > least)
+        if len(unsure) and n_tried < len(self._start):
+            for own in np.array_split(unsure, 1 + len(unsure) * n_tried // _FIXES_AT_ONCE):
+                chords[own], which[own] = self._nearest(points[own], 3 * n_tried)
+        return chords, which
+
+
+def _dot(first: Floats, second: Floats) -> Floats:
+    return np.einsum("...i,...i", first, second)
 
 
 def polygon_around(shapes: Any, crs: Any, lon: Floats, lat: Floats) -> Integers:
@@ -67,6 +82,8 @@ def polygon_around(shapes: Any, crs: Any, lon: Floats, lat: Floats) -> Integers:
     import pyproj
     import shapely
 
+    # Each patch of a habitat counts by its own size, though they are all one shape.
+    shapes, owner = shapely.get_parts(shapes, return_index=True)
     found, areas = np.full(len(lon), -1), np.flatnonzero(shapely.get_dimensions(shapes) == 2)
     if not len(areas):
         return found
@@ -83,5 +100,5 @@ def polygon_around(shapes: Any, crs: Any, lon: Floats, lat: Floats) -> Integers:
         holds = shapely.intersects_xy(polygons[area], x[own][fix], y[own][fix])
         smallest = np.full(len(x[own]), len(areas))
         np.minimum.at(smallest, fix[holds], area[holds])
-        found[own] = np.append(areas, -1)[smallest]
+        found[own] = np.append(owner[areas], -1)[smallest]
     return found

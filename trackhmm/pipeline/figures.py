@@ -94,12 +94,9 @@ def _of_model(kind: str, files: Sequence[Path], options: FigureOptions) -> Calla
             labelled = read_labelled(tracks, points=False) if tracks else None
             stream, unit = options.stream, options.speed_unit
             return lambda ax: model_figures.densities(ax, fitted, labelled, stream, unit)
-        case "transitions" if (covariate := options.covariate) is not None:
-            return lambda ax: model_figures.moves(ax, fitted, covariate, options.level, options.at)
-        case "stationary":
-            return lambda ax: model_figures.stationary(
-                ax, fitted, options.covariate, options.level, options.at
-            )
+        case "transitions" | "stationary":
+            draw = getattr(model_figures, kind)
+            return lambda ax: draw(ax, fitted, options.covariate, options.level, options.at)
     return partial(getattr(model_figures, kind.replace("-", "_")), fitted=fitted)
 
 

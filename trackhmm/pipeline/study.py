@@ -17,7 +17,7 @@ from trackhmm.arrow import release_memory
 from trackhmm.behaviour.encoding import input_columns
 from trackhmm.behaviour.formula import with_literal_stars
 from trackhmm.behaviour.study_model import Decoded, StudyModel
-from trackhmm.errors import InputError
+from trackhmm.errors import InputError, warn
 from trackhmm.ingest.observations import LEVELS
 from trackhmm.ingest.steps import Part, StepRules, Steps
 from trackhmm.ingest.survey import Survey
@@ -27,11 +27,11 @@ from trackhmm.options.table import Memory, Options
 from trackhmm.pipeline import sharing
 from trackhmm.pipeline.side_inputs import SideInputs
 from trackhmm.readers import list_files, read_records
-from trackhmm.readers.layers.grid import Values
 from trackhmm.readers.prepared import (
     CLASSES,
     HOME_DISTANCE,
-    classes_in,
+    MAPPED,
+    columns_named,
     options_as_text,
     options_of,
 )
@@ -186,19 +186,36 @@ class Study(ABC):
         self.side_inputs = SideInputs.read(self.options, how, roster, has_home)
 
     def _layers(self) -> tuple[str, ...]:
-        """Those given, and those of a model for which the tracks bring no column of their own."""
-        given = self._request.options.layer
-        at_hand = {name for note in self.notes for name in note.columns}
-        at_hand |= {LayerFile.parse(one).name for one in given}
-        remembered = self._request.remembered.get("layer", ())
-        return (*given, *(one for one in remembered if LayerFile.parse(one).name not in at_hand))
+        """Those given, and those of a model for which some of the tracks bring no column."""
+        layers = list(self._request.options.layer)
+        given = {LayerFile.parse(one).name for one in layers}
+        for text in self._request.remembered.get("layer", ()):
+            file = LayerFile.parse(text)
+            if file.name in given:
+                continue
+            if not all(file.name in note.columns for note in self.notes if note.n_records):
+                layers.append(text)
+            elif file.name not in self._from_earlier_maps():
+                warn(
+                    f"The model was fitted with '{file.name}' from {Path(file.path).name}, but the "
+                    "tracks have their own column of that name, which is used. If it means "
+                    "something else, give the map again with `layer`."
+                )
+        return tuple(layers)
+
+    def _from_earlier_maps(self) -> set[str]:
+        """The columns that an earlier run took from a map, for all the rows."""
+        texts = {text for note in self.notes for text in note.prepared_with or ("",)}
+        return set.intersection(*(columns_named(MAPPED, [text]) for text in texts))
 
     def _take_columns(self, columns: Levels, unmapped: Sequence[int]) -> None:
         """Once the side inputs have been applied: what the columns are, and what those gave."""
         side, texts = self.side_inputs, {text for note in self.notes for text in note.prepared_with}
-        self._classes = classes_in(texts) - {layer.file.name for layer in side.layers}
-        self._classes |= {layer.file.name for layer in side.layers if layer.kind is Values.CLASSES}
-        self.columns = columns | dict.fromkeys(self._classes & columns.keys(), ())
+        mapped = {layer.file.name for layer in side.layers}
+        classes = columns_named(CLASSES, texts) - mapped
+        classes |= {layer.file.name for layer in side.layers if layer.has_classes}
+        self._of_maps = {MAPPED: mapped | self._from_earlier_maps(), CLASSES: classes}
+        self.columns = columns | dict.fromkeys(classes & columns.keys(), ())
         self.readings = [*side.readings, *side.layer_readings(unmapped)]
         """Which column of each side table was taken for what, and what each layer gave."""
 
@@ -233,8 +250,8 @@ class Study(ABC):
         paths = (
             key for key, one in TrackOptions(**kept).files().items() if Path(one).is_absolute()
         )
-        classes = {CLASSES: tuple(sorted(self._classes))} if self._classes else {}
-        return options_as_text(kept | dict.fromkeys(paths, NOT_KEPT) | classes)
+        of_maps = {key: tuple(sorted(names)) for key, names in self._of_maps.items() if names}
+        return options_as_text(kept | dict.fromkeys(paths, NOT_KEPT) | of_maps)
 
     def at_hand(self, settings: FitOptions) -> list[str]:
         """The columns that the settings name, but for those that are to be worked out."""

@@ -38,8 +38,8 @@ _OF_HOME = (HOME_DISTANCE, *OF_TRIPS, *OF_HOMES, *ORIGIN)
 _OF_EVERY_RUN = (*MEASURED, *OF_STEPS, DEPLOYMENT, PREPARED_WITH)
 COLUMNS = _OF_EVERY_RUN + _OF_HOME
 """All that preparing tracks may add to them."""
-CLASSES = "classes"
-"""The key in `PREPARED_WITH` of the columns whose numbers are a map's classes."""
+MAPPED, CLASSES = "mapped", "classes"
+"""The keys in `PREPARED_WITH` of the columns from a map, and of those whose numbers are classes."""
 SAME_INSTANT = 1.0
 """In seconds: times that differ by less may be one time, saved again without its fraction."""
 FLAGS = [flag.name.lower() for flag in Flag][1:]
@@ -153,9 +153,9 @@ def agreed_options(texts: Iterable[str]) -> tuple[dict[str, Any], list[str]]:
         raise InputError(f"The column '{PREPARED_WITH}' is damaged: {error} Delete it.") from None
 
 
-def classes_in(texts: Iterable[str]) -> set[str]:
-    """The columns that some texts of `PREPARED_WITH` name as `CLASSES`."""
-    named = (dict(parse_qsl(text)).get(CLASSES) for text in texts)
+def columns_named(key: str, texts: Iterable[str]) -> set[str]:
+    """The columns that some texts of `PREPARED_WITH` name as `MAPPED`, or as `CLASSES`."""
+    named = (dict(parse_qsl(text)).get(key) for text in texts)
     return {name for names in named if names for name in names.split(",")}
 
 

@@ -15,7 +15,7 @@ from trackhmm.arrays import Floats
 from trackhmm.behaviour.covariates import column_of
 from trackhmm.behaviour.formula import columns_in
 from trackhmm.behaviour.study_model import StudyModel
-from trackhmm.errors import InputError
+from trackhmm.errors import InputError, warn
 from trackhmm.ingest.observations import HOUR, MEASUREMENTS, SPEED, TURN
 from trackhmm.options.maps import SPEED_UNITS
 from trackhmm.phrases import format_duration
@@ -62,8 +62,14 @@ def densities(
     return style.finish(ax, titles.get(stream, style.plain(stream)), "Share of steps in each bin")
 
 
-def transitions(ax: Axes, fitted: StudyModel) -> Axes:
-    """The pooled matrix, shaded so that rare moves still show."""
+def transitions(
+    ax: Axes, fitted: StudyModel, covariate: str | None = None, level: float = 0.95, at: Held = None
+) -> Axes:
+    """The `moves` against a covariate; else the pooled matrix, shaded so that rare moves show."""
+    if covariate is not None:
+        return moves(ax, fitted, covariate, level, at)
+    if at:
+        warn("The matrix is of all the steps together. `at` applies only with a `covariate`.")
     matrix = fitted.transitions
     states = np.arange(len(matrix))
     ax.pcolormesh(states, states, matrix, cmap="Greys", norm=PowerNorm(0.4, 0, 1.6), ec="w", lw=2)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from trackhmm.arrays import Floats
+from trackhmm.arrays import Floats, Integers
 from trackhmm.errors import InputError
-from trackhmm.phrases import listed
+from trackhmm.phrases import format_duration, listed
 from trackhmm.plain_paths import HDF5_SIGNATURE
-from trackhmm.readers.layers.grid import Grid, Values
+from trackhmm.readers.layers.grid import Grid
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,6 +24,13 @@ _LATITUDE = {"lat", "latitude", "degrees_north", "degree_north"}
 _X = _LONGITUDE | {"x", "easting", "projection_x_coordinate", "grid_longitude"}
 _Y = _LATITUDE | {"y", "northing", "projection_y_coordinate", "grid_latitude"}
 _DEPTH = {"depth", "deptht", "zlev"}
+_METRES = {
+    prefix + unit: metres
+    for prefix, metres in (("", 1), ("kilo", 1000))
+    for unit in ("metre", "metres", "meter", "meters")
+} | {"m": 1, "km": 1000}
+# Centres that are so many times further apart than those beside them have a hole between them.
+_HOLE = 2.5
 
 
 @contextmanager
@@ -93,11 +100,23 @@ def _grid(dataset: "xr.Dataset", field: "xr.DataArray") -> Grid:
     xs, ys = (one.to_numpy().astype(float) for one in (x, y))
     if crs.is_geographic:
         xs = np.unwrap(xs, period=360)
-    else:
-        xs, ys = (one * (1000 if "km" in _words(x) else 1) for one in (xs, ys))
+        if (np.diff(xs) < 0).any():
+            # A piece that was cut across the seam of a global grid has its eastern half first.
+            xs, order = np.unique(xs, return_index=True)
+            field = field.isel({x.dims[0]: order})
+    elif unit := _METRES.get(str(x.attrs.get("units")).lower()):
+        xs, ys = (one * unit / crs.axis_info[0].unit_conversion_factor for one in (xs, ys))
     if not all(len(one) > 1 and abs(np.sign(np.diff(one)).mean()) == 1 for one in (xs, ys)):
         raise InputError("its grid has one cell, or is not in order. Export a larger, regular one.")
     spacing = np.ptp(xs) / (len(xs) - 1)
+    packing = (
+        float(field.encoding.get("scale_factor", 1)),
+        float(field.encoding.get("add_offset", 0)),
+    )
+    low, high = _valid_range(field, *packing)
+    times = None if time is None else _middles(dataset, time)
+    if times is not None:
+        remarks.append(f"every {format_duration(np.median(np.diff(times)) / 1e9)}")
 
     def read(times: slice, rows: slice, columns: slice) -> Floats:
         window = {y.dims[0]: rows, x.dims[0]: columns} | (
@@ -107,11 +126,12 @@ def _grid(dataset: "xr.Dataset", field: "xr.DataArray") -> Grid:
             cells = field.isel(window).load().transpose(..., y.dims[0], x.dims[0]).to_numpy()
         except OSError as error:
             raise InputError("some of its data is damaged. Download it again.") from error
-        cells = np.where(np.abs(cells) < 1e30, cells, np.nan).astype(float)
+        cells = np.where((cells >= low) & (cells <= high), cells, np.nan).astype(float)
         return cells.reshape(-1, *cells.shape[-2:])
 
-    codes, meanings = field.attrs.get("flag_values"), field.attrs.get("flag_meanings", "").split()
-    stated = Values.MEASUREMENTS if field.encoding.get("scale_factor", 1) != 1 else None
+    codes = np.ravel(field.attrs.get("flag_values", []))
+    meanings = str(field.attrs.get("flag_meanings", "")).split()
+    meanings = meanings if len(meanings) == len(codes) else [""] * len(codes)
     return Grid(
         (1 if time is None else len(time), len(ys), len(xs)),
         read,
@@ -119,13 +139,40 @@ def _grid(dataset: "xr.Dataset", field: "xr.DataArray") -> Grid:
         lambda east, north: (_place(north, ys), _place(east, xs)),
         west=xs.min() - spacing / 2 if crs.is_geographic else None,
         is_global=crs.is_geographic and abs(spacing * len(xs) - 360) < spacing / 2,
-        times=None if time is None else time.to_numpy().astype("datetime64[ns]").astype(np.int64),
-        stated=stated if codes is None and "flag_masks" not in field.attrs else Values.CLASSES,
-        class_names=dict(zip(np.ravel(codes).tolist(), meanings, strict=True))
-        if codes is not None and np.size(codes) == len(meanings)
-        else {},
+        times=times,
+        packing=packing,
+        has_classes="flag_masks" in field.attrs,
+        flags=dict(zip(codes.tolist(), meanings, strict=True)) if codes.dtype.kind in "fiu" else {},
         title=", ".join([str(field.name), *remarks]),
     )
+
+
+def _valid_range(field: "xr.DataArray", scale: float, offset: float) -> tuple[float, float]:
+    """Unpacked. The limits are packed if they have the type of the stored numbers."""
+    said = field.attrs
+    given = said.get("valid_range", [said.get("valid_min"), said.get("valid_max")])
+    is_stored_whole = np.dtype(field.encoding.get("dtype", float)).kind in "iu"
+    # Some programs write a huge number for no data, and don't declare it.
+    limits = [-1e30, 1e30]
+    for side, limit in enumerate(map(np.asarray, given) if np.shape(given) == (2,) else ()):
+        if limit.dtype.kind in "fiu" and scale > 0:
+            is_packed = (limit.dtype.kind in "iu") == is_stored_whole
+            value = float(limit) * scale + offset if is_packed else float(limit)
+            rounding = max(scale / 2 if is_stored_whole else 0, 1e-6 * abs(value))
+            limits[side] = float(np.clip(value + (-rounding, rounding)[side], -1e30, 1e30))
+    # Unsigned limits that were written as signed ones come out the wrong way round.
+    return (limits[0], limits[1]) if limits[0] < limits[1] else (-1e30, 1e30)
+
+
+def _middles(dataset: "xr.Dataset", time: "xr.DataArray") -> Integers:
+    """In nanoseconds. A month's mean is of its middle, though it may be dated by its first day."""
+    bounds = dataset.get(time.attrs.get("bounds") or time.encoding.get("bounds", ""))
+    dated = time.to_numpy().astype("datetime64[ns]").astype(np.int64)
+    if bounds is None or bounds.dtype.kind != "M" or bounds.shape != (len(time), 2):
+        return dated
+    start, end = bounds.to_numpy().astype("datetime64[ns]").astype(np.int64).T
+    middles = start + (end - start) // 2
+    return middles if (np.diff(middles) > 0).all() else dated
 
 
 def _in_space_and_time(
@@ -154,7 +201,7 @@ def _in_space_and_time(
         else:
             raise InputError(
                 f"'{field.name}' has {field.sizes[name]} levels of '{name}', which are no dates. "
-                "Export it with one level."
+                "Export it with one level, or with a date for each."
             )
     return field, time, remarks
 
@@ -181,4 +228,12 @@ def _place(values: Floats, centres: Floats) -> Floats:
     """Where some values lie among the centres of the cells, which need not be evenly spaced."""
     order = slice(None, None, 1 if centres[0] < centres[-1] else -1)
     beyond = np.r_[2 * centres[0] - centres[1], centres, 2 * centres[-1] - centres[-2]]
-    return np.interp(values, beyond[order], np.arange(-1.0, len(centres) + 1)[order])
+    place = np.interp(values, beyond[order], np.arange(-1.0, len(centres) + 1)[order])
+    widths = np.abs(np.diff(centres))
+    beside = np.fmax(np.r_[np.nan, widths[:-1]], np.r_[widths[1:], np.nan])
+    for hole in np.flatnonzero(widths > _HOLE * beside):
+        inside = (place > hole) & (place < hole + 1)
+        nearest = np.rint(place[inside])
+        is_near = np.abs(place[inside] - nearest) * widths[hole] <= beside[hole] / 2
+        place[inside] = np.where(is_near, nearest, np.nan)
+    return place

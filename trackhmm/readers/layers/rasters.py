@@ -12,7 +12,7 @@ from trackhmm.arrays import Floats
 from trackhmm.errors import InputError
 from trackhmm.phrases import listed
 from trackhmm.plain_paths import readable_by_gdal
-from trackhmm.readers.layers.grid import Grid, Values
+from trackhmm.readers.layers.grid import Grid
 
 # In megabytes. GDAL would keep the blocks that it has read, up to a twentieth of all memory.
 _CACHE = 256
@@ -65,7 +65,6 @@ def _grid(file: Any, band: int) -> Grid:
         a, b, c, d, e, f = inverse[:6]
         return d * x + e * y + f - 0.5, a * x + b * y + c - 0.5
 
-    stated = Values.CLASSES if file.colorinterp[band - 1] == ColorInterp.palette else None
     is_geographic, (left, _, right, _) = file.crs.is_geographic, file.bounds
     return Grid(
         (1, file.height, file.width),
@@ -74,6 +73,7 @@ def _grid(file: Any, band: int) -> Grid:
         locate,
         west=min(left, right) if is_geographic else None,
         is_global=is_geographic and abs(abs(right - left) - 360) < file.res[0] / 2,
-        stated=Values.MEASUREMENTS if (scale, offset) != (1, 0) else stated,
+        packing=(scale, offset),
+        has_classes=file.colorinterp[band - 1] == ColorInterp.palette and (scale, offset) == (1, 0),
         title=file.descriptions[band - 1] or "",
     )
