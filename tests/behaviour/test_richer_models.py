@@ -80,8 +80,11 @@ def test_covariate_effects_are_recovered_in_their_own_units(walking, two_states)
 
     resting = model.stationary("wind", level=0.999).query("state == 1")
     leave = 1 / (1 + np.exp(5 - 0.25 * resting["value"]))
-    back = 1 / (1 + np.exp(2.5))
-    share = back / (back + leave)
+    shares = [0.5]
+    for minute in range(2 * 1440):
+        back = 1 / (1 + np.exp(2.5 - np.cos(minute * np.pi / 720)))
+        shares.append(shares[-1] * (1 - leave) + (1 - shares[-1]) * back)
+    share = np.mean(shares[-1440:], axis=0)
     assert ((resting["low"] < share) & (share < resting["high"])).all()
     assert (resting["high"] - resting["low"]).max() < 0.2
 

@@ -205,8 +205,8 @@ def test_a_fraction_is_kept_where_the_rest_of_a_large_map_is_whole(
     for name, lon in (("a", 10.1), ("b", 10.7005)):
         at(lon, 49.999, [0, 0.001]).assign(track=name).to_csv(tmp_path / "in" / f"{name}.csv")
     assert trackhmm.read(tmp_path / "in", layer=layer)["ice"].tolist() == [0, 0, 0.75, 0.75]
-    bird_model.label(tmp_path / "in", layer=layer, client=client, output=tmp_path / "out.parquet")
-    assert pd.read_parquet(tmp_path / "out.parquet")["ice"].tolist() == [0, 0, 0.75, 0.75]
+    bird_model.label_files(tmp_path / "in", tmp_path / "out", client, layer=layer)
+    assert trackhmm.read(tmp_path / "out")["ice"].astype(float).tolist() == [0, 0, 0.75, 0.75]
 
 
 def test_the_classes_of_an_island_are_found_in_a_wide_sea(command, raster, tmp_path):

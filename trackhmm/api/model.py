@@ -254,8 +254,8 @@ class BehaviourModel:
         """Give the long-run share of each state at each value of a covariate.
 
         Against the hour, shares are those of the daily cycle, in which behaviour lags behind the
-        chances of changing it. Other covariates are held at their mean, their first category or
-        the average hour.
+        chances of changing it. Against anything else, they are that cycle's mean over the day.
+        Other covariates are held at their mean or their first category.
 
         Parameters
         ----------
