@@ -81,7 +81,7 @@ def test_jitter_at_the_edge_makes_no_trip(commuter):
 def test_each_way_to_give_two_homes_finds_the_same_trips(commuter, tmp_path, kind):
     frame = pd.concat([commuter("a"), commuter("b", DEGREE)], ignore_index=True)
     home = pd.DataFrame({"track": ["b", "a"], "lon": [2.0, 1.0], "lat": 0.0})
-    places = gpd.GeoSeries(shapely.points(home[["lon", "lat"]]), crs=4326)
+    places = gpd.GeoSeries(shapely.points(home[["lon", "lat"]].to_numpy()), crs=4326)
     harbours = gpd.GeoSeries(shapely.buffer(places.array, 200 / DEGREE), crs=4326)
     layers = {"points": places, "polygons": harbours, "projected": harbours.to_crs(32631)}
     if kind == "csv":

@@ -168,7 +168,8 @@ def test_many_animals_all_keep_names_that_do_not_overlap(walk, draw):
 
 def test_home_is_grey_under_any_name_and_takes_no_behaviours_colour(simulated_birds, bird_model):
     start = tuple(simulated_birds.loc[0, ["lon", "lat"]])
-    labelled = bird_model.label(simulated_birds, home=start, home_radius=100)
+    labelled = bird_model.label(simulated_birds, home=start, home_radius=5000)
+    assert labelled["behaviour"].eq("home").sum() > 10
     renamed = labelled.astype({"behaviour": object}).replace({"behaviour": {"home": "nest"}})
     for table in (labelled, renamed):
         bars = plot.budget(table).patches

@@ -122,6 +122,8 @@ def _grid(dataset: "xr.Dataset", field: "xr.DataArray") -> Grid:
         window = {y.dims[0]: rows, x.dims[0]: columns} | (
             {time.dims[0]: times} if time is not None else {}
         )
+        # Older readers pad a window that runs past the edge.
+        window = {name: slice(*one.indices(field.sizes[name])) for name, one in window.items()}
         try:
             cells = field.isel(window).load().transpose(..., y.dims[0], x.dims[0]).to_numpy()
         except OSError as error:
