@@ -249,3 +249,5 @@ def test_a_pond_that_is_circled_for_hours_is_no_home(along_equator):
     metres = np.r_[away[40:], circling, np.zeros(15), circling, away, circling, away[:40]]
     frame = along_equator(60 * np.arange(len(metres)), metres)
     assert "No fix of track 'a' is at home" in warnings_of(frame.assign(track="a"), home="auto")
+    twice = along_equator(60 * np.arange(2 * len(metres)), np.tile(metres, 2))
+    assert "`home='auto'`" not in warnings_of(twice)

@@ -207,7 +207,7 @@ def unseen_hour_warnings(
         first = seen[unseen.argmax()] + 1
         yield (
             f"Hardly any step is from {first % 24} to {(first + unseen.max()) % 24} h local solar "
-            "time, so the daily cycle is a guess there. Shares by hour follow on from it, and "
+            "time, so the daily cycle is a guess there. Long-run shares follow from it, and "
             "simulations run through it: take shares by hour from `budget` instead."
         )
 

@@ -111,7 +111,9 @@ def central_place_votes(fixes: Fixes) -> tuple[int, int]:
     for track in tracks:
         every = slice(track.start, track.stop, 1 + (track.stop - track.start) // _FIXES_EXAMINED)
         points, time = np.ascontiguousarray(fixes.points[every]), fixes.time[every]
-        distance = _nearest(points, next(_busiest_places(points, time))[None])[0]
+        if (place := _own_home(points, time)) is None:
+            continue
+        distance = _nearest(points, place[None])[0]
         radius = _radius(distance, points, time)
         home = np.flatnonzero(distance <= radius)
         farthest = np.maximum.reduceat(distance, np.r_[0, home])[:-1]
