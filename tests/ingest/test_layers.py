@@ -105,6 +105,11 @@ def test_no_value_is_made_up_between_two_seasons(netcdf):
     np.testing.assert_allclose(looked_up(at(0.5, 0.5, [1.5, 2.4, 100]), path), [2, 2.5, np.nan])
 
 
+def test_directions_go_round_the_circle(netcdf):
+    path = netcdf([[350.5, 10.5]] * 2, {"lat": [0, 1], "lon": [0, 1]})
+    assert looked_up(at(0.5, 0.5), path, "wind_dir")[0] == pytest.approx(0.5)
+
+
 @pytest.mark.parametrize(
     ("name", "cells", "right"),
     [
