@@ -172,7 +172,8 @@ def _attributes(path: Path, selection: Selection, lon: Floats, lat: Floats) -> p
                 f"only polygons can give their {field!r}, and it has lines or points. Leave out "
                 "the field, for the distance to them."
             )
-        around = polygon_around(shapes, frame.crs, lon, lat)
+        parts, owner = shapely.get_parts(shapes, return_index=True)
+        around = polygon_around(parts, owner, frame.crs, lon, lat)
         place = np.where((place < 0) & (around >= 0), around + sum(map(len, values)), place)
         column = pa.array(frame[field], from_pandas=True)
         # A very long number is an id, whose last digits would be lost.

@@ -25,8 +25,8 @@ class Outlines:
         import shapely
         from scipy.spatial import KDTree
 
-        self._shapes, self._crs = shapes, pyproj.CRS(crs)
         parts, owner = shapely.get_parts(shapes, return_index=True)
+        self._parts, self._part_owner, self._crs = parts, owner, pyproj.CRS(crs)
         is_area = shapely.get_dimensions(parts) == 2
         rings, area = shapely.get_rings(parts[is_area], return_index=True)
         lines, owner = np.r_[parts[~is_area], rings], np.r_[owner[~is_area], owner[is_area][area]]
@@ -50,7 +50,7 @@ class Outlines:
         batches = np.array_split(points, 1 + len(points) // _FIXES_AT_ONCE)
         chords, which = map(np.concatenate, zip(*in_threads(self._nearest, batches), strict=True))
         metres = 2 * MEAN_RADIUS * np.arcsin(np.minimum(chords / (2 * MEAN_RADIUS), 1))
-        around = polygon_around(self._shapes, self._crs, lon, lat)
+        around = polygon_around(self._parts, self._part_owner, self._crs, lon, lat)
         return np.where(around < 0, metres, 0), np.where(around < 0, which, around)
 
     def _nearest(self, points: Floats, n_tried: int = _CORNERS_TRIED) -> tuple[Floats, Integers]:
@@ -77,22 +77,23 @@ def _dot(first: Floats, second: Floats) -> Floats:
     return np.einsum("...i,...i", first, second)
 
 
-def polygon_around(shapes: Any, crs: Any, lon: Floats, lat: Floats) -> Integers:
-    """The smallest of the polygons that holds each fix, as a zone lies in its reserve; else -1."""
+def polygon_around(parts: Any, owner: Integers, crs: Any, lon: Floats, lat: Floats) -> Integers:
+    """The owner of the smallest polygon that holds each fix, as a zone in its reserve; else -1.
+
+    Shapes are given in `parts`, so that each patch of a habitat counts by its own size.
+    """
     import pyproj
     import shapely
 
-    # Each patch of a habitat counts by its own size, though they are all one shape.
-    shapes, owner = shapely.get_parts(shapes, return_index=True)
-    found, areas = np.full(len(lon), -1), np.flatnonzero(shapely.get_dimensions(shapes) == 2)
+    found, areas = np.full(len(lon), -1), np.flatnonzero(shapely.get_dimensions(parts) == 2)
     if not len(areas):
         return found
-    areas = areas[np.argsort(shapely.area(shapes[areas]), kind="stable")]
+    areas = areas[np.argsort(shapely.area(parts[areas]), kind="stable")]
     x, y = transformed(lon, lat, crs)
     if pyproj.CRS(crs).is_geographic:
-        west = min(shapely.total_bounds(shapes[areas])[0], 0)
+        west = min(shapely.total_bounds(parts[areas])[0], 0)
         x = (x - west) % 360 + west
-    shapely.prepare(polygons := shapes[areas])
+    shapely.prepare(polygons := parts[areas])
     tree = shapely.STRtree(polygons)
     for start in range(0, len(x), _FIXES_AT_ONCE):
         own = slice(start, start + _FIXES_AT_ONCE)

@@ -34,6 +34,7 @@ from trackhmm.readers.prepared import (
     columns_named,
     options_as_text,
     options_of,
+    texts_of,
 )
 from trackhmm.readers.records import SourceNote
 from trackhmm.readers.side_ids import Roster
@@ -205,12 +206,11 @@ class Study(ABC):
 
     def _from_earlier_maps(self) -> set[str]:
         """The columns that an earlier run took from a map, for all the rows."""
-        texts = {text for note in self.notes for text in note.prepared_with or ("",)}
-        return set.intersection(*(columns_named(MAPPED, [text]) for text in texts))
+        return set.intersection(*(columns_named(MAPPED, [text]) for text in texts_of(self.notes)))
 
     def _take_columns(self, columns: Levels, unmapped: Sequence[int]) -> None:
         """Once the side inputs have been applied: what the columns are, and what those gave."""
-        side, texts = self.side_inputs, {text for note in self.notes for text in note.prepared_with}
+        side, texts = self.side_inputs, texts_of(self.notes)
         mapped = {layer.file.name for layer in side.layers}
         classes = columns_named(CLASSES, texts) - mapped
         classes |= {layer.file.name for layer in side.layers if layer.has_classes}

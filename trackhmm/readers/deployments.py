@@ -62,16 +62,15 @@ def read_deployments(source: Any, options: TrackOptions, roster: Roster) -> Depl
         end = np.where(edges.end == NO_TIME, _LATEST, edges.end + 1)
         require_order(start, end)
         wearer_column = _wearer_column(sheet, matching)
-        wearers = _wearers(sheet, matching, wearer_column)
+        wearers = as_written = _wearers(sheet, matching, wearer_column)
         if wearer_column:
             wearers = _apart_if_worn_at_once(sheet, matching, wearer_column, wearers, start, end)
         else:
             _warn_of_loggers_used_again(sheet, matching, (*edges.columns, *edges.unused))
         rows = _rows_by_logger(matching, start)
         cut = _end_at_next_wearer(rows, wearers, start, end)
-        named_by = wearer_column or matching.column
-        if wearer_column and not set(wearers) <= {*_wearers(sheet, matching, wearer_column)}:
-            named_by = matching.column
+        are_named_so = wearer_column and set(wearers) <= set(as_written)
+        named_by = wearer_column if are_named_so else matching.column
         columns = {
             key: column
             for key, column in sheet.columns.items()

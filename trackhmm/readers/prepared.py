@@ -159,9 +159,14 @@ def columns_named(key: str, texts: Iterable[str]) -> set[str]:
     return {name for names in named if names for name in names.split(",")}
 
 
+def texts_of(notes: Iterable[SourceNote]) -> set[str]:
+    """Each text of `PREPARED_WITH` in a study, with an empty one for a source that has none."""
+    return {text for note in notes for text in note.prepared_with or ("",)}
+
+
 def options_of(notes: Iterable[SourceNote]) -> tuple[dict[str, Any], list[str]]:
     """The `agreed_options` of all the sources of a study."""
-    return agreed_options({text for note in notes for text in note.prepared_with or ("",)})
+    return agreed_options(texts_of(notes))
 
 
 def _could_be_ours(name: str, column: pa.ChunkedArray) -> bool:

@@ -63,9 +63,10 @@ def feature_frames(path: Path, selection: Selection, near: Bounds | None = None)
     with gdal() as pyogrio, readable_by_gdal(path) as plain:
         source = _source(plain)
         for layer in selection.layers:
-            info, box = pyogrio.read_info(source, layer=layer), None
+            box = None
             # The bounds of a wide area may not hold all of it once they are projected.
             if near and near[2] - near[0] < 90:
+                info = pyogrio.read_info(source, layer=layer)
                 to_own = pyproj.Transformer.from_crs(4326, info["crs"], always_xy=True)
                 box = to_own.transform_bounds(*near)
                 is_usable = np.isfinite(box).all() and box[0] < box[2] and box[1] < box[3]

@@ -31,6 +31,8 @@ _METRES = {
 } | {"m": 1, "km": 1000}
 # Centres that are so many times further apart than those beside them have a hole between them.
 _HOLE = 2.5
+# Some programs write a huge number for no data, and don't declare it.
+_ANY_VALUE = (-1e30, 1e30)
 
 
 @contextmanager
@@ -154,16 +156,15 @@ def _valid_range(field: "xr.DataArray", scale: float, offset: float) -> tuple[fl
     said = field.attrs
     given = said.get("valid_range", [said.get("valid_min"), said.get("valid_max")])
     is_stored_whole = np.dtype(field.encoding.get("dtype", float)).kind in "iu"
-    # Some programs write a huge number for no data, and don't declare it.
-    limits = [-1e30, 1e30]
+    limits = list(_ANY_VALUE)
     for side, limit in enumerate(map(np.asarray, given) if np.shape(given) == (2,) else ()):
         if limit.dtype.kind in "fiu" and scale > 0:
             is_packed = (limit.dtype.kind in "iu") == is_stored_whole
             value = float(limit) * scale + offset if is_packed else float(limit)
             rounding = max(scale / 2 if is_stored_whole else 0, 1e-6 * abs(value))
-            limits[side] = float(np.clip(value + (-rounding, rounding)[side], -1e30, 1e30))
+            limits[side] = float(np.clip(value + (-rounding, rounding)[side], *_ANY_VALUE))
     # Unsigned limits that were written as signed ones come out the wrong way round.
-    return (limits[0], limits[1]) if limits[0] < limits[1] else (-1e30, 1e30)
+    return (limits[0], limits[1]) if limits[0] < limits[1] else _ANY_VALUE
 
 
 def _middles(dataset: "xr.Dataset", time: "xr.DataArray") -> Integers:
